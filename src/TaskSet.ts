@@ -1,0 +1,96 @@
+/**
+ * A task set is what a worker loads: a module's tasks, and the layer that gives them their services.
+ */
+import * as Layer from "effect/Layer"
+import * as Predicate from "effect/Predicate"
+import * as Schema from "effect/Schema"
+import { isAbsolute } from "node:path"
+import { pathToFileURL } from "node:url"
+import * as check from "./internal/check.ts"
+import * as internal from "./internal/task.ts"
+import type * as Task from "./Task.ts"
+
+/** The tasks called `Names`, whose workers are started with `Data`. */
+export interface TaskSet<out Names extends string = string, in Data = void> {
+  readonly "~effect-executor/TaskSet": { readonly names: Names; readonly data: (data: Data) => void }
+  /** The module that a thread or process imports. */
+  readonly url: string
+}
+
+/** How a worker gets the services `R` that its tasks need. */
+export interface Options<R, Data> {
+  /** The Schema of the start-up data, which the parent gives as the `data` option of `Workers`. */
+  readonly data?: Schema.Codec<Data, unknown> | undefined
+  /** Built once in each worker, and released when that worker ends. */
+  readonly layer?: Layer.Layer<R, unknown> | ((data: NoInfer<Data>) => Layer.Layer<R, unknown>) | undefined
+}
+
+type Services<T extends Task.Any> = T["~effect-executor/Task"]["services"]
+
+const toUrl = (url: string | URL): string => {
+  if (Predicate.isString(url) && isAbsolute(url)) return pathToFileURL(url).href
+  return check.satisfying("url", String(url), URL.canParse(String(url)), "import.meta.url, a URL or an absolute path")
+}
+
+/**
+ * Collects a module's tasks. Export the result from the module at `url`, which each thread or process
+ * imports. Leaving out a service that a task needs is a compile error.
+ *
+ * @example
+ * ```ts
+ * import * as NodeFileSystem from "@effect/platform-node/NodeFileSystem"
+ * import { Effect, FileSystem, Schema } from "effect"
+ * import { Task, TaskSet } from "effect-executor"
+ *
+ * export const exists = Task.make("exists", {
+ *   payload: Schema.String,
+ *   success: Schema.Boolean,
+ *   run: (path) => FileSystem.FileSystem.use((fs) => Effect.orDie(fs.exists(path)))
+ * })
+ *
+ * export default TaskSet.make(import.meta.url, [exists], { layer: NodeFileSystem.layer })
+ * ```
+ */
+export const make = <T extends Task.Any, Data = void>(
+  url: string | URL,
+  tasks: ReadonlyArray<T>,
+  ...[options = {}]: [Services<T>] extends [never]
+    ? [options?: Options<never, Data>]
+    : [optionsWithALayerForTheTasksServices: Options<NoInfer<Services<T>>, Data> & { readonly layer: object }]
+): NoInfer<TaskSet<T["name"], Data>> => {
+  check.knownFields(options, ["data", "layer"])
+  check.satisfying("tasks", tasks, Array.isArray(tasks), "an array of tasks")
+  const definitions = new Map<string, internal.Definition>()
+  for (const task of tasks) {
+    check.satisfying(
+      "tasks",
+      task,
+      Predicate.hasProperty(task, internal.TaskTypeId),
+      "made by Task.make or Task.stream"
+    )
+    check.satisfying("tasks", task.name, !definitions.has(task.name), "free of repeated names")
+    definitions.set(task.name, task[internal.TaskTypeId] as unknown as internal.Definition)
+  }
+  const { data, layer } = options as Options<never, unknown>
+  check.satisfying("data", data, data === undefined || Schema.isSchema(data), "a Schema")
+  check.satisfying(
+    "layer",
+    layer,
+    !layer || Layer.isLayer(layer) || Predicate.isFunction(layer),
+    "a Layer, or a function to one"
+  )
+  const definition: internal.TaskSetDefinition = {
+    url: toUrl(url),
+    tasks: definitions,
+    data,
+    layer: Layer.isLayer(layer)
+      ? () => layer as Layer.Layer<never, unknown>
+      : (layer as internal.TaskSetDefinition["layer"])
+  }
+  return {
+    url: definition.url,
+    [internal.TaskSetTypeId]: definition,
+    // The worker's loop is reached from here, not from a file of ours, so that it follows the tasks into a bundle.
+    "~serve": (port: never) => import("./internal/remote/serve.ts").then(({ serve }) => serve(definition, port))
+  } as unknown as TaskSet<T["name"], Data>
+}

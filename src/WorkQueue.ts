@@ -1,0 +1,142 @@
+/**
+ * Where admitted tasks wait, how many may, and in which order they leave. A `WorkQueue` is a
+ * description: each executor opens a queue of its own from it.
+ */
+import * as Effect from "effect/Effect"
+import type * as Order from "effect/Order"
+import * as Predicate from "effect/Predicate"
+import * as Queue from "effect/Queue"
+import * as check from "./internal/check.ts"
+import { custom, type Store } from "./internal/queues/custom.ts"
+import * as Deque from "./internal/queues/deque.ts"
+import { type Entry, type Item, type QueueDefinition, WorkQueueTypeId } from "./internal/queues/discipline.ts"
+import * as Fair from "./internal/queues/fair.ts"
+import { fifo } from "./internal/queues/fifo.ts"
+import * as Priority from "./internal/queues/priority.ts"
+
+export type { Store } from "./internal/queues/custom.ts"
+export type { Entry } from "./internal/queues/discipline.ts"
+
+/** The `queue` option of an executor. */
+export interface WorkQueue {
+  readonly "~effect-executor/WorkQueue": unknown
+}
+
+/** The options that every queue with an order of its own takes. */
+export interface Options {
+  /** How many tasks may wait. The default is no limit. */
+  readonly capacity?: number | undefined
+}
+
+const define = (definition: QueueDefinition): WorkQueue => ({ [WorkQueueTypeId]: definition })
+
+const onQueue = (
+  kind: string,
+  capacity: number,
+  whenFull: QueueDefinition["whenFull"],
+  queue: (capacity: number) => Effect.Effect<Queue.Queue<Item>>
+): WorkQueue => define({ kind, capacity, whenFull, open: () => Effect.map(queue(capacity), fifo) })
+
+const ordered = (
+  kind: string,
+  options: Options = {},
+  discipline: (report: (defect: unknown) => void) => Effect.Success<ReturnType<QueueDefinition["open"]>>,
+  fields: ReadonlyArray<string> = []
+): WorkQueue =>
+  define({
+    kind,
+    capacity: options.capacity ?? Infinity,
+    whenFull: "abort",
+    open(report) {
+      check.knownFields(options, ["capacity", ...fields], "queue.")
+      return Effect.succeed(discipline(report))
+    }
+  })
+
+/** First in, first out. When it is full the submitter waits, as with Effect's `Queue.bounded`. */
+export const bounded = (capacity: number): WorkQueue => onQueue("bounded", capacity, "wait", Queue.bounded)
+
+/** First in, first out. When it is full the newcomer is refused: the JDK's `ArrayBlockingQueue`. */
+export const dropping = (capacity: number): WorkQueue => onQueue("dropping", capacity, "abort", Queue.dropping)
+
+/** First in, first out. When it is full the task that has waited longest fails with `Discarded`. */
+export const sliding = (capacity: number): WorkQueue => onQueue("sliding", capacity, "discardOldest", Queue.sliding)
+
+/** First in, first out, and never full. The pool then grows beyond `coreSize` only with `growth: "eager"`. */
+export const unbounded = (): WorkQueue => onQueue("unbounded", Infinity, "abort", Queue.unbounded)
+
+/** No waiting at all: a task gets a worker or is refused. The JDK's `SynchronousQueue`. */
+export const handoff = (): WorkQueue => onQueue("handoff", 0, "abort", Queue.dropping)
+
+/**
+ * The highest `priority` first or, with `order`, the least entry first, as with the JDK's
+ * `PriorityBlockingQueue`. Ties keep their order of arrival.
+ *
+ * @example
+ * ```ts
+ * import { Order } from "effect"
+ * import { WorkQueue } from "effect-executor"
+ *
+ * const lowestFirst = WorkQueue.priority({ order: Order.mapInput(Order.Number, (entry) => entry.priority) })
+ * ```
+ */
+export const priority = (options?: Options & { readonly order?: Order.Order<Entry> | undefined }): WorkQueue =>
+  ordered(
+    "priority",
+    options,
+    (report) => {
+      const order = check.optionalFunction("queue.order", options?.order)
+      if (order === undefined) return Priority.priority((a, b) => b.priority - a.priority)
+      return Priority.priority((a, b) => {
+        try {
+          return order(a, b)
+        } catch (defect) {
+          report(defect)
+          return 0
+        }
+      })
+    },
+    ["order"]
+  )
+
+/** First in, first out, but a task submitted with `front: true` goes first. */
+export const deque = (options?: Options): WorkQueue =>
+  ordered("deque", options, () => Deque.deque((item) => item.front))
+
+/** The newest task first. */
+export const lifo = (options?: Options): WorkQueue => ordered("lifo", options, () => Deque.deque(() => true))
+
+/**
+ * Round robin over the `group` submission option. When it is full, a newcomer from a shorter group
+ * takes the place of the longest group's newest task, which fails with `Discarded`. Under `wait` and
+ * `callerRuns`, which lock nobody out, no task is displaced.
+ */
+export const fair = (options?: Options): WorkQueue => ordered("fair", options, Fair.fair)
+
+/**
+ * A queue with an order of your own. `open` is called once for each executor, which keeps the bound.
+ * What the store throws goes to `onUncaught`, and costs no admitted task.
+ *
+ * @example
+ * ```ts
+ * import { WorkQueue } from "effect-executor"
+ *
+ * const stack = WorkQueue.make(() => {
+ *   const entries: Array<WorkQueue.Entry> = []
+ *   return {
+ *     offer: (entry) => entries.push(entry) > 0,
+ *     poll: () => entries.pop(),
+ *     remove: (entry) => void entries.splice(entries.indexOf(entry), 1),
+ *     toArray: () => entries.toReversed()
+ *   }
+ * }, { capacity: 100 })
+ * ```
+ */
+export const make = (open: () => Store, options?: Options): WorkQueue =>
+  ordered("custom", options, (report) => {
+    const store = check.satisfying("queue", open, Predicate.isFunction(open), "made from a function to a store")()
+    for (const method of ["offer", "poll", "remove", "toArray"] as const) {
+      check.satisfying(`queue.${method}`, store?.[method], Predicate.isFunction(store?.[method]), "a function")
+    }
+    return custom(store, report)
+  })

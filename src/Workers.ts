@@ -1,0 +1,144 @@
+/**
+ * What an executor's workers are made of. The same task calls run on each kind; for other machines
+ * see `effect-executor/BullMQ`.
+ */
+import * as ByteSize from "effect/ByteSize"
+import type * as Duration from "effect/Duration"
+import * as Effect from "effect/Effect"
+import * as Option from "effect/Option"
+import * as check from "./internal/check.ts"
+import { type WorkersDefinition, WorkersTypeId } from "./internal/workers/backend.ts"
+import type { Launch } from "./internal/workers/child.ts"
+import * as Fibers from "./internal/workers/fibers.ts"
+import { type DataArguments, taskSetOf } from "./internal/workers/local.ts"
+import { launchProcess } from "./internal/workers/process.ts"
+import * as Remote from "./internal/workers/remote.ts"
+import { checkLaunchOptions, type LaunchOptions, type Spawn } from "./internal/workers/spawn.ts"
+import { launchThread } from "./internal/workers/thread.ts"
+import type { TaskSet } from "./TaskSet.ts"
+
+export type { Spawn } from "./internal/workers/spawn.ts"
+
+/** The `workers` option of an executor. `Names` are the tasks that they know, or `string` if they take any work. */
+export interface Workers<out Names extends string = string> {
+  readonly "~effect-executor/Workers": { readonly names: Names }
+}
+
+/** The options that every kind of worker takes, beside the `data` that its task set may ask for. */
+export interface FiberOptions {
+  /** Called before each worker starts, to name it or set it up. */
+  readonly spawn?: Spawn | undefined
+  /**
+   * How long an interrupted task has to end. Then its thread or process is killed and replaced. A fiber
+   * cannot be killed: it keeps its worker, and is left behind only after `shutdownNow`. The default is 1 second.
+   */
+  readonly cancelGrace?: Duration.Input | undefined
+}
+
+/** The options of threads and processes. */
+export interface Options extends FiberOptions, LaunchOptions {
+  /** How long a worker may take to load its module and build its layer. The default is 30 seconds. */
+  readonly startTimeout?: Duration.Input | undefined
+  /** Replaces a worker after this many tasks. */
+  readonly maxTasks?: number | undefined
+  /** Replaces a worker whose heap and buffers are above this many bytes after a task. */
+  readonly maxMemory?: ByteSize.Input | undefined
+  /** The most bytes that one payload, result or stream element may copy. The default is 256 MiB. */
+  readonly maxMessageSize?: ByteSize.Input | undefined
+  /** Lines short tasks up on a busy thread. False keeps a strict start order across threads. The default is true. */
+  readonly lookAhead?: boolean | undefined
+}
+
+type Given = Options & { readonly data?: unknown }
+
+const define = <Names extends string>(definition: WorkersDefinition): Workers<Names> =>
+  ({ [WorkersTypeId]: definition }) as unknown as Workers<Names>
+
+const bytes = (field: string, value: unknown, otherwise: number, most: number): number => {
+  if (value === undefined) return otherwise
+  const size = value === Infinity ? value : Number(Option.getOrElse(ByteSize.fromInput(value as number), () => 0))
+  check.satisfying(field, value, size > 0, `a size above zero, such as "256 MiB" or a number of bytes`)
+  check.satisfying(field, value, size <= most, `at most ${most} bytes`)
+  return size
+}
+
+// Fibers accept and ignore the rest, so that a test can swap the kind and keep the options.
+const fields = [
+  ...["data", "spawn", "cancelGrace", "env", "execArgv", "resourceLimits", "startTimeout", "maxTasks", "maxMemory"],
+  ...["maxMessageSize", "lookAhead"]
+]
+
+/**
+ * Workers on this thread, for work that waits rather than computes, and for tests. They take plain
+ * Effects and task calls alike. With `tasks`, each worker builds that set's layer for the calls it runs.
+ */
+export const fibers: {
+  (tasks?: undefined, options?: FiberOptions): Workers
+  <Data>(tasks: TaskSet<string, Data>, ...options: DataArguments<FiberOptions, Data>): Workers
+} = (tasks?: unknown, options: Given = {}): Workers =>
+  define({
+    spawn: options.spawn,
+    open: (host) =>
+      Effect.flatten(
+        check.checked(() => {
+          check.knownFields(options, fields)
+          const set = tasks === undefined ? undefined : taskSetOf(tasks, options.data)
+          return Fibers.open(host, set, options.data, check.millis("cancelGrace", options.cancelGrace ?? 1000))
+        })
+      )
+  })
+
+const remote = <Names extends string>(
+  kind: Remote.Terms["kind"],
+  launch: Launch,
+  tasks: unknown,
+  options: Given = {}
+): Workers<Names> => {
+  const terms = (): Remote.Terms => {
+    check.knownFields(options, fields)
+    const { data, env, execArgv, resourceLimits } = options
+    return {
+      kind,
+      launch,
+      data,
+      set: taskSetOf(tasks, data),
+      options: checkLaunchOptions({ env, execArgv, resourceLimits }),
+      startTimeout: check.positiveMillis("startTimeout", options.startTimeout ?? 30_000),
+      cancelGrace: check.millis("cancelGrace", options.cancelGrace ?? 1000),
+      maxTasks: check.limit("maxTasks", options.maxTasks ?? Infinity, 1),
+      maxMemory: bytes("maxMemory", options.maxMemory, Infinity, Infinity),
+      // Lengths in a frame are 32-bit integers.
+      maxMessageSize: bytes("maxMessageSize", options.maxMessageSize, 256 * 2 ** 20, 2 ** 31 - 1),
+      lookAhead: check.boolean("lookAhead", options.lookAhead ?? true)
+    }
+  }
+  return define({
+    spawn: options.spawn,
+    open: (host) => Effect.flatMap(check.checked(terms), (terms) => Remote.open(host, terms))
+  })
+}
+
+/**
+ * A worker thread for each worker: the choice for CPU work.
+ *
+ * @example
+ * ```ts
+ * import { Executor, Workers } from "effect-executor"
+ * import tasks from "./tasks.ts"
+ *
+ * const Pool = Executor.layer({ workers: Workers.threads(tasks, { maxTasks: 10_000 }) })
+ * ```
+ */
+export const threads = <Names extends string, Data>(
+  tasks: TaskSet<Names, Data>,
+  ...[options]: DataArguments<Options, Data>
+): NoInfer<Workers<Names>> => remote("threads", launchThread, tasks, options)
+
+/**
+ * A child process for each worker: slower to talk to than a thread, but it survives a crash in native
+ * code and loads addons that threads cannot. Transferable buffers are copied, and memory cannot be shared.
+ */
+export const processes = <Names extends string, Data>(
+  tasks: TaskSet<Names, Data>,
+  ...[options]: DataArguments<Options, Data>
+): NoInfer<Workers<Names>> => remote("processes", launchProcess, tasks, options)

@@ -1,0 +1,79 @@
+/**
+ * What an executor shows of itself. `Executor` exports these types.
+ */
+import type * as Duration from "effect/Duration"
+import type { RejectedError } from "../errors.ts"
+
+/** Which worker: ids count from 1 and are never reused, and the name is `<pool>-<id>` unless `spawn` gives one. */
+export interface WorkerInfo {
+  readonly id: number
+  readonly name: string
+}
+
+/** A pool moves through these in order, and skips `stopping` unless `shutdownNow` is called. */
+export type State = "running" | "shuttingDown" | "stopping" | "terminated"
+
+/** A consistent snapshot of a pool. */
+export interface Stats {
+  readonly name: string
+  readonly state: State
+  readonly paused: boolean
+  readonly coreSize: number
+  readonly maxSize: number
+  readonly keepAlive: Duration.Duration
+  readonly allowCoreTimeout: boolean
+  readonly queueCapacity: number
+  /** The name of the policy in force, such as `"abort"`. */
+  readonly onRejected: string
+  /** Workers, those still booting included. */
+  readonly poolSize: number
+  readonly largestPoolSize: number
+  /** Workers that have a task. */
+  readonly active: number
+  /** Tasks that count against `queueCapacity`. */
+  readonly queued: number
+  /** Tasks whose `delay` has not passed, and periodic jobs between runs. */
+  readonly delayed: number
+  /** Every submission, whatever became of it. */
+  readonly submitted: number
+  /** Tasks that the workers never got: refused, dropped, expired, or left to the caller, a fallback or another pool. */
+  readonly rejected: number
+  /** The completed tasks that neither succeeded nor were cancelled. */
+  readonly failed: number
+  /** Tasks that a worker has finished with, whatever the outcome. */
+  readonly completed: number
+}
+
+/** How a task that was started ended. */
+export type TaskOutcome = "succeeded" | "failed" | "cancelled" | "timedOut" | "workerFailed"
+
+export type EventBody =
+  | { readonly _tag: "TaskSubmitted"; readonly task: number; readonly name: string | undefined }
+  | { readonly _tag: "TaskQueued"; readonly task: number }
+  | { readonly _tag: "TaskRejected"; readonly task: number; readonly reason: RejectedError["reason"]["_tag"] }
+  | { readonly _tag: "TaskWithdrawn"; readonly task: number }
+  | { readonly _tag: "TaskStarted"; readonly task: number; readonly worker: WorkerInfo | undefined }
+  | {
+      readonly _tag: "TaskFinished"
+      readonly task: number
+      readonly worker: WorkerInfo | undefined
+      readonly outcome: TaskOutcome
+    }
+  | { readonly _tag: "WorkerStarted"; readonly worker: WorkerInfo }
+  | {
+      readonly _tag: "WorkerStopped"
+      readonly worker: WorkerInfo
+      readonly reason: "retired" | "recycled" | "died" | "startFailed"
+    }
+  | { readonly _tag: "StateChanged"; readonly state: State }
+
+/**
+ * Something that happened in a pool. `task` is a handle's id, and `worker` is undefined when the
+ * caller runs the task. `TaskWithdrawn` is a task cancelled before it started.
+ */
+export type Event = EventBody & {
+  /** Rises by one with each event, so a gap shows how many a slow subscriber missed. */
+  readonly sequence: number
+  /** Milliseconds since the epoch, by Effect's `Clock`. */
+  readonly time: number
+}

@@ -1,0 +1,71 @@
+/**
+ * The byte format of values that cross to a worker: a tag, then little-endian content.
+ *
+ * It is our own because one value must arrive the same on threads, processes and a stored queue, or be
+ * refused. A structured clone turns a class instance into a plain object and a `Buffer` into a copy of
+ * its whole slab; `SchemaBinary` replaces lone surrogates and sends unknown values through JSON.
+ *
+ * BullMQ jobs are stored in this format: add to these lists, and never renumber them.
+ */
+export const Tag = {
+  Undefined: 0,
+  Null: 1,
+  False: 2,
+  True: 3,
+  Int: 4,
+  Float: 5,
+  Ascii: 6,
+  Utf8: 7,
+  Utf16: 8,
+  BigInt: 9,
+  Symbol: 10,
+  /** An object already written, by its number: this keeps cycles and sharing. */
+  Seen: 11,
+  Array: 12,
+  Hole: 13,
+  Object: 14,
+  BareObject: 15,
+  End: 16,
+  Date: 17,
+  RegExp: 18,
+  Map: 19,
+  Set: 20,
+  Error: 21,
+  /** A kind of `binaryKinds`, and its bytes. */
+  Bytes: 22,
+  /** A kind of `binaryKinds`, and a range of an attached buffer. */
+  View: 23,
+  /** Something that travels beside the bytes, between threads only. */
+  Attached: 24,
+  /** An instance of a class that a Schema knows how to take apart. */
+  Declared: 25
+} as const
+
+export const binaryKinds = [
+  ...["ArrayBuffer", "Buffer", "DataView", "Uint8Array", "Int8Array", "Uint8ClampedArray", "Int16Array", "Uint16Array"],
+  ...["Int32Array", "Uint32Array", "Float32Array", "Float64Array", "BigInt64Array", "BigUint64Array", "Float16Array"]
+]
+
+export const errorKinds = [
+  "Error",
+  "EvalError",
+  "RangeError",
+  "ReferenceError",
+  "SyntaxError",
+  "TypeError",
+  "URIError",
+  "AggregateError"
+]
+
+/** The prototypes of the global classes with these names, each with its index. */
+export const prototypesOf = (names: ReadonlyArray<string>): ReadonlyMap<unknown, number> =>
+  new Map(
+    names.flatMap((name, index) => (name in globalThis ? [[Reflect.get(globalThis, name).prototype, index]] : []))
+  )
+
+/** The classes that one Schema declares, such as `Option` and `Duration`. */
+export interface Declarations {
+  /** The name of the declaration that accepts this value, and the value taken apart. */
+  encode(value: object): readonly [name: string, parts: unknown] | undefined
+  decode(name: string, parts: unknown): unknown
+}

@@ -1,0 +1,229 @@
+/**
+ * The one loop of a thread or process: claim the next task, run it, send its result.
+ */
+import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import * as Fiber from "effect/Fiber"
+import * as Latch from "effect/Latch"
+import * as MutableList from "effect/MutableList"
+import * as References from "effect/References"
+import * as Tracer from "effect/Tracer"
+import { getHeapStatistics } from "node:v8"
+import { Attempt, cancelFlag, type Definition, type Drain, invoke } from "../task.ts"
+import { type AnyExit, streamWindow } from "../workers/backend.ts"
+import type { Claims } from "./claims.ts"
+import { codecOf, sendExit, type TaskCodec, Uncodable } from "./codec.ts"
+import { Ticket } from "./forward.ts"
+import { type Link, type Origin, type Setup, TaskFlag, ToParent, ToWorker } from "./protocol.ts"
+import type { Reader } from "./reader.ts"
+import type { Writer } from "./writer.ts"
+
+/** How long tasks may run back to back before timers and I/O get a turn, in milliseconds. */
+const timeSlice = 1
+
+interface Scene {
+  readonly context: Context.Context<never>
+  readonly isTraced: boolean
+}
+
+interface Received {
+  readonly ticket: number
+  readonly codec: TaskCodec
+  readonly flags: number
+  readonly payload: unknown
+  readonly scene: Scene
+}
+
+export interface Parts {
+  readonly link: Link
+  /** A process has none: it is sent one task at a time. */
+  readonly claims: Claims | undefined
+  readonly setup: Setup
+  readonly tasks: ReadonlyArray<Definition>
+  /** The layer's services. */
+  readonly services: Context.Context<never>
+  /** The forwarding logger and tracer, which the layer may override. */
+  readonly base: Context.Context<never>
+}
+
+export class Loop {
+  private readonly parts: Parts
+  private readonly inbox = MutableList.make<Received>()
+  private scene!: Scene
+  private current: Received | undefined = undefined
+  private fiber: Fiber.Fiber<unknown, unknown> | undefined = undefined
+  private startedAt = 0
+  private now = 0
+  private sliceEnd = 0
+  private isPumping = false
+  private isYielding = false
+  /** Spent or closing: it starts no more tasks. */
+  private isDone = false
+  private tasksRun = 0
+  /** The longest the inbox has been since it was last filled. */
+  private depth = 0
+  private unread = 0
+  private readonly room = Latch.makeUnsafe()
+
+  constructor(parts: Parts) {
+    this.parts = parts
+    cancelFlag.isSet = () => this.current !== undefined && parts.claims?.isCancelled(this.current.ticket) === true
+  }
+
+  onFrame(kind: number, reader: Reader): void {
+    if (kind === ToWorker.Origin) return this.setOrigin(reader.value() as Origin)
+    const ticket = reader.int()
+    if (kind === ToWorker.Task) return this.receive(ticket, reader)
+    // A process may be sent a task and its cancellation together.
+    if (kind === ToWorker.Cancel && this.parts.claims === undefined) this.pump()
+    // A late message about an earlier task must not touch this one.
+    if (ticket !== this.current?.ticket) return
+    if (kind === ToWorker.Cancel) return this.fiber?.interruptUnsafe()
+    this.unread -= reader.int()
+    this.room.openUnsafe()
+  }
+
+  /** Runs tasks until one is asynchronous, the inbox is empty or the time slice is over. */
+  pump(): void {
+    if (this.isPumping || this.isYielding) return
+    const { claims, link } = this.parts
+    this.isPumping = true
+    this.now = performance.now()
+    // After a rest the event loop has just had its turn.
+    if (this.now > this.sliceEnd + timeSlice && this.depth === 0) this.sliceEnd = this.now + timeSlice
+    while (this.current === undefined && !this.isDone) {
+      if (this.inbox.length === 0) link.drain()
+      if (this.inbox.length === 0) {
+        this.depth = 0
+        break
+      }
+      if (this.now > this.sliceEnd && claims !== undefined) {
+        this.isYielding = true
+        setImmediate(this.resume)
+        break
+      }
+      const next = MutableList.take(this.inbox) as Received
+      if (claims === undefined || claims.claim(next.ticket)) this.start(next)
+    }
+    this.isPumping = false
+  }
+
+  /** Interrupts the running task, and waits for its finalizers. */
+  readonly stop: Effect.Effect<void> = Effect.suspend(() => {
+    this.isDone = true
+    return this.fiber === undefined ? Effect.void : Fiber.interrupt(this.fiber)
+  })
+
+  private readonly resume = (): void => {
+    this.isYielding = false
+    this.sliceEnd = performance.now() + timeSlice
+    this.pump()
+  }
+
+  private setOrigin({ attempt, logLevel, span }: Origin): void {
+    const { base, services } = this.parts
+    const context = base.pipe(
+      Context.add(References.MinimumLogLevel, logLevel),
+      Context.merge(services),
+      Context.add(Attempt, attempt)
+    )
+    this.scene = {
+      context: span === undefined ? context : Context.add(context, Tracer.ParentSpan, Tracer.externalSpan(span)),
+      isTraced: span !== undefined
+    }
+  }
+
+  private receive(ticket: number, reader: Reader): void {
+    const codec = codecOf(this.parts.tasks[reader.int()])
+    const flags = reader.byte()
+    let payload: unknown
+    try {
+      payload = codec.payload.read(reader)
+    } catch (problem) {
+      payload = new Uncodable("payload", problem)
+    }
+    MutableList.append(this.inbox, { ticket, codec, flags, payload, scene: this.scene })
+    this.depth = this.inbox.length
+  }
+
+  private start(received: Received): void {
+    const { codec, flags, payload, scene, ticket } = received
+    const { link } = this.parts
+    this.current = received
+    this.startedAt = this.now
+    if ((flags & TaskFlag.Watched) !== 0) {
+      link.writer.begin(ToParent.Began)
+      link.send(false)
+    }
+    if (payload instanceof Uncodable) return this.finish(Exit.fail(payload))
+    const context = Context.add(scene.context, Ticket, ticket)
+    const drain = (flags & TaskFlag.Stream) === 0 ? undefined : this.drainFor(codec)
+    const fiber = Effect.runForkWith(context)(invoke(codec.task, payload, context, scene.isTraced, drain))
+    const exit = fiber.pollUnsafe()
+    if (exit !== undefined) return this.finish(exit)
+    this.fiber = fiber
+    fiber.addObserver((exit) => {
+      this.finish(exit)
+      this.pump()
+    })
+  }
+
+  private finish(exit: AnyExit): void {
+    const { codec, flags } = this.current!
+    const { maxMemory, maxMessageSize, maxTasks } = this.parts.setup
+    // A loop that saw the flag and stopped early has no result worth the name.
+    const ending = exit._tag === "Success" && cancelFlag.isSet() ? Exit.interrupt() : exit
+    this.current = this.fiber = undefined
+    this.now = performance.now()
+    if (++this.tasksRun >= maxTasks || (maxMemory !== Infinity && memoryInUse() > maxMemory)) this.isDone = true
+    sendExit(
+      ending,
+      (flags & TaskFlag.Stream) === 0 ? codec : { ...codec, result: undefined },
+      maxMessageSize,
+      this.doneFrame
+    )
+  }
+
+  private readonly doneFrame = {
+    begin: (limit: number): Writer =>
+      this.parts.link.writer
+        .begin(ToParent.Done, limit)
+        .byte(this.isDone ? 1 : 0)
+        .float(this.now - this.startedAt),
+    // The parent is woken while half of the offers are left, so that more arrive in time.
+    send: (): void => this.parts.link.send(this.isDone || this.inbox.length <= this.depth >> 1)
+  }
+
+  private drainFor(codec: TaskCodec): Drain {
+    const { link, setup } = this.parts
+    this.unread = 0
+    const emit = (element: unknown): Effect.Effect<unknown, Uncodable> =>
+      Effect.suspend(() => {
+        if (this.unread >= streamWindow) {
+          this.room.closeUnsafe()
+          return Effect.andThen(this.room.await, emit(element))
+        }
+        try {
+          codec.result.write(link.writer.begin(ToParent.Element, setup.maxMessageSize), element)
+          link.send(true)
+        } catch (problem) {
+          return Effect.fail(new Uncodable("result", problem))
+        }
+        this.unread++
+        return Effect.void
+      })
+    // Loaded on demand: it would add a tenth to the start of every worker that has no use for it.
+    return (stream) =>
+      Effect.flatMap(
+        Effect.promise(() => import("effect/Stream")),
+        (Stream) => Stream.runForEach(stream, emit)
+      )
+  }
+}
+
+/** The heap and the buffers outside it, garbage included. */
+const memoryInUse = (): number => {
+  const { external_memory, used_heap_size } = getHeapStatistics()
+  return used_heap_size + external_memory
+}

@@ -1,0 +1,97 @@
+import * as Predicate from "effect/Predicate"
+import { spawn } from "node:child_process"
+import type { Socket } from "node:net"
+import type { ResourceLimits } from "node:worker_threads"
+import { PipeLink } from "../remote/pipeLink.ts"
+import { Descriptor } from "../remote/protocol.ts"
+import { bootScript, environment, type Launch } from "./child.ts"
+
+/** A thread in the child, since a busy main thread would never notice that its parent has died. */
+const watchdog = `
+  const { workerData: grace } = require("node:worker_threads")
+  new (require("node:net").Socket)({ fd: ${Descriptor.Lifeline}, writable: false })
+    .on("error", () => {})
+    .on("close", () => setTimeout(() => process.kill(process.pid, "SIGKILL"), grace))
+    .resume()`
+
+const entry = `(async () => {
+  const plan = JSON.parse(process.argv.pop())
+  process.execArgv.splice(-2)
+  const tell = (error) => {
+    const { name, message = String(error), stack, code } = error ?? {}
+    if (process.connected) process.send({ effectExecutorCrash: { name, message, stack, code } })
+  }
+  process.on("uncaughtExceptionMonitor", tell)
+  try {
+    const { Worker } = await import("node:worker_threads")
+    new Worker(${JSON.stringify(watchdog)}, { eval: true, execArgv: [], env: {}, workerData: plan.grace }).unref()
+    await (${bootScript})(plan)
+  } catch (error) {
+    tell(error)
+    process.exit(1)
+  }
+})()`
+
+/** Flags that say what the parent runs, or that would clash over a debugging port. */
+const parentOnly =
+  /^(-[eipc]|-pe|--(eval|print|interactive|check|run|input[-_]type|entry-url|(inspect|debug|watch|test)([-_][\w-]+)?))(=|$)/
+const takesValue =
+  /^(-[ep]|-pe|--(eval|print|run|input[-_]type|(inspect|debug)-port|inspect-publish-uid|watch-(path|kill-signal)|test-[\w-]+))$/
+
+const inheritable = (flags: ReadonlyArray<string>): Array<string> =>
+  flags.filter((flag, i) => !parentOnly.test(flag) && !(takesValue.test(flags[i - 1]) && !flag.startsWith("--")))
+
+const limitFlags = ({
+  maxOldGenerationSizeMb,
+  maxYoungGenerationSizeMb,
+  stackSizeMb
+}: ResourceLimits = {}): Array<string> => [
+  ...(maxOldGenerationSizeMb ? [`--max-old-space-size=${Math.ceil(maxOldGenerationSizeMb)}`] : []),
+  // The young generation is three semi-spaces.
+  ...(maxYoungGenerationSizeMb ? [`--max-semi-space-size=${Math.ceil(maxYoungGenerationSizeMb / 3)}`] : []),
+  ...(stackSizeMb ? [`--stack-size=${Math.ceil(stackSizeMb * 1024)}`] : [])
+]
+
+export const launchProcess: Launch = ({ cancelGrace, env, execArgv, names, resourceLimits, url }, onEnd) => {
+  const plan = JSON.stringify({ url, names, grace: Math.min(cancelGrace, 5000) })
+  const flags = [...(execArgv ?? inheritable(process.execArgv)), ...limitFlags(resourceLimits)]
+  const { NODE_OPTIONS } = process.env
+  const native = spawn(process.execPath, [...flags, "--eval", entry, plan], {
+    env: environment({ NODE_OPTIONS: NODE_OPTIONS && inheritable(NODE_OPTIONS.split(" ")).join(" "), ...env }),
+    stdio: ["ignore", "inherit", "inherit", "ipc", "pipe", "pipe", "pipe"],
+    // In a group of its own, Ctrl-C reaches only the parent, which then stops its workers in order.
+    detached: process.platform !== "win32",
+    windowsHide: true
+  })
+  let cause: unknown
+  // A failure to start shows in `pid`, and any later one in the exit.
+  native.on("error", () => {})
+  if (native.pid === undefined)
+    throw new Error(`the system could not start ${process.execPath}; it may be out of processes or file descriptors`)
+
+  const pipes = (native.stdio as ReadonlyArray<unknown>).slice(Descriptor.ToWorker) as Array<Socket>
+  const [toWorker, toParent, lifeline] = pipes
+  for (const pipe of pipes) pipe.on("error", () => {})
+  native.on("message", (message) => {
+    if (Predicate.hasProperty(message, "effectExecutorCrash"))
+      cause = Object.assign(new Error(), message.effectExecutorCrash)
+  })
+  native.once("exit", (code, signal) => {
+    toWorker.destroy()
+    lifeline.destroy()
+    // A process that the child has started may hold the pipe open.
+    const patience = setTimeout(() => setImmediate(() => toParent.destroy()), 500)
+    const end = (): void => {
+      clearTimeout(patience)
+      onEnd({ code: code ?? undefined, signal: signal ?? undefined, cause })
+    }
+    if (toParent.closed) setImmediate(end)
+    else toParent.once("close", end)
+  })
+  return {
+    native,
+    link: new PipeLink(toParent, (bytes) => toWorker.write(bytes)),
+    claims: undefined,
+    kill: () => void native.kill("SIGKILL")
+  }
+}

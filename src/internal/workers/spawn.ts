@@ -1,0 +1,55 @@
+import * as Predicate from "effect/Predicate"
+import type { ResourceLimits } from "node:worker_threads"
+import * as check from "../check.ts"
+import type { WorkerInfo } from "../observed.ts"
+
+/** How a thread or process is started. */
+export interface LaunchOptions {
+  /** Added to the parent's environment; `undefined` removes a variable. */
+  readonly env?: Readonly<Record<string, string | undefined>> | undefined
+  /** Node's flags. The default is the parent's, less those that cannot apply to a worker. */
+  readonly execArgv?: ReadonlyArray<string> | undefined
+  /** Limits on the heap and the stack. A worker that exhausts its heap dies, and the pool goes on. */
+  readonly resourceLimits?: ResourceLimits | undefined
+}
+
+export interface SpawnSettings extends LaunchOptions {
+  readonly name?: string | undefined
+}
+
+/**
+ * The JDK's `ThreadFactory`: called before each worker starts, it may give that worker a name and
+ * launch options of its own. If it throws, the start fails with `WorkerStartFailed`.
+ */
+export type Spawn = (worker: WorkerInfo) => SpawnSettings | undefined | void
+
+const limitFields = ["maxOldGenerationSizeMb", "maxYoungGenerationSizeMb", "codeRangeSizeMb", "stackSizeMb"]
+
+/** Throws `InvalidOptionsError`. */
+export const checkLaunchOptions = (options: LaunchOptions): LaunchOptions => {
+  const { env = {}, execArgv = [], resourceLimits = {} } = options
+  const isText = (value: unknown): boolean => value === undefined || Predicate.isString(value)
+  check.satisfying("env", typeof env, Predicate.isObject(env), "an object")
+  // Only the type is shown: the value may be a secret.
+  for (const [name, value] of Object.entries(env))
+    check.satisfying(`env.${name}`, typeof value, isText(value), "a string")
+  check.satisfying(
+    "execArgv",
+    execArgv,
+    Array.isArray(execArgv) && execArgv.every(Predicate.isString),
+    "an array of strings"
+  )
+  check.knownFields(resourceLimits, limitFields, "resourceLimits.")
+  for (const [name, size = 1] of Object.entries(resourceLimits)) {
+    check.satisfying(
+      `resourceLimits.${name}`,
+      size,
+      Number.isFinite(size) && size > 0,
+      "a number of megabytes above zero"
+    )
+  }
+  return options
+}
+
+/** One line on why something failed. */
+export const describeCause = (cause: unknown): string => (Predicate.isError(cause) ? String(cause) : check.show(cause))
