@@ -1,0 +1,216 @@
+/**
+ * The one harness of the pool tests. It runs a test under `TestClock`, on each kind of worker asked for,
+ * and then checks four invariants of every pool that the test made:
+ *
+ * 1. Every accepted task settles exactly once, and its body starts at most once.
+ * 2. While runnable work is queued, some worker is running or starting.
+ * 3. After any failure or cancellation the pool can reach its full size again.
+ * 4. After termination no fiber, timer, port, thread or child process is left.
+ */
+import { expect, it } from "@effect/vitest"
+import { Cause, Effect, Exit, Fiber, Logger, References, Scheduler, Scope, Stream } from "effect"
+import { TestClock } from "effect/testing"
+import { subscribe, unsubscribe } from "node:diagnostics_channel"
+import { existsSync, mkdtempSync, readFileSync, rmSync } from "node:fs"
+import { tmpdir } from "node:os"
+import { join } from "node:path"
+import { Executor, RejectionPolicy, Workers } from "../../src/index.ts"
+import tasks, { type Act, act, gate } from "../fixtures/tasks.ts"
+import { makeGates } from "./gates.ts"
+
+export type Kind = "fibers" | "threads" | "processes"
+export const fibers: Array<Kind> = ["fibers"]
+export const threads: Array<Kind> = ["threads"]
+export const local: Array<Kind> = ["fibers", "threads"]
+export const remote: Array<Kind> = ["threads", "processes"]
+export const everywhere: Array<Kind> = ["fibers", "threads", "processes"]
+
+const turn = Effect.callback<void>((resume) => void setImmediate(() => resume(Effect.void)))
+
+/** Lets every fiber that can run do so. */
+export const rest = Effect.replicateEffect(turn, 12, { discard: true })
+
+/** Waits for something that has no latch, such as a figure in `stats`. */
+export const until = Effect.fnUntraced(function* (condition: () => boolean | Effect.Effect<boolean>) {
+  for (let turns = 0, start = performance.now(); ; turns++) {
+    const result = condition()
+    if (Effect.isEffect(result) ? yield* result : result) return
+    if (performance.now() - start > 60_000) throw new Error(`Never came true: ${condition}`)
+    yield* turns < 20 ? turn : Effect.promise(() => new Promise((resolve) => setTimeout(resolve, 2)))
+  }
+})
+
+export const untilStats = (executor, expected: Partial<Executor.Stats>) =>
+  until(() =>
+    Effect.map(executor.stats, (stats) => Object.entries(expected).every(([key, value]) => stats[key] === value))
+  ).pipe(Effect.catchDefect(() => Effect.map(executor.stats, (stats) => expect(stats).toMatchObject(expected))))
+
+/** An `Exit` in a word: the value, the reason of one of our errors, or the tag of another. */
+export const summary = (exit: Exit.Exit<unknown, unknown>) => {
+  if (Exit.isSuccess(exit)) return exit.value
+  if (Cause.hasInterruptsOnly(exit.cause)) return "interrupted"
+  const error = Cause.squash(exit.cause) as { reason?: { _tag: string }; _tag?: string }
+  return Cause.hasFails(exit.cause) ? (error.reason?._tag ?? error._tag ?? error) : "defect"
+}
+
+export const outcome = (effect) => Effect.map(Effect.exit(effect), summary)
+export const outcomes = (handles) => Effect.forEach(handles, (handle) => outcome(handle.join))
+export const defectOf = (effect) =>
+  Effect.map(Effect.exit(effect), (exit) => (Exit.hasDies(exit) ? Cause.squash(exit.cause) : exit))
+export const forkNow = (effect) => Effect.forkScoped(effect, { startImmediately: true })
+export const doing = (what: Act, argument?: unknown, label?: string) => act({ what, with: argument, label })
+
+export const expectWorkersForQueue = (stats: Executor.Stats) => {
+  if (stats.queued > 0 && !stats.paused) expect(stats.poolSize, "workers for the queued tasks").toBeGreaterThan(0)
+}
+
+const expectEachSettledOnce = (events: Array<Executor.Event>, stats: Executor.Stats) => {
+  const ends = new Map<number, number>()
+  for (const event of events) {
+    if (event._tag === "TaskSubmitted") ends.set(event.task, 0)
+    const isEnd =
+      event._tag === "TaskRejected" || event._tag === "TaskWithdrawn" || (event._tag === "TaskFinished" && event.worker)
+    if (isEnd || (event._tag === "TaskFinished" && event.outcome === "workerFailed"))
+      ends.set(event.task, ends.get(event.task)! + 1)
+  }
+  // A test that floods the pool in one tick overruns this subscriber.
+  if (events.at(-1)?.sequence === events.length) {
+    expect(
+      [...ends].filter(([, count]) => count !== 1),
+      "tasks not settled exactly once"
+    ).toEqual([])
+  }
+  expect(stats).toMatchObject({ state: "terminated", poolSize: 0, active: 0, queued: 0, delayed: 0 })
+}
+
+const handles = () =>
+  process.getActiveResourcesInfo().filter((type) => type === "MessagePort" || type === "ProcessWrap").length
+
+const makeWorld = Effect.fnUntraced(function* (kind: Kind) {
+  const gates = yield* makeGates
+  const directory = mkdtempSync(join(tmpdir(), "executor-test-"))
+  const journalPath = join(directory, "journal")
+  const children = new Set()
+  const onChild = (child) => (children.add(child), child.once("exit", () => children.delete(child)))
+  const onProcess = (message) => onChild(message.process)
+  process.on("worker", onChild)
+  subscribe("child_process", onProcess)
+  yield* Effect.addFinalizer(() =>
+    Effect.sync(() => {
+      process.off("worker", onChild)
+      unsubscribe("child_process", onProcess)
+      rmSync(directory, { recursive: true })
+    })
+  )
+  const pools = []
+  const workers = (options = {}, set = tasks) =>
+    Workers[kind](set, set === tasks ? { ...options, data: { journal: journalPath, ...options.data } } : options)
+  const task = (id: string | number) => gate({ address: gates.address, id: String(id) })
+
+  return {
+    kind,
+    gates,
+    directory,
+    children,
+    pools,
+    workers,
+    logs: [] as Array<{
+      level: string
+      message: Array<unknown>
+      text: string
+      annotations: object
+      cause: Cause.Cause<unknown>
+    }>,
+    /** A call that holds its worker until its gate is opened, and gives its id. */
+    task,
+    journal: () => (existsSync(journalPath) ? readFileSync(journalPath, "utf8").trimEnd().split("\n") : []),
+    /** Submits gated tasks in order. */
+    submitAll: (executor, ids: Array<string | number>, options?) =>
+      Effect.forEach(ids, (id) => executor.submit(task(id), options)),
+    /** One worker unless told otherwise. `isBroken` says that its workers are not meant to start. */
+    pool: Effect.fnUntraced(function* ({ isBroken = false, ...options } = {}, workerOptions = {}) {
+      const scope = yield* Scope.fork(yield* Effect.scope)
+      const sizes = "coreSize" in options || "maxSize" in options ? {} : { coreSize: 1 }
+      const executor = yield* Scope.provide(
+        Executor.make({ workers: workers(workerOptions), ...sizes, ...options }),
+        scope
+      )
+      const events = yield* Effect.forkDetach(Stream.runCollect(executor.events), { startImmediately: true }).pipe(
+        Effect.provideService(Scheduler.MaxOpsBeforeYield, 2048)
+      )
+      pools.push({ executor, events, isBroken })
+      return Object.assign(executor, { close: Scope.close(scope, Exit.void) })
+    })
+  }
+})
+
+const expectFullSize = Effect.fnUntraced(function* (world, executor, index: number) {
+  yield* executor.resume
+  yield* executor.awaitIdle
+  const size = Math.min((yield* executor.stats).maxSize, world.kind === "fibers" ? 16 : 2)
+  const ids = Array.from({ length: size }, (_, i) => `full size ${index} ${i}`)
+  yield* world.gates.closeNew
+  yield* executor.configure({ coreSize: size, spawn: () => {} })
+  yield* untilStats(executor, { active: 0 })
+  const submitted = yield* forkNow(
+    Effect.forEach(
+      ids,
+      (id) => executor.run(world.task(id), { maxWait: Infinity, onRejected: RejectionPolicy.wait() }),
+      { concurrency: size }
+    )
+  )
+  yield* Effect.raceFirst(world.gates.started(...ids), Fiber.join(submitted))
+  yield* world.gates.openAll
+  expect(yield* Fiber.join(submitted)).toEqual(ids)
+})
+
+export const play = Effect.fnUntraced(function* (kind: Kind, body) {
+  const handlesBefore = handles()
+  const world = yield* makeWorld(kind)
+  const running = new Set()
+  const supervisor = {
+    onStart: (fiber) => running.add(fiber),
+    onEnd: (fiber) => running.delete(fiber),
+    onBlock() {},
+    onUnblock() {}
+  }
+  const logger = Logger.make(({ cause, fiber, logLevel, message }) =>
+    world.logs.push({
+      level: logLevel,
+      message,
+      text: String(message[0]),
+      cause,
+      annotations: fiber.getRef(References.CurrentLogAnnotations)
+    })
+  )
+  const expected = { abandonedFibers: 0 }
+
+  yield* Effect.gen(function* () {
+    // Whatever happens, nothing stays gated while the pools close.
+    yield* Effect.gen(() => body({ ...world, expected })).pipe(
+      Effect.onError(() => Effect.forEach(world.pools, ({ executor }) => executor.shutdownNow))
+    )
+    for (const { executor } of world.pools) expectWorkersForQueue(yield* executor.stats)
+    yield* world.gates.openAll
+    for (const [index, { executor, isBroken }] of world.pools.entries()) {
+      if (!isBroken && (yield* executor.stats).state === "running") yield* expectFullSize(world, executor, index)
+    }
+  }).pipe(Effect.scoped, Effect.withSupervisor(supervisor), Effect.provide(Logger.layer([logger])))
+
+  for (const { events, executor } of world.pools)
+    expectEachSettledOnce(yield* Fiber.join(events), yield* executor.stats)
+  expect(world.gates.starts, "bodies started twice").toEqual([...new Set(world.gates.starts)])
+  expect(world.children.size, "threads or processes left").toBe(0)
+  yield* rest
+  expect(running.size, "fibers left").toBe(expected.abandonedFibers)
+  expect(yield* TestClock.testClockWith((clock) => Effect.succeed(clock.stateUnsafe().sleeps)), "timers left").toEqual(
+    []
+  )
+  yield* until(() => handles() <= handlesBefore)
+}, Effect.scoped)
+
+export const scenario = (name: string, kinds: Array<Kind>, body) => {
+  for (const kind of kinds) {
+    it.live(`${name} (${kind})`, () => Effect.provide(play(kind, body), TestClock.layer({ warningDelay: "1 hour" })))
+  }
+}
