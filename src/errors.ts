@@ -15,7 +15,7 @@ const cause = Schema.optional(Schema.Defect())
  * | `Discarded` | a policy dropped the task, or a fair queue gave its place away |
  * | `Expired` | it queued for longer than `maxWait`, or was shed |
  */
-export class RejectedError extends Schema.TaggedError<RejectedError>("effect-executor/RejectedError")("RejectedError", {
+export class RejectedError extends Schema.TaggedError<RejectedError>()("RejectedError", {
   pool: Schema.String,
   message: Schema.String,
   reason: Schema.Union([
@@ -37,24 +37,21 @@ export class RejectedError extends Schema.TaggedError<RejectedError>("effect-exe
  * | `WorkerStartFailed` | no worker could be started from `module`, because of `cause` |
  * | `Codec` | a value could not cross to or from the worker; `direction` says which |
  */
-export class ExecutionError extends Schema.TaggedError<ExecutionError>("effect-executor/ExecutionError")(
-  "ExecutionError",
-  {
-    pool: Schema.String,
-    message: Schema.String,
-    reason: Schema.Union([
-      Schema.TaggedStruct("Cancelled", {}),
-      Schema.TaggedStruct("TimedOut", {}),
-      Schema.TaggedStruct("WorkerDied", {
-        code: Schema.optional(Schema.Number),
-        signal: Schema.optional(Schema.String),
-        cause
-      }),
-      Schema.TaggedStruct("WorkerStartFailed", { module: Schema.optional(Schema.String), cause }),
-      Schema.TaggedStruct("Codec", { direction: Schema.Literals(["payload", "result", "error"]), cause })
-    ])
-  }
-) {
+export class ExecutionError extends Schema.TaggedError<ExecutionError>()("ExecutionError", {
+  pool: Schema.String,
+  message: Schema.String,
+  reason: Schema.Union([
+    Schema.TaggedStruct("Cancelled", {}),
+    Schema.TaggedStruct("TimedOut", {}),
+    Schema.TaggedStruct("WorkerDied", {
+      code: Schema.optional(Schema.Number),
+      signal: Schema.optional(Schema.String),
+      cause
+    }),
+    Schema.TaggedStruct("WorkerStartFailed", { module: Schema.optional(Schema.String), cause }),
+    Schema.TaggedStruct("Codec", { direction: Schema.Literals(["payload", "result", "error"]), cause })
+  ])
+}) {
   /** The reason's cause, where loggers and `Cause.pretty` look for it. */
   override get cause(): unknown {
     return "cause" in this.reason ? this.reason.cause : undefined
@@ -64,7 +61,7 @@ export class ExecutionError extends Schema.TaggedError<ExecutionError>("effect-e
 /**
  * An option has a value that is not allowed. `field` names it, and `message` says what is allowed.
  */
-export class InvalidOptionsError extends Schema.TaggedError<InvalidOptionsError>("effect-executor/InvalidOptionsError")(
-  "InvalidOptionsError",
-  { field: Schema.String, message: Schema.String }
-) {}
+export class InvalidOptionsError extends Schema.TaggedError<InvalidOptionsError>()("InvalidOptionsError", {
+  field: Schema.String,
+  message: Schema.String
+}) {}

@@ -36,7 +36,7 @@ export class Gates {
     for (const [name, latch] of this.latches) if (name.startsWith("open ")) latch.openUnsafe()
   })
 
-  closeNew = Effect.sync(() => (this.isAllOpen = false))
+  close = (...ids: Array<string>) => Effect.forEach(ids, (id) => this.latch(`open ${id}`).close, { discard: true })
 
   enter = (id: string) =>
     Effect.suspend(() => {

@@ -67,11 +67,12 @@ export const expectWorkersForQueue = (stats: Executor.Stats) => {
 const expectEachSettledOnce = (events: Array<Executor.Event>, stats: Executor.Stats) => {
   const ends = new Map<number, number>()
   for (const event of events) {
-    if (event._tag === "TaskSubmitted") ends.set(event.task, 0)
+    const isAccepted = event._tag === "TaskQueued" || event._tag === "TaskStarted"
+    if (isAccepted && !ends.has(event.task)) ends.set(event.task, 0)
     const isEnd =
       event._tag === "TaskRejected" || event._tag === "TaskWithdrawn" || (event._tag === "TaskFinished" && event.worker)
     if (isEnd || (event._tag === "TaskFinished" && event.outcome === "workerFailed"))
-      ends.set(event.task, ends.get(event.task)! + 1)
+      ends.set(event.task, (ends.get(event.task) ?? 0) + 1)
   }
   // A test that floods the pool in one tick overruns this subscriber.
   if (events.at(-1)?.sequence === events.length) {
@@ -149,7 +150,7 @@ const expectFullSize = Effect.fnUntraced(function* (world, executor, index: numb
   yield* executor.awaitIdle
   const size = Math.min((yield* executor.stats).maxSize, world.kind === "fibers" ? 16 : 2)
   const ids = Array.from({ length: size }, (_, i) => `full size ${index} ${i}`)
-  yield* world.gates.closeNew
+  yield* world.gates.close(...ids)
   yield* executor.configure({ coreSize: size, spawn: () => {} })
   yield* untilStats(executor, { active: 0 })
   const submitted = yield* forkNow(

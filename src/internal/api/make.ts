@@ -17,7 +17,8 @@ import * as Control from "./control.ts"
 import { handleOf } from "./handle.ts"
 import { invokeAll, invokeAny } from "./invoke.ts"
 import { type AnyOptions, resolve } from "./options.ts"
-import { bySchedule, fixedDelay, fixedRate, periodic } from "./periodic.ts"
+import { bySchedule, fixedDelay, fixedRate } from "./pace.ts"
+import { periodic } from "./periodic.ts"
 import type { Front } from "./rejection.ts"
 import { map, stream } from "./streams.ts"
 import { execute, run, submit } from "./submit.ts"
@@ -42,9 +43,9 @@ const executorFor = (pool: Pool): Operations => {
     invokeAny: (works, options) => invokeAny(front, works, options),
     map: (input, toWork, options) => map(front, input, toWork, options),
     stream: (work, options) => stream(front, work, options),
-    scheduleAtFixedRate: (work, period, options) => periodic(front, work, fixedRate(front, period), options),
+    scheduleAtFixedRate: (work, period, options) => periodic(front, work, fixedRate(period), options),
     scheduleWithFixedDelay: (work, gap, options) => periodic(front, work, fixedDelay(gap), options),
-    repeat: (work, schedule, options) => periodic(front, work, bySchedule(front, schedule), options),
+    repeat: (work, schedule, options) => periodic(front, work, bySchedule(schedule), options),
     configure: (changes) =>
       check.checked(() => {
         Control.configure(pool, changes)

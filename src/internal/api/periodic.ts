@@ -3,69 +3,103 @@
  * all of them wait in the pool's one timer heap.
  */
 import * as Cause from "effect/Cause"
-import * as Duration from "effect/Duration"
+import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
+import * as Latch from "effect/Latch"
 import * as Pull from "effect/Pull"
-import * as Schedule from "effect/Schedule"
 import { RejectedError } from "../../errors.ts"
 import type { TaskHandle } from "../../TaskHandle.ts"
 import * as check from "../check.ts"
 import type { PeriodicOptions } from "../model.ts"
 import { report } from "../pool/chores.ts"
-import { Flag, type Job, toSubmission } from "../pool/job.ts"
+import { Flag, Job, type Submission, toSubmission } from "../pool/job.ts"
+import { markBegun } from "../pool/settle.ts"
 import { turnAway } from "../pool/withdraw.ts"
 import { follow } from "./follow.ts"
 import { handleOf } from "./handle.ts"
+import type { MakePace, Pace } from "./pace.ts"
 import type { Front } from "./rejection.ts"
-import { makeJob, postpone } from "./submit.ts"
+import { checkWork, makeJob, postpone } from "./submit.ts"
 import { awaitExit, cancel, change, waitUntil } from "./waiting.ts"
-import { wake } from "../pool/settle.ts"
 
-/** Gives the milliseconds until the next run from the last one's result, or ends the job with `Done`. */
-export type Pace = (result: unknown) => Pull.Pull<number, unknown, unknown>
+class Periodic {
+  /** The job behind the handle. It is never admitted itself. */
+  readonly whole: Job
+  private readonly front: Front
+  private readonly continuesAfterFailure: boolean
+  private readonly stopped = Latch.makeUnsafe()
+  private isStopped = false
+  private run: Job | undefined = undefined
 
-/** Makes a pace when the job starts, given the moment on the pool's clock at which the first run is due. */
-export type MakePace = (firstDue: number) => Effect.Effect<Pace>
+  constructor(front: Front, work: unknown, context: Context.Context<never>, options: Submission, continues: boolean) {
+    this.front = front
+    this.whole = new Job(++front.pool.lastJobId, work, context, options, 0)
+    this.continuesAfterFailure = continues
+  }
 
-const finitePeriod = (field: string, period: Duration.Input): number => {
-  const millis = check.positiveMillis(field, period)
-  return check.satisfying(field, millis, millis !== Infinity, "finite")
-}
+  /** At shutdown: a run in progress may finish, and no other starts. */
+  readonly stop = (): void => {
+    const { pool } = this.front
+    this.isStopped = true
+    pool.defer(() => this.stopped.openUnsafe())
+    if (this.run !== undefined) turnAway(pool, this.run, pool.rejectedError("ShutDown"))
+  }
 
-export const fixedRate =
-  ({ pool }: Front, period: Duration.Input): MakePace =>
-  (firstDue) => {
-    const millis = finitePeriod("period", period)
-    let tick = 0
-    return Effect.succeed(() =>
-      Effect.sync(() => {
-        const now = pool.timers.now()
-        tick = Math.max(tick + 1, Math.ceil((now - firstDue) / millis))
-        return firstDue + tick * millis - now
-      })
+  plan(delay: number): void {
+    if (this.isStopped) return
+    const { context, options, work } = this.whole
+    this.run = makeJob(this.front.pool, work, context, options, Flag.Periodic | Flag.Watched)
+    postpone(this.front, this.run, delay)
+  }
+
+  /** Ends with the schedule's output, a run's failure or `ShutDown`. */
+  life(paced: Effect.Effect<Pace>): Effect.Effect<unknown, unknown> {
+    const { pool } = this.front
+    const loop = Effect.gen({ self: this }, function* () {
+      const pace = yield* paced
+      if (this.run === undefined) yield* this.next(pace, undefined, this.whole.options.delay)
+      while (this.run !== undefined) {
+        const result = yield* this.awaitRun(this.run)
+        this.run = undefined
+        if (!this.isStopped) yield* this.next(pace, result, 0)
+      }
+      return yield* pool.rejectedError("ShutDown", "is shut down, which ends its periodic jobs")
+    })
+    return Effect.interruptible(Pull.catchDone(loop, Effect.succeed)).pipe(
+      Effect.onInterrupt(() => cancel(pool, this.run === undefined ? [] : [this.run]))
     )
   }
 
-export const fixedDelay =
-  (gap: Duration.Input): MakePace =>
-  () => {
-    const millis = Effect.succeed(finitePeriod("gap", gap))
-    return Effect.succeed(() => millis)
+  private next(pace: Pace, result: unknown, extra: number): Effect.Effect<void, unknown> {
+    const { pool } = this.front
+    const planned = Effect.suspend(() => pace(result)).pipe(
+      Effect.tapCause((cause) =>
+        change(pool, () => Pull.isDoneCause(cause) || Cause.hasInterrupts(cause) || report(pool, cause, this.whole))
+      ),
+      Effect.flatMap((delay) => change(pool, () => this.plan(delay + extra)))
+    )
+    // A schedule is the user's code, and may take any time.
+    return Effect.raceFirst(planned, this.stopped.await)
   }
 
-export const bySchedule =
-  ({ pool }: Front, schedule: Schedule.Schedule<unknown, unknown, unknown>): MakePace =>
-  () => {
-    check.satisfying("schedule", schedule, Schedule.isSchedule(schedule), "a Schedule")
-    let due = -Infinity
-    return Effect.map(Schedule.toStep(schedule), (step) => (result) => {
-      const now = pool.timers.clock.currentTimeMillisUnsafe()
-      // The timers are monotonic and may fire a moment before the wall clock's minute. Cron would then run twice.
-      const from = due - now < 1000 ? Math.max(now, due) : now
-      return Effect.map(step(from, result), ([, delay]) => (due = from + Duration.toMillis(delay)) - now)
+  /** Gives the run's result, or undefined if it has none and the job goes on regardless. */
+  private awaitRun(run: Job): Effect.Effect<unknown, unknown> {
+    const { pool } = this.front
+    return Effect.gen({ self: this }, function* () {
+      yield* waitUntil(pool, run, () => run.has(Flag.Begun) || run.state === "settled")
+      if (run.has(Flag.Begun)) yield* change(pool, () => markBegun(pool, this.whole))
+      const exit = yield* awaitExit(pool, run)
+      if (Exit.isSuccess(exit)) return exit.value
+      // Someone cancelled the run through `queued`, or `shutdownNow` did.
+      if (run.stop?.reason._tag === "Cancelled") return yield* exit
+      // A saturated pool costs the job one run, never its life.
+      const wasRefused = !run.has(Flag.Begun) && Cause.squash(exit.cause) instanceof RejectedError
+      if (!wasRefused || !this.isStopped) yield* change(pool, () => report(pool, exit.cause, run))
+      return wasRefused || this.continuesAfterFailure ? undefined : yield* exit
     })
   }
+}
 
 export const periodic = (
   front: Front,
@@ -76,63 +110,15 @@ export const periodic = (
   Effect.withFiber(({ context }) => {
     const { pool } = front
     const submission = toSubmission(options, ["onFailure", "immediate"])
-    const { immediate = true, onFailure = "stop" } = options
-    check.oneOf("onFailure", onFailure, ["stop", "continue"])
-    check.boolean("immediate", immediate)
-    const series = makeJob(pool, work, context, submission, 0)
-    const paced = makePace(pool.timers.now() + submission.delay)
+    const continues = check.oneOf("onFailure", options.onFailure ?? "stop", ["stop", "continue"]) === "continue"
+    const isImmediate = check.boolean("immediate", options.immediate ?? true)
+    const paced = makePace(pool.timers, submission.delay)
+    const job = new Periodic(front, checkWork(pool, work, false), context, submission, continues)
     if (pool.state !== "running") return Effect.fail(pool.rejectedError("ShutDown"))
 
-    let current: Job | undefined
-    let isStopped = false
-    const stop = (): void => {
-      isStopped = true
-      if (current !== undefined) turnAway(pool, current, pool.rejectedError("ShutDown"))
-    }
-    const plan = (delay: number): void => {
-      current = isStopped ? undefined : makeJob(pool, work, context, submission, Flag.Periodic | Flag.Watched)
-      if (current === undefined) return
-      pool.monitor.submitted(current)
-      postpone(front, current, delay)
-    }
-
-    const loop = Effect.gen(function* () {
-      const pace = yield* paced
-      const next = (result: unknown, extra = 0): Effect.Effect<void, unknown> =>
-        Effect.flatMap(
-          Effect.tapCause(pace(result), (cause) =>
-            change(pool, () => Pull.isDoneCause(cause) || report(pool, cause, series))
-          ),
-          (delay) => change(pool, () => plan(delay + extra))
-        )
-      if (!immediate) yield* next(undefined, submission.delay)
-      while (current !== undefined) {
-        const run = current
-        yield* waitUntil(pool, run, () => run.has(Flag.Begun) || run.state === "settled")
-        if (run.has(Flag.Begun)) yield* change(pool, () => ((series.flags |= Flag.Begun), wake(pool, series)))
-        const exit = yield* awaitExit(pool, run)
-        if (Exit.isFailure(exit)) {
-          const error = Cause.squash(exit.cause)
-          const wasRefused = error instanceof RejectedError && !run.has(Flag.Begun)
-          if (wasRefused && isStopped) break
-          // Someone cancelled the run through `queued`, or `shutdownNow` did.
-          if (run.stop !== undefined && run.stop.reason._tag === "Cancelled") return yield* exit
-          yield* change(pool, () => report(pool, exit.cause, run))
-          // A saturated pool costs the job one run, never its life.
-          if (!wasRefused && onFailure === "stop") return yield* exit
-        }
-        if (isStopped) break
-        yield* next(Exit.isSuccess(exit) ? exit.value : undefined)
-      }
-      return yield* pool.rejectedError("ShutDown", "is shut down, which ends its periodic jobs")
-    })
-
-    pool.periodic.add(stop)
-    if (immediate) plan(submission.delay)
-    const life = Effect.interruptible(Pull.catchDone(loop, Effect.succeed)).pipe(
-      Effect.onInterrupt(() => cancel(pool, current === undefined ? [] : [current]))
-    )
-    follow(pool, series, context, life, () => pool.periodic.delete(stop))
+    pool.periodic.add(job.stop)
+    if (isImmediate) job.plan(submission.delay)
+    follow(pool, job.whole, context, job.life(paced), () => pool.periodic.delete(job.stop))
     pool.commit()
-    return Effect.succeed(handleOf(pool, series))
+    return Effect.succeed(handleOf(pool, job.whole))
   })

@@ -16,7 +16,7 @@ import { admit, block, enqueue, isOpenTo, mayStart } from "../pool/admission.ts"
 import { outcomeOf, timedOut } from "../pool/dispatch.ts"
 import { Flag, type Job } from "../pool/job.ts"
 import type { Pool } from "../pool/pool.ts"
-import { acknowledge, refuse, settle, wake } from "../pool/settle.ts"
+import { acknowledge, markBegun, refuse, settle } from "../pool/settle.ts"
 import { turnAway, withdraw } from "../pool/withdraw.ts"
 import { CurrentWorker } from "../task.ts"
 import { drainInto } from "../workers/output.ts"
@@ -227,10 +227,7 @@ const adopt = (pool: Pool, job: Job, handle: TaskHandle): Effect.Effect<unknown>
   Effect.suspend(() => {
     if (job.state !== "new") return handle.cancel
     pool.monitor.rejected(job, "Saturated")
-    const begin = change(pool, () => {
-      job.flags |= Flag.Begun
-      wake(pool, job)
-    })
+    const begin = change(pool, () => markBegun(pool, job))
     const outcome = Effect.interruptible(handle.started.pipe(Effect.andThen(begin), Effect.andThen(handle.join)))
     follow(
       pool,

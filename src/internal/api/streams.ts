@@ -10,7 +10,7 @@ import * as check from "../check.ts"
 import { type AnySubmitOptions, toSubmission } from "../pool/job.ts"
 import { type Output, streamWindow } from "../workers/backend.ts"
 import type { Front } from "./rejection.ts"
-import { makeJob, run, runJob } from "./submit.ts"
+import { checkWork, makeJob, run, runJob } from "./submit.ts"
 
 export interface MapOptions extends AnySubmitOptions {
   readonly ordered?: boolean | undefined
@@ -45,7 +45,13 @@ export const stream = (
     Effect.gen(function* () {
       const queue = yield* Queue.bounded<unknown, unknown>(streamWindow)
       const output: Output = { queue, onRead: undefined }
-      const job = makeJob(front.pool, work, yield* Effect.context<never>(), toSubmission(options), 0, true)
+      const job = makeJob(
+        front.pool,
+        checkWork(front.pool, work, true),
+        yield* Effect.context<never>(),
+        toSubmission(options),
+        0
+      )
       job.output = output
       // In a fiber of its own, because under `callerRuns` the submitter produces while the reader reads.
       yield* runJob(front, job).pipe(

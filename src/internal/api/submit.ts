@@ -14,17 +14,23 @@ import { applyPolicy, type Front } from "./rejection.ts"
 import { cancel, join } from "./waiting.ts"
 
 /** Throws, so that the submitter dies, if the work can never run on these workers. */
+export const checkWork = (pool: Pool, work: unknown, isStream: boolean): unknown => {
+  const refusal = pool.backend.refusal(work, isStream)
+  if (refusal !== undefined) throw new TypeError(`Executor ${JSON.stringify(pool.fixed.name)} ${refusal}`)
+  return work
+}
+
+/** From here on the job counts as submitted, and must be settled. */
 export const makeJob = (
   pool: Pool,
   work: unknown,
   context: Context.Context<never>,
   options: Submission,
-  flags: number,
-  isStream = false
+  flags: number
 ): Job => {
-  const refusal = pool.backend.refusal(work, isStream)
-  if (refusal !== undefined) throw new TypeError(`Executor ${JSON.stringify(pool.fixed.name)} ${refusal}`)
-  return new Job(++pool.lastJobId, work, context, options, flags)
+  const job = new Job(++pool.lastJobId, work, context, options, flags)
+  pool.monitor.submitted(job)
+  return job
 }
 
 /** Holds the job until it is due, then admits it. Its policy runs as a chore, and a refusal lands on the handle. */
@@ -44,7 +50,6 @@ export const postpone = (front: Front, job: Job, delay: number): void => {
 /** Places a new job, up to the commit. False leaves it to `applyPolicy`. */
 const place = (front: Front, job: Job): boolean => {
   const { pool } = front
-  pool.monitor.submitted(job)
   if (job.options.delay === 0 || pool.state !== "running") return admit(pool, job)
   postpone(front, job, job.options.delay)
   return true
@@ -73,7 +78,7 @@ export const run = (front: Front, work: unknown, options: Submission): Effect.Ef
   Effect.callback<unknown, unknown>((resume) => {
     const { pool } = front
     const fiber = Fiber.getCurrent()!
-    const job = makeJob(pool, work, fiber.context, options, 0)
+    const job = makeJob(pool, checkWork(pool, work, false), fiber.context, options, 0)
     // A task that waits on a pool takes the long way, which watches for starvation.
     if (fiber.getRef(CurrentWorker) !== undefined) return resume(runJob(front, job))
     if (!place(front, job)) return resume(supervise(pool, job, applyPolicy(front, job)))
@@ -89,7 +94,7 @@ export const submit = (
   options: AnySubmitOptions | undefined
 ): Effect.Effect<unknown, unknown> =>
   Effect.withFiber(({ context }) => {
-    const job = makeJob(front.pool, work, context, toSubmission(options), Flag.Watched)
+    const job = makeJob(front.pool, checkWork(front.pool, work, false), context, toSubmission(options), Flag.Watched)
     const handle = handleOf(front.pool, job)
     const policy = enter(front, job)
     return policy === undefined ? Effect.succeed(handle) : Effect.as(policy, handle)
@@ -102,5 +107,8 @@ export const execute = (
 ): Effect.Effect<void, unknown> =>
   Effect.withFiber(
     ({ context }) =>
-      enter(front, makeJob(front.pool, work, context, toSubmission(options), Flag.Forgotten)) ?? Effect.void
+      enter(
+        front,
+        makeJob(front.pool, checkWork(front.pool, work, false), context, toSubmission(options), Flag.Forgotten)
+      ) ?? Effect.void
   )

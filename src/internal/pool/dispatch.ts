@@ -11,7 +11,7 @@ import { Flag, type Job, type Worker } from "./job.ts"
 import { recall } from "./offers.ts"
 import type { Chore, Pool } from "./pool.ts"
 import { park } from "./roster.ts"
-import { settle, wake } from "./settle.ts"
+import { markBegun, settle } from "./settle.ts"
 import { withdraw } from "./withdraw.ts"
 
 const interrupted: AnyExit = Exit.interrupt()
@@ -60,12 +60,11 @@ export const timedOut = (pool: Pool, timeout: number): ExecutionError =>
 
 /** The job's body has been entered, so its `timeout` starts now. */
 export const began = (pool: Pool, job: Job): void => {
-  job.flags |= Flag.Begun
+  markBegun(pool, job)
   const { timeout } = job.options
   if (timeout !== Infinity && job.timer === undefined) {
     job.timer = pool.timers.add(pool.timers.now() + timeout, () => abort(pool, job, timedOut(pool, timeout)))
   }
-  if (job.watchers !== undefined) wake(pool, job)
 }
 
 /** What the caller is told of a job that was being stopped. */
@@ -123,13 +122,12 @@ const release = (pool: Pool, worker: Worker, job: Job, exit: AnyExit, now: numbe
 export const abort = (pool: Pool, job: Job, error: ExecutionError): boolean => {
   const { state, worker } = job
   if (state === "settled" || state === "finishing" || state === "inCaller" || job.stop !== undefined) return false
+  job.stop = error
   if (withdraw(pool, job)) {
     pool.monitor.withdrawn(job)
-    job.flags &= ~Flag.Begun
     settle(pool, job, Exit.fail(error))
     return true
   }
-  job.stop = error
   if (state === "preparing" || state === "following") {
     ;(job.place as Pick<Chore, "interrupt">).interrupt()
     return true

@@ -24,6 +24,11 @@ export const wake = (pool: Pool, job: Job): void => {
   if (job.onExit !== undefined || job.watchers !== undefined) pool.defer(job)
 }
 
+export const markBegun = (pool: Pool, job: Job): void => {
+  job.flags |= Flag.Begun
+  if (job.watchers !== undefined) pool.defer(job)
+}
+
 /** Settles a job that never started. */
 export const refuse = (pool: Pool, job: Job, error: RejectedError): void => {
   pool.monitor.rejected(job, error.reason._tag)

@@ -2,6 +2,7 @@
  * Classes such as `Option` and `Duration` are still instances after `Schema.encode`. Their Schemas say
  * how to take them apart, so this finds those Schemas.
  */
+import * as Equal from "effect/Equal"
 import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
 import * as SchemaAST from "effect/SchemaAST"
@@ -66,11 +67,15 @@ const discover = (schema: AnySchema): Map<string, Declared> => {
     const base = [ast.annotations?.identifier, ast.annotations?.expected, "class"].find(Predicate.isString)!
     let name = base
     for (let count = 2; found.has(name); count++) name = `${base}#${count}`
-    found.set(name, {
-      accepts: Schema.is(schemaOf(ast)),
-      encode: Schema.encodeUnknownSync(codec),
-      decode: Schema.decodeUnknownSync(codec)
-    })
+    const [encode, decode] = [Schema.encodeUnknownSync(codec), Schema.decodeUnknownSync(codec)]
+    // A form meant for JSON may round, as that of a zoned `DateTime` does before the days of time zones.
+    const encodeExactly = (value: unknown): unknown => {
+      const parts = encode(value)
+      if (!Equal.isEqual(value) || Equal.equals(decode(parts), value)) return parts
+      throw new TypeError(`the Schema of this ${base} would change it on the way`)
+    }
+    const isForJson = ast.annotations?.toCodec === undefined
+    found.set(name, { accepts: Schema.is(schemaOf(ast)), encode: isForJson ? encodeExactly : encode, decode })
   }
   return found
 }

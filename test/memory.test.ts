@@ -1,0 +1,81 @@
+import { describe, expect } from "@effect/vitest"
+import { Effect } from "effect"
+import { TestClock } from "effect/testing"
+import { Executor, WorkQueue } from "../src/index.ts"
+import { double, echo } from "./fixtures/tasks.ts"
+import { everywhere, fibers, remote, rest, scenario, until } from "./support/scenario.ts"
+
+/** The optimising compiler may hold an object or two for a moment, so this looks a few times. */
+const survivors = (references) =>
+  Effect.andThen(
+    rest,
+    Effect.sync(() => (gc(), references.filter((reference) => reference.deref()).length))
+  ).pipe(Effect.repeat({ until: (count) => count === 0, times: 50 }))
+
+/** Submits a payload that only the pool could keep alive, does something with its handle, and gives weak references to both. */
+const track = (executor, options, use) =>
+  Effect.suspend(() => {
+    const payload = { bytes: new Uint8Array(100) }
+    return Effect.flatMap(executor.submit(echo(payload), options), (handle) =>
+      Effect.as(use(handle), [new WeakRef(payload), new WeakRef(handle)])
+    )
+  })
+
+const trackMany = (executor, options, use) =>
+  Effect.map(Effect.replicateEffect(track(executor, options, use), 200), (all) => all.flat())
+
+describe("a long-lived pool lets go of", () => {
+  scenario("finished tasks", everywhere, function* ({ pool }) {
+    const executor = yield* pool()
+    expect(
+      yield* survivors(
+        yield* trackMany(executor, { timeout: "1 day", maxWait: "1 day", key: "k" }, (handle) => handle.join)
+      )
+    ).toBe(0)
+  })
+
+  scenario("cancelled distant jobs", fibers, function* ({ pool }) {
+    const executor = yield* pool()
+    yield* executor.submit(double(1), { delay: "2 days" })
+    expect(yield* survivors(yield* trackMany(executor, { delay: "1 day" }, (handle) => handle.cancel))).toBe(0)
+  })
+
+  for (const kind of ["unbounded", "priority", "deque", "fair"]) {
+    scenario(`tasks cancelled in a ${kind} queue that does not move`, fibers, function* ({ pool, submitAll }) {
+      const executor = yield* pool({ queue: WorkQueue[kind]() })
+      yield* submitAll(executor, ["busy"])
+      expect(yield* survivors(yield* trackMany(executor, {}, (handle) => handle.cancel))).toBe(0)
+    })
+  }
+
+  scenario("retired workers, and its listeners stay flat", remote, function* ({ children, pool }) {
+    const executor = yield* pool(Executor.cached())
+    const listeners = () => process.eventNames().map((name) => process.listenerCount(name))
+    const references = []
+    let before
+    for (let round = 0; round < 4; round++) {
+      yield* executor.invokeAll([double(1), double(2)])
+      references.push(...[...children].map((child) => new WeakRef(child)))
+      yield* Effect.andThen(
+        TestClock.adjust("61 seconds"),
+        until(() => children.size === 0)
+      )
+      before ??= listeners()
+    }
+    expect(yield* survivors(references)).toBe(0)
+    expect([references.length, listeners()]).toEqual([8, before])
+  })
+
+  scenario("finished keys and groups", fibers, function* () {
+    const executor = yield* Executor.make({ coreSize: 2, queue: WorkQueue.fair() })
+    const heapAfter = (round) =>
+      Effect.forEach(
+        Array.from({ length: 50_000 }),
+        (_, i) => executor.run(Effect.void, { key: `${round} ${i >> 1}`, group: `${round} ${i}` }),
+        { concurrency: 50, discard: true }
+      ).pipe(Effect.map(() => (gc(), process.memoryUsage().heapUsed)))
+    const [warm] = [yield* heapAfter(1), yield* heapAfter(2), yield* heapAfter(3)]
+    // Each key or group kept would cost over 100 bytes, so 7 MB or more in all.
+    expect((yield* heapAfter(4)) - warm).toBeLessThan(2_000_000)
+  })
+})

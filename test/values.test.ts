@@ -1,0 +1,222 @@
+import { describe, expect } from "@effect/vitest"
+import { Arbitrary, Effect, Equal, Exit, Option, Redacted, Schema } from "effect"
+import * as SharedMemory from "effect/workers/SharedMemory"
+import { deepStrictEqual } from "node:assert"
+import { WorkQueue } from "../src/index.ts"
+import schemaTasks, { echoes, Opaque, schemas } from "./fixtures/schemas.ts"
+import { double, echo, increment, keptLength, mark, whoAmI } from "./fixtures/tasks.ts"
+import { doing, outcome, remote, scenario, summary, threads } from "./support/scenario.ts"
+
+const echoPool = ({ pool, workers }) => pool({ isBroken: true, workers: workers({}, schemaTasks) })
+const codecError = (direction, text) => ({
+  reason: { _tag: "Codec", direction },
+  message: expect.stringContaining(text)
+})
+
+const cycle = { items: [] }
+cycle.items.push(cycle, new Map([[cycle, cycle]]))
+const views = [
+  Int8Array,
+  Uint8Array,
+  Uint8ClampedArray,
+  Int16Array,
+  Uint16Array,
+  Int32Array,
+  Uint32Array,
+  Float16Array,
+  Float32Array,
+  Float64Array
+]
+
+describe("a value", () => {
+  scenario("generated from any of many Schemas arrives equal, or fails with Codec", remote, function* (world) {
+    const executor = yield* echoPool(world)
+    for (const [name, schema] of Object.entries(schemas)) {
+      const values = yield* Arbitrary.sampleEffect(Arbitrary.schema(schema), { count: 100, seed: name })
+      const exits = yield* executor.invokeAll(values.map(echoes[name]))
+      const isEquivalent = Schema.toEquivalence(schema)
+      for (const [i, exit] of exits.entries()) {
+        // Effect's own form of a zoned time is not exact in the distant past or future.
+        const mayFail =
+          name === "zoned" &&
+          (values[i].epochMilliseconds < Date.UTC(1973, 0) || values[i].epochMilliseconds > Date.UTC(9999, 0))
+        expect(
+          Exit.isSuccess(exit) ? isEquivalent(exit.value, values[i]) : mayFail && summary(exit) === "Codec",
+          `${name}: ${values[i]} gave ${exit}`
+        ).toBe(true)
+      }
+    }
+  })
+
+  scenario("that a clone or JSON would change arrives as it left", remote, function* (world) {
+    const executor = yield* echoPool(world)
+    const values = [
+      ...[
+        -0,
+        NaN,
+        -Infinity,
+        2 ** 31,
+        -(2n ** 200n),
+        undefined,
+        null,
+        Symbol.for("shared"),
+        "",
+        "\ud800 lone",
+        "nul\0",
+        "\ufeffbom",
+        "é".repeat(99),
+        "😀".repeat(99_999)
+      ],
+      ...[
+        new Date(5),
+        /a/giu,
+        new Set([1n, {}]),
+        Object.assign([1], { 3: undefined }),
+        Object.create(null),
+        { [Symbol.for("key")]: 1 },
+        JSON.parse(`{"__proto__":{"a":1}}`)
+      ],
+      ...[
+        cycle,
+        new AggregateError([new RangeError("a")], "all", { cause: 1 }),
+        Buffer.from("slab"),
+        Buffer.alloc(100_000, 7),
+        new ArrayBuffer(3),
+        new Uint8Array(0)
+      ],
+      ...[
+        new DataView(new ArrayBuffer(9), 1, 4),
+        BigInt64Array.of(-1n),
+        BigUint64Array.of(1n),
+        new Float64Array(50_000).fill(0.1).subarray(1)
+      ],
+      ...views.map((View) => View.of(1, 2, 300).subarray(1))
+    ]
+    for (const value of values) deepStrictEqual(yield* executor.run(echoes.unknown(value)), value)
+    deepStrictEqual(yield* executor.run(echoes.floats(Float64Array.of(0.5))), Float64Array.of(0.5))
+    expect(Redacted.value(yield* executor.run(echoes.secret(Redacted.make("hush"))))).toBe("hush")
+  })
+
+  scenario("that cannot cross fails its own task, and names the direction", remote, function* (world) {
+    const [executor, other] = [yield* echoPool(world), yield* world.pool()]
+    let deep = []
+    for (let i = 0; i < 100_000; i++) deep = [deep]
+    const payloads = [
+      [echoes.unknown({ f() {} }), "a function"],
+      [echoes.unknown(Symbol("own")), "a symbol"],
+      [echoes.unknown(Option.some(1)), "without a Schema"],
+      [echoes.unknown(new WeakMap()), "an instance of WeakMap"],
+      [
+        echoes.unknown({
+          get a() {
+            throw new Error("bad getter")
+          }
+        }),
+        "bad getter"
+      ],
+      [echoes.unknown(deep), "call stack"],
+      [echoes.opaque(new Opaque()), "an instance of Opaque"],
+      [echoes.positive(-1), "greater than 0"]
+    ]
+    // Among good tasks, so that on threads they are met as offers too.
+    const exits = yield* executor.invokeAll(payloads.flatMap(([work]) => [echoes.number(1), echoes.number(1), work]))
+    for (const [i, [, text]] of payloads.entries()) {
+      expect(exits[3 * i + 1]).toEqual(Exit.succeed(1))
+      expect(yield* Effect.flip(exits[3 * i + 2])).toMatchObject(codecError("payload", text))
+    }
+    expect(yield* Effect.flip(other.run(doing("returnFunction")))).toMatchObject(codecError("result", "a function"))
+    expect(yield* Effect.flip(other.run(doing("returnInstance")))).toMatchObject(
+      codecError("result", "an instance of URL")
+    )
+    expect((yield* other.run(whoAmI())).name).toBe("executor-1")
+  })
+
+  scenario("above maxMessageSize fails alone, either way", remote, function* ({ pool }) {
+    const executor = yield* pool({}, { maxMessageSize: "1 MiB" })
+    for (const value of [
+      new Uint8Array(2 ** 20 + 1),
+      "x".repeat(2 ** 20 + 1),
+      Array.from({ length: 9 }, () => new Uint8Array(2 ** 17))
+    ]) {
+      expect(yield* Effect.flip(executor.run(echo(value)))).toMatchObject(
+        codecError("payload", "maxMessageSize, 1048576 bytes")
+      )
+    }
+    expect(yield* Effect.flip(executor.run(doing("returnBytes", 2 ** 21)))).toMatchObject(
+      codecError("result", "maxMessageSize")
+    )
+    expect(yield* executor.run(echo(new Uint8Array(2 ** 20 - 100)))).toHaveLength(2 ** 20 - 100)
+  })
+
+  scenario("of any size keeps its place among the others", remote, function* ({ pool }) {
+    const executor = yield* pool()
+    const sizes = Array.from({ length: 600 }, (_, i) => (i * 7919) ** 2 % (i % 10 === 0 ? 400_000 : 9000))
+    const exits = yield* executor.invokeAll(
+      sizes.map((size, i) => echo(i % 3 === 0 ? new Uint8Array(size) : "x".repeat(size)))
+    )
+    expect(exits.map(({ value }) => value.length)).toEqual(sizes)
+  })
+})
+
+describe("a transferable buffer", () => {
+  scenario(
+    "moves both ways between threads, beyond any size limit, and is copied between processes",
+    remote,
+    function* ({ kind, pool }) {
+      const executor = yield* pool({}, { maxMessageSize: kind === "threads" ? 1000 : undefined })
+      const bytes = new Uint8Array(100_000)
+      const back = yield* executor.run(increment(bytes))
+      const left = kind === "threads" ? 0 : 100_000
+      expect([back.length, back[0], bytes.length, yield* executor.run(keptLength())]).toEqual([100_000, 1, left, left])
+    }
+  )
+
+  scenario("is copied if it lies in Node's shared slab", remote, function* ({ pool }) {
+    const [small, neighbour] = [Buffer.from("abc"), Buffer.from("xyz")]
+    expect(String(yield* (yield* pool()).run(increment(small)))).toBe("bbc")
+    expect([String(small), String(neighbour)]).toEqual(["abc", "xyz"])
+  })
+
+  scenario(
+    "stays with a task that never starts, and cannot be sent twice",
+    threads,
+    function* ({ gates, pool, submitAll }) {
+      const executor = yield* pool({ queue: WorkQueue.dropping(1) })
+      yield* Effect.replicateEffect(executor.run(double(1)), 100)
+      yield* submitAll(executor, ["busy"])
+      const bytes = new Uint8Array(8)
+      const queued = yield* executor.submit(increment(bytes))
+      expect(yield* outcome(executor.run(increment(bytes)))).toBe("Saturated")
+      yield* gates.started("busy").pipe(Effect.andThen(queued.cancel), Effect.andThen(gates.openAll))
+      expect((yield* executor.run(queued.work))[0]).toBe(1)
+      expect(yield* Effect.flip(executor.run(queued.work))).toMatchObject(
+        codecError("payload", "already been transferred")
+      )
+    }
+  )
+
+  scenario("may be any typed array, or a port", threads, function* (world) {
+    const executor = yield* echoPool(world)
+    const floats = Float64Array.of(1, 2, 3)
+    deepStrictEqual(
+      [yield* executor.run(echoes.movedFloats(floats.subarray(1))), floats.length],
+      [Float64Array.of(2, 3), 0]
+    )
+    const { port1, port2 } = new MessageChannel()
+    const back = yield* executor.run(echoes.port(port2))
+    port1.postMessage("hello")
+    expect(
+      yield* Effect.callback((resume) => void back.once("message", (message) => resume(Effect.succeed(message))))
+    ).toBe("hello")
+    port1.close()
+  })
+})
+
+describe("shared memory", () => {
+  scenario("is shared with a thread, and refused by a process", remote, function* ({ kind, pool }) {
+    const cells = SharedMemory.make(Int32Array, 2)
+    const call = (yield* pool()).run(mark({ cells, index: 1 }))
+    if (kind === "threads") expect(yield* Effect.map(call, () => cells[1])).toBe(1)
+    else expect(yield* Effect.flip(call)).toMatchObject(codecError("payload", "needs Workers.threads"))
+  })
+})
