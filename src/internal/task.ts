@@ -43,7 +43,7 @@ export class Call {
   }
 }
 
-export const isCall = (work: unknown): work is Call => Predicate.hasProperty(work, CallTypeId)
+export const isCall = (work: unknown): work is Call => (work as Call | undefined)?.[CallTypeId] === CallTypeId
 
 export interface TaskSetDefinition {
   readonly url: string

@@ -3,6 +3,7 @@
  */
 import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
+import * as Effectable from "effect/Effectable"
 import * as Fiber from "effect/Fiber"
 import { admit } from "../pool/admission.ts"
 import { fork } from "../pool/chores.ts"
@@ -73,6 +74,22 @@ export const runJob = (front: Front, job: Job): Effect.Effect<unknown, unknown> 
 const supervise = (pool: Pool, job: Job, entry: Effect.Effect<void, unknown>): Effect.Effect<unknown, unknown> =>
   Effect.onInterrupt(Effect.andThen(entry, join(pool, job)), () => cancel(pool, [job]))
 
+/** `Effect.suspend` with a closure would do, at more cost to every task that is never cancelled. */
+class Canceller extends Effectable.Class<void> {
+  private readonly pool: Pool
+  private readonly job: Job
+
+  constructor(pool: Pool, job: Job) {
+    super()
+    this.pool = pool
+    this.job = job
+  }
+
+  asEffect(): Effect.Effect<void> {
+    return Effect.asVoid(cancel(this.pool, [this.job]))
+  }
+}
+
 /** The hot path. Admission and the canceller are one step, so no interruption can fall between them. */
 export const run = (front: Front, work: unknown, options: Submission): Effect.Effect<unknown, unknown> =>
   Effect.callback<unknown, unknown>((resume) => {
@@ -85,7 +102,7 @@ export const run = (front: Front, work: unknown, options: Submission): Effect.Ef
     if (job.exit === undefined) job.onExit = resume
     else resume(job.exit)
     pool.commit()
-    return Effect.suspend(() => Effect.asVoid(cancel(pool, [job])))
+    return new Canceller(pool, job)
   })
 
 export const submit = (

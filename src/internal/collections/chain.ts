@@ -12,14 +12,17 @@ export class Chain<A> {
   size = 0
 
   append(value: A): Link<A> {
-    return this.insert({ value, previous: this.last, next: undefined })
+    return this.insert({ value, previous: undefined, next: undefined }, this.last, undefined)
   }
 
   prepend(value: A): Link<A> {
-    return this.insert({ value, previous: undefined, next: this.first })
+    return this.insert({ value, previous: undefined, next: undefined }, undefined, this.first)
   }
 
-  remove({ next, previous }: Link<A>): void {
+  remove(link: Link<A>): void {
+    const { next, previous } = link
+    // A dead link in the old generation would otherwise keep every later one alive until a full collection.
+    link.next = link.previous = undefined
     if (previous === undefined) this.first = next
     else previous.next = next
     if (next === undefined) this.last = previous
@@ -35,14 +38,20 @@ export class Chain<A> {
 
   /** The value in hand may be removed during the walk. */
   *[Symbol.iterator](): IterableIterator<A> {
-    for (let link = this.first; link !== undefined; link = link.next) yield link.value
+    for (let link = this.first, next; link !== undefined; link = next) {
+      next = link.next
+      yield link.value
+    }
   }
 
-  private insert(link: Link<A>): Link<A> {
-    if (link.previous === undefined) this.first = link
-    else link.previous.next = link
-    if (link.next === undefined) this.last = link
-    else link.next.previous = link
+  /** For a value that is its own link. `previous` and `next` must be neighbours. */
+  insert(link: Link<A>, previous: Link<A> | undefined, next: Link<A> | undefined): Link<A> {
+    link.previous = previous
+    link.next = next
+    if (previous === undefined) this.first = link
+    else previous.next = link
+    if (next === undefined) this.last = link
+    else next.previous = link
     this.size++
     return link
   }

@@ -1,6 +1,7 @@
 /**
  * The JDK's admission order, decided synchronously in the submitter.
  */
+import type { Link } from "../collections/chain.ts"
 import { assign } from "./dispatch.ts"
 import { Flag, type Job, type Worker } from "./job.ts"
 import type { Pool } from "./pool.ts"
@@ -91,13 +92,12 @@ export const block = (pool: Pool, job: Job): void => {
 export const unblock = (pool: Pool): boolean => {
   const { blocked } = pool
   const before = blocked.size
-  for (let link = blocked.first; link !== undefined; link = link.next) {
-    const job = link.value
-    const { flags } = job
+  for (const job of blocked) {
+    const { flags, place } = job
     // Cleared first: admission can settle the job, if its payload cannot be sent.
     job.flags &= ~Flag.Blocked
     if (admit(pool, job)) {
-      blocked.remove(link)
+      blocked.remove(place as Link<Job>)
       wake(pool, job)
       continue
     }

@@ -12,11 +12,11 @@ import { refuse } from "./settle.ts"
 import { spawnSpare } from "./spawn.ts"
 import { isOverdue, shed } from "./withdraw.ts"
 
-const feedIdleWorkers = (pool: Pool): void => {
+const feedIdleWorkers = (pool: Pool, now: number | undefined): void => {
   const { backlog, idle } = pool
   while (idle.length > 0 && (backlog.runnable > 0 || share(pool))) {
     const job = backlog.take()
-    const now = pool.timers.now()
+    now ??= pool.timers.now()
     backlog.leave(job)
     if (isOverdue(job, now)) refuse(pool, job, pool.rejectedError("Expired"))
     else assign(pool, idle.pop()!, job, now)
@@ -39,12 +39,12 @@ const recycle = (pool: Pool): void => {
   if (pool.state === "running" || pool.backlog.size > 0) pool.successor = spawnSpare(pool)
 }
 
-export const advance = (pool: Pool): void => {
+export const advance = (pool: Pool, now: number | undefined): void => {
   if (pool.fixed.shed !== undefined && pool.backlog.size > 0) shed(pool)
   if (pool.spent.size > 0) recycle(pool)
   do {
     if (pool.isPaused) continue
-    feedIdleWorkers(pool)
+    feedIdleWorkers(pool, now)
     startMissingWorkers(pool)
   } while (pool.blocked.size > 0 && unblock(pool))
   if (pool.idleWatchers.size > 0 && pool.isQuiet) {

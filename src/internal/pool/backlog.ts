@@ -57,7 +57,7 @@ export class Backlog {
       if (!this.enqueue(job)) return false
       this.holdKey(job)
     }
-    job.link = this.arrivals.append(job)
+    this.arrivals.insert(job, this.arrivals.last, undefined)
     return true
   }
 
@@ -76,18 +76,18 @@ export class Backlog {
   /** A job that was taken, on offer or even given to a worker goes back to the front. */
   putFirst(job: Job): void {
     if (job.state === "offered") this.offered--
+    else if (job.worker !== undefined) this.arrivals.insert(job, undefined, this.arrivals.first)
     job.state = "returned"
     job.worker = undefined
     job.place = this.returned.push(job)
-    job.link ??= this.arrivals.prepend(job)
     this.runnable++
   }
 
   /** A job that was taken or on offer stops waiting. */
   leave(job: Job): void {
     if (job.state === "offered") this.offered--
-    this.arrivals.remove(job.link!)
-    job.link = job.place = undefined
+    this.arrivals.remove(job)
+    job.place = undefined
   }
 
   remove(job: Job): void {

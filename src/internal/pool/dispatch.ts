@@ -1,5 +1,8 @@
 /**
  * A job's time on a worker: it is assigned, started, perhaps stopped, and finished.
+ *
+ * What needs a closure stands in a function of its own, here and wherever every task passes: V8 allocates
+ * a closure's variables on entry to its function, even on a path that never makes the closure.
  */
 import * as Cause from "effect/Cause"
 import * as Exit from "effect/Exit"
@@ -23,10 +26,14 @@ export const assign = (pool: Pool, worker: Worker, job: Job, now: number): void 
   if (worker.runner === undefined) return void (job.state = "held")
   markRunning(pool, job, now)
   const { beforeExecute } = pool.fixed.hooks
-  if (beforeExecute === undefined || job.has(Flag.Prepared)) return launch(pool, worker, job)
+  if (beforeExecute === undefined || job.has(Flag.Prepared)) launch(pool, worker, job)
+  else prepare(pool, worker, job)
+}
+
+const prepare = (pool: Pool, worker: Worker, job: Job): void => {
   job.state = "preparing"
   job.flags |= Flag.Prepared
-  job.place = forkHook(pool, job, beforeExecute, () => {
+  job.place = forkHook(pool, job, pool.fixed.hooks.beforeExecute!, () => {
     // The worker may have died meanwhile, and the job moved on.
     if (worker.job !== job || job.state !== "preparing") return
     if (job.stop !== undefined) return finish(pool, worker, interrupted)
@@ -63,9 +70,11 @@ export const began = (pool: Pool, job: Job): void => {
   markBegun(pool, job)
   const { timeout } = job.options
   if (timeout !== Infinity && job.timer === undefined) {
-    job.timer = pool.timers.add(pool.timers.now() + timeout, () => abort(pool, job, timedOut(pool, timeout)))
+    job.timer = pool.timers.add(pool.timers.now() + timeout, deadline(pool, job))
   }
 }
+
+const deadline = (pool: Pool, job: Job) => (): unknown => abort(pool, job, timedOut(pool, job.options.timeout))
 
 /** What the caller is told of a job that was being stopped. */
 export const verdict = (pool: Pool, { stop }: Job, exit: AnyExit): AnyExit => {
@@ -92,18 +101,27 @@ export const outcomeOf = (pool: Pool, exit: AnyExit): TaskOutcome => {
 }
 
 /** The worker's job is over. The worker is free again before anyone hears the result. */
-export const finish = (pool: Pool, worker: Worker, reported: AnyExit, millis?: number): void => {
+export const finish = (
+  pool: Pool,
+  worker: Worker,
+  reported: AnyExit,
+  millis?: number,
+  now = pool.timers.now()
+): void => {
   const job = worker.job!
   const exit = verdict(pool, job, reported)
-  const now = pool.timers.now()
   pool.monitor.finished(job, outcomeOf(pool, exit), millis ?? now - job.since)
   const { afterExecute } = pool.fixed.hooks
-  if (afterExecute === undefined) return release(pool, worker, job, exit, now)
+  if (afterExecute === undefined) release(pool, worker, job, exit, now)
+  else conclude(pool, worker, job, exit)
+}
+
+const conclude = (pool: Pool, worker: Worker, job: Job, exit: AnyExit): void => {
   job.state = "finishing"
   forkHook(
     pool,
     job,
-    (task) => afterExecute(task, exit),
+    (task) => pool.fixed.hooks.afterExecute!(task, exit),
     () => release(pool, worker, job, exit, pool.timers.now())
   )
 }

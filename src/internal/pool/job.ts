@@ -113,7 +113,7 @@ export const Flag = {
 } as const
 
 /** One submitted task. A million of these may be queued, so mind the number of fields. */
-export class Job implements Item, Assignment {
+export class Job implements Item, Assignment, Link<Job> {
   readonly id: number
   readonly work: Item["work"]
   readonly context: Context.Context<never>
@@ -125,8 +125,9 @@ export class Job implements Item, Assignment {
   since = -1
   /** Its place in whatever holds it, which `state` tells. */
   place: unknown = undefined
-  /** Its place in the backlog's order of arrival. */
-  link: Link<Job> | undefined = undefined
+  /** Its neighbours in the backlog's order of arrival, where it is its own link. */
+  previous: Link<Job> | undefined = undefined
+  next: Link<Job> | undefined = undefined
   worker: Worker | undefined = undefined
   /** Its `delay`, then its `maxWait`, then its `timeout`. */
   timer: Timer | undefined = undefined
@@ -151,6 +152,10 @@ export class Job implements Item, Assignment {
 
   has(flag: number): boolean {
     return (this.flags & flag) !== 0
+  }
+
+  get value(): Job {
+    return this
   }
 
   get priority(): number {

@@ -23,7 +23,7 @@ export const refill = (pool: Pool, worker: Worker, depth: number): void => {
   const { backlog } = pool
   if (worker.job?.state !== "running" || worker.job.stop !== undefined || worker.isSpent || !allowsOffers(pool)) return
   const wanted = Math.min(depth, Math.ceil((backlog.runnable + backlog.offered) / pool.workers.size))
-  while (worker.offers.length < wanted && backlog.runnable > 0) {
+  while (worker.offers.length < wanted && backlog.runnable > 0 && worker.runner!.wantsOffers) {
     const job = backlog.take()
     if (!isOfferable(job) || !worker.runner!.offer!(job)) {
       job.flags |= Flag.Unofferable

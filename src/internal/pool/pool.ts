@@ -46,6 +46,8 @@ export interface Parts {
   readonly stopping: Latch.Latch
 }
 
+type Advance = (pool: Pool, now: number | undefined) => void
+
 export const executionError = (pool: string, reason: ExecutionError["reason"], detail: string): ExecutionError =>
   new ExecutionError({ pool, reason, message: `Executor ${JSON.stringify(pool)}: ${detail}` })
 
@@ -101,13 +103,13 @@ export class Pool {
   lastArrival = 0
   lastWorkerId = 0
 
-  private readonly advance: (pool: Pool) => void
+  private readonly advance: Advance
   private readonly outbox: Array<Job | (() => void) | undefined> = []
   private written = 0
   private read = 0
   private isFlushing = false
 
-  constructor(parts: Parts, advance: (pool: Pool) => void) {
+  constructor(parts: Parts, advance: Advance) {
     this.fixed = parts.fixed
     this.settings = parts.settings
     this.context = parts.context
@@ -139,9 +141,9 @@ export class Pool {
     this.outbox[this.written++] = action
   }
 
-  /** Ends a change: does whatever it has made possible, and only then lets fibers run. */
-  commit(): void {
-    this.advance(this)
+  /** Ends a change: does whatever it has made possible, and only then lets fibers run. `now` saves a reading of the clock. */
+  commit(now?: number): void {
+    this.advance(this, now)
     // A fiber resumed below may commit again. The outermost call delivers it all, so the stack stays flat.
     if (this.isFlushing || this.written === 0) return
     this.isFlushing = true

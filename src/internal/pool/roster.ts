@@ -46,7 +46,10 @@ const mayExpire = ({ idle, settings, workers }: Pool): boolean =>
 
 /** Keeps one timer on the coldest idle worker. Reusing a worker leaves it be: it looks again when it fires. */
 export const watchIdle = (pool: Pool): void => {
-  if (pool.keepAliveTimer !== undefined || !mayExpire(pool)) return
+  if (pool.keepAliveTimer === undefined && mayExpire(pool)) armKeepAlive(pool)
+}
+
+const armKeepAlive = (pool: Pool): void => {
   const due = (): number => pool.idle[0].idleSince + pool.settings.keepAlive
   const at = due()
   pool.keepAliveTimer = pool.timers.add(at, () => {

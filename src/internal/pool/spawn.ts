@@ -106,8 +106,9 @@ const seatOf = (pool: Pool, worker: Worker): Seat => ({
   finished(exit, millis) {
     if (!worker.hasFinishedATask) pool.failures.streak = 0
     worker.hasFinishedATask = true
-    finish(pool, worker, exit, millis)
-    pool.commit()
+    const now = pool.timers.now()
+    finish(pool, worker, exit, millis, now)
+    pool.commit(now)
   },
   spent() {
     worker.isSpent = true

@@ -23,6 +23,7 @@ export class Timers {
   private readonly context: Context.Context<never>
   private readonly origin: bigint
   private readonly afterFiring: () => void
+  private readonly isLive: boolean
   private added = 0
   private sleeper: Fiber.Fiber<void> | undefined = undefined
   private wakesAt = Infinity
@@ -32,10 +33,13 @@ export class Timers {
     this.afterFiring = afterFiring
     this.clock = Context.get(context, Clock.Clock)
     this.origin = this.clock.monotonicTimeNanosUnsafe()
+    this.isLive = this.clock === Context.get(Context.empty(), Clock.Clock)
   }
 
-  /** Monotonic milliseconds since the pool was made. */
+  /** Monotonic milliseconds. */
   now(): number {
+    // The same source as the live clock's, without its two bigints a reading.
+    if (this.isLive) return performance.now()
     return Number(this.clock.monotonicTimeNanosUnsafe() - this.origin) / 1e6
   }
 

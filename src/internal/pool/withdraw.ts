@@ -45,9 +45,10 @@ export const turnAway = (pool: Pool, job: Job, error: RejectedError): boolean =>
 /** Starts the `maxWait` clock of a job that has to wait, unless it is running already. */
 export const watchWait = (pool: Pool, job: Job): void => {
   const maxWait = job.options.maxWait ?? pool.fixed.maxWait
-  if (maxWait === Infinity || job.timer !== undefined) return
-  job.timer = pool.timers.add(job.since + maxWait, () => turnAway(pool, job, pool.rejectedError("Expired")))
+  if (maxWait !== Infinity) job.timer ??= pool.timers.add(job.since + maxWait, expiry(pool, job))
 }
+
+const expiry = (pool: Pool, job: Job) => (): unknown => turnAway(pool, job, pool.rejectedError("Expired"))
 
 /** Whether `maxWait` has passed while the event loop was too busy to fire its timer. */
 export const isOverdue = (job: Job, now: number): boolean => job.timer !== undefined && job.timer.value.at < now

@@ -1,4 +1,3 @@
-import * as Exit from "effect/Exit"
 import * as MutableList from "effect/MutableList"
 import * as Queue from "effect/Queue"
 import type { Discipline, Item } from "./discipline.ts"
@@ -20,8 +19,10 @@ export const fifo = (queue: Queue.Queue<Item>): Discipline => {
       return Queue.offerUnsafe(queue, item)
     },
     take() {
-      for (let next = Queue.takeUnsafe(queue); next && Exit.isSuccess(next); next = Queue.takeUnsafe(queue)) {
-        if (isLive(next.value)) return next.value
+      // `Queue.takeUnsafe` would wrap each item in an `Exit`, and there are no waiting offers for it to wake.
+      while (queue.messages.length > 0) {
+        const item: Item = MutableList.take(queue.messages)
+        if (isLive(item)) return item
         tombstones--
       }
       return undefined

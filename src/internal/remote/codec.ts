@@ -47,12 +47,11 @@ export class Codec {
     this.declarations = declarationsOf(schema)
   }
 
-  /** Gives whether the Schema asked for a transfer. Without `mayTransfer` such a buffer is copied. */
-  write(writer: Writer, value: unknown, mayTransfer = true): boolean {
+  /** Without `mayTransfer`, a buffer that the Schema asks to transfer is copied. */
+  write(writer: Writer, value: unknown, mayTransfer = true): void {
     const encoded = parse(this.encode, value)
     const transferable = collector.readUnsafe().length === 0 ? undefined : collector.clearUnsafe()
     writer.value(encoded, this.declarations, mayTransfer ? transferable : undefined)
-    return transferable !== undefined
   }
 
   read(reader: Reader): unknown {

@@ -11,7 +11,7 @@ import * as References from "effect/References"
 import * as Tracer from "effect/Tracer"
 import { writeCause } from "./codec.ts"
 import { refOf, spanIn } from "./origin.ts"
-import { type Link, type LogLine, type SpanEnd, type SpanStart, ToParent } from "./protocol.ts"
+import { post, type Link, type LogLine, type SpanEnd, type SpanStart, ToParent } from "./protocol.ts"
 
 /** Which task a fiber belongs to, or 0 for the layer's own. */
 export const Ticket = Context.Reference<number>("effect-executor/Ticket", { defaultValue: () => 0 })
@@ -23,7 +23,7 @@ export const forwarding = (link: Link): Context.Context<never> => {
     writer.value(Object.keys(body))
     for (const value of Object.values(body)) writer.lenient(value)
     writeCause(writer, cause)
-    link.send(false)
+    post(link, false)
   }
 
   class Span extends Tracer.NativeSpan {

@@ -15,7 +15,7 @@ import { type AnyExit, streamWindow } from "../workers/backend.ts"
 import type { Claims } from "./claims.ts"
 import { codecOf, sendExit, type TaskCodec, Uncodable } from "./codec.ts"
 import { Ticket } from "./forward.ts"
-import { type Link, type Origin, type Setup, TaskFlag, ToParent, ToWorker } from "./protocol.ts"
+import { post, type Link, type Origin, type Setup, TaskFlag, ToParent, ToWorker } from "./protocol.ts"
 import type { Reader } from "./reader.ts"
 import type { Writer } from "./writer.ts"
 
@@ -37,8 +37,7 @@ interface Received {
 
 export interface Parts {
   readonly link: Link
-  /** A process has none: it is sent one task at a time. */
-  readonly claims: Claims | undefined
+  readonly claims: Claims
   readonly setup: Setup
   readonly tasks: ReadonlyArray<Definition>
   /** The layer's services. */
@@ -60,23 +59,23 @@ export class Loop {
   private isYielding = false
   /** Spent or closing: it starts no more tasks. */
   private isDone = false
+  private sawCancel = false
   private tasksRun = 0
-  /** The longest the inbox has been since it was last filled. */
+  /** How long the inbox was when it was last added to, or 0 after a rest. */
   private depth = 0
   private unread = 0
   private readonly room = Latch.makeUnsafe()
 
   constructor(parts: Parts) {
     this.parts = parts
-    cancelFlag.isSet = () => this.current !== undefined && parts.claims?.isCancelled(this.current.ticket) === true
+    cancelFlag.isSet = () =>
+      (this.sawCancel ||= this.current !== undefined && parts.claims.isCancelled(this.current.ticket))
   }
 
   onFrame(kind: number, reader: Reader): void {
     if (kind === ToWorker.Origin) return this.setOrigin(reader.value() as Origin)
     const ticket = reader.int()
     if (kind === ToWorker.Task) return this.receive(ticket, reader)
-    // A process may be sent a task and its cancellation together.
-    if (kind === ToWorker.Cancel && this.parts.claims === undefined) this.pump()
     // A late message about an earlier task must not touch this one.
     if (ticket !== this.current?.ticket) return
     if (kind === ToWorker.Cancel) return this.fiber?.interruptUnsafe()
@@ -84,27 +83,32 @@ export class Loop {
     this.room.openUnsafe()
   }
 
+  /** While this holds it will look for more tasks by itself, so an offer need not wake it. */
+  get isBusy(): boolean {
+    return this.current !== undefined || this.inbox.length > 0
+  }
+
   /** Runs tasks until one is asynchronous, the inbox is empty or the time slice is over. */
   pump(): void {
     if (this.isPumping || this.isYielding) return
-    const { claims, link } = this.parts
+    const { claims } = this.parts
     this.isPumping = true
     this.now = performance.now()
     // After a rest the event loop has just had its turn.
     if (this.now > this.sliceEnd + timeSlice && this.depth === 0) this.sliceEnd = this.now + timeSlice
     while (this.current === undefined && !this.isDone) {
-      if (this.inbox.length === 0) link.drain()
+      if (this.inbox.length === 0 || this.inbox.length === this.depth >> 1) this.restock()
       if (this.inbox.length === 0) {
         this.depth = 0
         break
       }
-      if (this.now > this.sliceEnd && claims !== undefined) {
+      if (this.now > this.sliceEnd) {
         this.isYielding = true
         setImmediate(this.resume)
         break
       }
       const next = MutableList.take(this.inbox) as Received
-      if (claims === undefined || claims.claim(next.ticket)) this.start(next)
+      if (claims.claim(next.ticket)) this.start(next)
     }
     this.isPumping = false
   }
@@ -114,6 +118,16 @@ export class Loop {
     this.isDone = true
     return this.fiber === undefined ? Effect.void : Fiber.interrupt(this.fiber)
   })
+
+  /** Looks for new offers, and wakes the parent if it is behind: once when half are gone, and once when all are. */
+  private restock(): void {
+    const { link } = this.parts
+    const { length } = this.inbox
+    link.drain()
+    if (this.inbox.length > length) return
+    link.flush(true)
+    if (length === 0 && this.depth > 0) link.linger?.()
+  }
 
   private readonly resume = (): void => {
     this.isYielding = false
@@ -154,7 +168,7 @@ export class Loop {
     this.startedAt = this.now
     if ((flags & TaskFlag.Watched) !== 0) {
       link.writer.begin(ToParent.Began)
-      link.send(false)
+      post(link, false)
     }
     if (payload instanceof Uncodable) return this.finish(Exit.fail(payload))
     const context = Context.add(scene.context, Ticket, ticket)
@@ -163,18 +177,21 @@ export class Loop {
     const exit = fiber.pollUnsafe()
     if (exit !== undefined) return this.finish(exit)
     this.fiber = fiber
-    fiber.addObserver((exit) => {
-      this.finish(exit)
-      this.pump()
-    })
+    fiber.addObserver(this.onExit)
+  }
+
+  private readonly onExit = (exit: AnyExit): void => {
+    this.finish(exit)
+    this.pump()
   }
 
   private finish(exit: AnyExit): void {
     const { codec, flags } = this.current!
     const { maxMemory, maxMessageSize, maxTasks } = this.parts.setup
     // A loop that saw the flag and stopped early has no result worth the name.
-    const ending = exit._tag === "Success" && cancelFlag.isSet() ? Exit.interrupt() : exit
+    const ending = exit._tag === "Success" && this.sawCancel ? Exit.interrupt() : exit
     this.current = this.fiber = undefined
+    this.sawCancel = false
     this.now = performance.now()
     if (++this.tasksRun >= maxTasks || (maxMemory !== Infinity && memoryInUse() > maxMemory)) this.isDone = true
     sendExit(
@@ -191,8 +208,7 @@ export class Loop {
         .begin(ToParent.Done, limit)
         .byte(this.isDone ? 1 : 0)
         .float(this.now - this.startedAt),
-    // The parent is woken while half of the offers are left, so that more arrive in time.
-    send: (): void => this.parts.link.send(this.isDone || this.inbox.length <= this.depth >> 1)
+    send: (): void => post(this.parts.link, this.isDone)
   }
 
   private drainFor(codec: TaskCodec): Drain {
@@ -206,7 +222,7 @@ export class Loop {
         }
         try {
           codec.result.write(link.writer.begin(ToParent.Element, setup.maxMessageSize), element)
-          link.send(true)
+          post(link, true)
         } catch (problem) {
           return Effect.fail(new Uncodable("result", problem))
         }

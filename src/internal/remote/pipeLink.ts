@@ -11,6 +11,8 @@ export class PipeLink implements Link {
   readonly writer = new Writer(false)
   private readonly input: Readable
   private readonly write: (bytes: Buffer) => void
+  private receiver: Receiver | undefined = undefined
+  private unsent: Array<Buffer> = []
   private chunks: Array<Buffer> = []
   private size = 0
   /** How many bytes must be here before another frame is whole. */
@@ -27,10 +29,18 @@ export class PipeLink implements Link {
     framed.writeUInt32LE(length)
     bytes.copy(framed, 4, 0, length)
     this.writer.clear()
-    this.write(framed)
+    this.unsent.push(framed)
+  }
+
+  flush(): void {
+    const { unsent } = this
+    if (unsent.length === 0) return
+    this.unsent = []
+    this.write(unsent.length === 1 ? unsent[0] : Buffer.concat(unsent))
   }
 
   listen(receiver: Receiver): void {
+    this.receiver = receiver
     this.input.on("data", (chunk: Buffer) => {
       this.chunks.push(chunk)
       if ((this.size += chunk.length) < this.needed) return
@@ -50,7 +60,10 @@ export class PipeLink implements Link {
     })
   }
 
-  drain(): void {}
+  /** A pipe is read only by the event loop, which has delivered what there was. */
+  drain(): void {
+    this.receiver?.onDrained()
+  }
 
   close(): void {
     this.input.destroy()

@@ -92,7 +92,7 @@ export interface ThreadPort {
   readonly memory: SharedArrayBuffer
 }
 
-export const Descriptor = { ToWorker: 4, ToParent: 5, Lifeline: 6 } as const
+export const Descriptor = { ToWorker: 4, ToParent: 5, Lifeline: 6, Claims: 7 } as const
 
 export interface Receiver {
   /** The reader is good only during the call. */
@@ -106,9 +106,19 @@ export interface Link {
   /** Build a frame here, then `send` it. */
   readonly writer: Writer
   /** Throws if something attached cannot be transferred. */
-  send(isUrgent: boolean): void
+  send(): void
+  /** Sees that the other side gets what has been sent. Unless it `isUrgent`, a reader that dozes is not woken. */
+  flush(isUrgent: boolean): void
   listen(receiver: Receiver): void
   /** Delivers now whatever has arrived. */
   drain(): void
+  /** Like `drain`, but may spin for a moment if nothing has arrived yet. */
+  linger?(): void
   close(): void
+}
+
+/** Sends the frame that has been built, on its own. */
+export const post = (link: Link, isUrgent: boolean): void => {
+  link.send()
+  link.flush(isUrgent)
 }

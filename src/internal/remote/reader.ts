@@ -68,7 +68,8 @@ export class Reader {
   }
 
   private remember<A>(value: A): A {
-    ;(this.seen ??= []).push(value)
+    if (this.seen === undefined) this.seen = [value]
+    else this.seen.push(value)
     return value
   }
 

@@ -13,12 +13,13 @@ import type * as Scope from "effect/Scope"
 import * as WorkerRunner from "effect/workers/WorkerRunner"
 import { writeSync } from "node:fs"
 import { buildServices, CurrentWorker, type TaskSetDefinition } from "../task.ts"
-import { Claims } from "./claims.ts"
 import { Codec } from "./codec.ts"
+import { FileClaims } from "./fileClaims.ts"
 import { forwarding } from "./forward.ts"
 import { Loop } from "./loop.ts"
 import { PipeLink } from "./pipeLink.ts"
-import { Descriptor, type Link, type Setup, type ThreadPort, ToParent, ToWorker } from "./protocol.ts"
+import { post, Descriptor, type Link, type Setup, type ThreadPort, ToParent, ToWorker } from "./protocol.ts"
+import { ThreadClaims } from "./threadClaims.ts"
 import { ThreadLink } from "./threadLink.ts"
 
 /** Writes block until the pipe has taken them, so nothing that was sent is lost if the process dies next. */
@@ -60,7 +61,7 @@ export const serve = async (set: TaskSetDefinition, port: ThreadPort | undefined
     },
     onDrained() {
       loop?.pump()
-      return false
+      return loop?.isBusy === true
     }
   })
 
@@ -77,9 +78,10 @@ export const serve = async (set: TaskSetDefinition, port: ThreadPort | undefined
       Effect.fnUntraced(function* (scope: Scope.Scope) {
         const services = yield* buildServices(set, data, scope)
         const tasks = setup.names.map((name) => set.tasks.get(name)!)
-        loop = new Loop({ link, claims: port && new Claims(port.memory), setup, tasks, services, base })
+        const claims = port ? new ThreadClaims(port.memory) : new FileClaims(Descriptor.Claims)
+        loop = new Loop({ link, claims, setup, tasks, services, base })
         link.writer.begin(ToParent.Ready)
-        link.send(true)
+        post(link, true)
         yield* Effect.ensuring(Effect.never, loop.stop)
       })
     ).pipe(
@@ -97,7 +99,7 @@ export const serve = async (set: TaskSetDefinition, port: ThreadPort | undefined
   )
   if (Exit.isFailure(exit) && loop === undefined) {
     link.writer.begin(ToParent.StartFailed).lenient(Cause.squash(exit.cause))
-    link.send(true)
+    post(link, true)
   }
   await Promise.all([flush(process.stdout), flush(process.stderr)])
   // Whatever timers or sockets a task has left open must not keep the worker alive.

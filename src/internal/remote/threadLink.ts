@@ -12,18 +12,19 @@
  * Each record says how many frames went by the port before it, which keeps the two roads in order.
  */
 import { type MessagePort, receiveMessageOnPort } from "node:worker_threads"
-import { claimBytes } from "./claims.ts"
+import { claimBytes } from "./threadClaims.ts"
 import type { Link, Receiver, ThreadPort } from "./protocol.ts"
 import { Reader } from "./reader.ts"
 import { Writer } from "./writer.ts"
 
+const lingerMillis = 0.1
 const ringBytes = 256 * 1024
-/** Three counters, each on a cache line of its own. */
-const [Written, Read, Mood] = [0, 16, 32]
+/** The header's words: the writer's on one cache line, and the others on one each. */
+const [Written, Posted, Read, Mood] = [0, 1, 16, 32]
 const headerBytes = 192
 const Awake = 0
 const Asleep = 1
-/** The reader will look again by itself within a millisecond or so. */
+/** The reader will look again by itself, in time for all but urgent frames. */
 const Dozing = 2
 /** In place of a length: the rest of the ring is unused, and the next record is at its start. */
 const Wrap = -1
@@ -62,6 +63,8 @@ export class ThreadLink implements Link {
   private readonly reader: Reader
   private readonly parcels: Array<Parcel> = []
   private receiver!: Receiver
+  private skips = 0
+  private backoff = 0
   private isDraining = false
   private isClosed = false
 
@@ -72,19 +75,25 @@ export class ThreadLink implements Link {
     this.reader = new Reader(this.incoming.bytes)
   }
 
-  send(isUrgent: boolean): void {
+  send(): void {
     const { outgoing, writer } = this
-    if (writer.attachments === undefined && this.publish(writer)) {
-      const mood = Atomics.load(outgoing.header, Mood)
-      const mustWake = mood === Asleep || (mood === Dozing && isUrgent)
-      if (mustWake && Atomics.compareExchange(outgoing.header, Mood, mood, Awake) === mood)
-        this.port.postMessage(undefined)
-      return
-    }
+    if (writer.attachments === undefined && this.publish(writer)) return
     const bytes = new Uint8Array(writer.bytes.subarray(0, writer.length))
-    this.port.postMessage([bytes, writer.attachments] satisfies Parcel, [bytes.buffer, ...(writer.transfers ?? [])])
+    // Moving a buffer has a fixed cost, which a few bytes do not repay.
+    const transfers = bytes.length > 4096 ? [bytes.buffer, ...(writer.transfers ?? [])] : writer.transfers
+    this.port.postMessage([bytes, writer.attachments] satisfies Parcel, transfers)
     outgoing.parcels = (outgoing.parcels + 1) | 0
     writer.clear()
+    Atomics.store(outgoing.header, Posted, outgoing.parcels)
+  }
+
+  flush(isUrgent: boolean): void {
+    const { header, position } = this.outgoing
+    // A parcel is its own wake-up.
+    if (position === Atomics.load(header, Read)) return
+    const mood = Atomics.load(header, Mood)
+    const mustWake = mood === Asleep || (mood === Dozing && isUrgent)
+    if (mustWake && Atomics.compareExchange(header, Mood, mood, Awake) === mood) this.port.postMessage(undefined)
   }
 
   private publish({ bytes, length }: Writer): boolean {
@@ -114,7 +123,27 @@ export class ThreadLink implements Link {
     this.drain()
   }
 
-  get hasRecords(): boolean {
+  /**
+   * Waking a thread takes far longer than a short task, so a worker that has run dry watches the ring
+   * for a moment first. Each time that is in vain it skips twice as many chances, so it soon stops
+   * where callers are slow or where it would take a core that the parent needs.
+   */
+  linger(): void {
+    if (this.skips-- > 0) return
+    const { header } = this.incoming
+    const end = performance.now() + lingerMillis
+    Atomics.store(header, Mood, Awake)
+    while (!this.hasRecords && !this.hasParcels && performance.now() < end);
+    this.skips = this.backoff = this.hasRecords || this.hasParcels ? 0 : Math.min(2 * this.backoff + 1, 1023)
+    if (this.hasParcels) this.collect()
+    this.drain()
+  }
+
+  private get hasParcels(): boolean {
+    return Atomics.load(this.incoming.header, Posted) !== this.incoming.parcels
+  }
+
+  private get hasRecords(): boolean {
     return Atomics.load(this.incoming.header, Written) !== this.incoming.position
   }
 

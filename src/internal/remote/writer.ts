@@ -8,7 +8,7 @@ const errorPrototypes = prototypesOf(errorKinds)
 const initialSize = 16 * 1024
 /** From this size a copy travels beside the frame, so that its bytes are copied only once. */
 const attachFrom = 16 * 1024
-const nothing: ReadonlyArray<unknown> = []
+const nothing: ReadonlyArray<never> = []
 
 /** Node's shared `Buffer` slab must never be detached. Node 20 cannot say which that is, but a view never fills it. */
 const mayTransfer = (buffer: ArrayBufferLike, byteLength: number): boolean =>
@@ -22,6 +22,8 @@ export class Writer {
   length = 0
   attachments: Array<unknown> | undefined = undefined
   transfers: Array<Threads.Transferable> | undefined = undefined
+  /** Whether sending the frame takes something away from its owner. */
+  movesBuffers = false
   private view = new DataView(this.bytes.buffer)
   /** Whether the other side shares our memory, so that things can travel beside the bytes. */
   private readonly canAttach: boolean
@@ -30,6 +32,8 @@ export class Writer {
   private declarations: Declarations | undefined = undefined
   private transferable: ReadonlyArray<unknown> = nothing
   private isLenient = false
+  /** The objects written so far. Most values have only one, and need no map. */
+  private root: object | undefined = undefined
   private seen: Map<object, number> | undefined = undefined
 
   constructor(canAttach: boolean) {
@@ -47,7 +51,13 @@ export class Writer {
   clear(): void {
     this.length = this.attachedBytes = 0
     this.attachments = this.transfers = undefined
+    this.movesBuffers = false
     if (this.bytes.length > 64 * initialSize) this.resize(initialSize)
+  }
+
+  /** The bytes that the frame copies. */
+  get size(): number {
+    return this.length + this.attachedBytes
   }
 
   byte(value: number): this {
@@ -75,7 +85,7 @@ export class Writer {
     try {
       this.any(value)
     } finally {
-      this.seen = undefined
+      this.root = this.seen = undefined
       this.transferable = nothing
     }
     return this
@@ -169,10 +179,13 @@ export class Writer {
   }
 
   private object(value: object): unknown {
-    const seen = (this.seen ??= new Map())
-    const number = seen.get(value)
-    if (number !== undefined) return this.byte(Tag.Seen).int(number)
-    seen.set(value, seen.size)
+    if (this.root === undefined) this.root = value
+    else {
+      const seen = (this.seen ??= new Map().set(this.root, 0))
+      const number = seen.get(value)
+      if (number !== undefined) return this.byte(Tag.Seen).int(number)
+      seen.set(value, seen.size)
+    }
 
     const prototype: unknown = Object.getPrototypeOf(value)
     if (prototype === Object.prototype) return this.byte(Tag.Object).fields(value)
@@ -189,7 +202,8 @@ export class Writer {
         .each(value as Set<unknown>)
     if (prototype === Map.prototype) {
       this.byte(Tag.Map).int((value as Map<unknown, unknown>).size)
-      return (value as Map<unknown, unknown>).forEach((item, key) => this.each([key, item]))
+      for (const entry of value as Map<unknown, unknown>) this.each(entry)
+      return
     }
     if (errorPrototypes.has(prototype)) return this.error(value as Error, errorPrototypes.get(prototype)!)
     return this.isLenient ? this.approximate(value) : this.instance(value)
@@ -215,7 +229,7 @@ export class Writer {
       this.string(key)
       this.any(record[key])
     }
-    for (const key of this.isLenient ? [] : Object.getOwnPropertySymbols(value)) {
+    for (const key of this.isLenient ? nothing : Object.getOwnPropertySymbols(value)) {
       if (Object.prototype.propertyIsEnumerable.call(value, key)) this.each([key, record[key]])
     }
     this.byte(Tag.End)
@@ -239,6 +253,7 @@ export class Writer {
     const mayAttach = this.canAttach && !this.isLenient
     if (isShared && !this.isLenient && !mayAttach) return this.refuse(value, "shared memory needs Workers.threads, and")
     if (mayAttach && (isShared || (this.transferable.includes(buffer) && mayTransfer(buffer, byteLength)))) {
+      this.movesBuffers ||= !isShared
       return this.byte(Tag.View).byte(kind).attach(buffer, !isShared).float(byteOffset).float(byteLength)
     }
     const source = new Uint8Array(buffer, byteOffset, byteLength)
@@ -266,6 +281,7 @@ export class Writer {
     const isShared = value instanceof SharedArrayBuffer
     if (isShared || this.transferable.includes(value)) {
       if (!this.canAttach) return this.refuse(value, `a ${nameOf(value)} needs Workers.threads, and`)
+      this.movesBuffers ||= !isShared
       return this.byte(Tag.Attached).attach(value, !isShared)
     }
     const declared = this.declarations?.encode(value)

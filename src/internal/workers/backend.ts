@@ -70,6 +70,8 @@ export interface Runner {
   start(assignment: Assignment): AnyExit | undefined
   /** Lines the task up behind the current one. False if it cannot wait there. */
   offer?(assignment: Assignment): boolean
+  /** False ends a `refill` early. */
+  readonly wantsOffers?: boolean
   /** Takes a task back. True only if its body has not started and now never will. */
   recall(assignment: Assignment): boolean
   /** Stops a task that could not be recalled. `Seat.finished` or `Seat.lost` must follow. */

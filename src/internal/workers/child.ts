@@ -17,7 +17,7 @@ export interface Ending {
 export interface Child {
   readonly native: Worker | ChildProcess
   readonly link: Link
-  readonly claims: Claims | undefined
+  readonly claims: Claims
   kill(): void
 }
 

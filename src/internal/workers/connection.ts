@@ -1,25 +1,21 @@
 /**
- * The parent's end of one thread or process: it sends tasks, hears results, and decides how far to look ahead.
+ * The parent's end of one thread or process: it sends tasks, takes them back, and hears their results.
  */
 import type * as Context from "effect/Context"
 import * as Queue from "effect/Queue"
-import { type Claims, Tickets } from "../remote/claims.ts"
+import { Tickets } from "../remote/claims.ts"
 import { codecOf, readExit, type TaskCodec, Uncodable } from "../remote/codec.ts"
 import { originOf } from "../remote/origin.ts"
-import { type Link, type Origin, TaskFlag, ToParent, ToWorker } from "../remote/protocol.ts"
+import { type Origin, post, TaskFlag, ToParent, ToWorker } from "../remote/protocol.ts"
 import type { Reader } from "../remote/reader.ts"
 import type { Call, TaskSetDefinition } from "../task.ts"
 import type { AnyExit, Assignment, Fail, Runner, Seat } from "./backend.ts"
+import type { Child } from "./child.ts"
+import { Pacer } from "./pacer.ts"
 
-/** How much work to keep on offer, in milliseconds. The thread asks for more when half of it is gone. */
-const offeredMillis = 2
-const mostOffers = 512
-/** A task this long gains too little from look-ahead to be worth a change in start order. */
-const longTask = 3
-/** Offers that have waited this long behind one task go back to the queue. */
-const stallMillis = 10
-/** A larger payload is sent only when it is sure to run, so that it is copied once. */
-const largestOffer = 16 * 1024
+/** Only a few payloads above this size wait in a worker, since each is a copy. */
+const largeOffer = 16 * 1024
+const mostLargeOffers = 2
 
 export interface Terms {
   readonly set: TaskSetDefinition
@@ -33,42 +29,32 @@ export class Connection implements Runner {
   /** Killed or exited: nothing more is sent. */
   isDead = false
   private readonly seat: Seat
-  private readonly link: Link
-  private readonly claims: Claims | undefined
+  private readonly child: Child
   private readonly terms: Terms
-  private readonly kill: () => void
   private readonly codecs: ReadonlyMap<string, readonly [index: number, codec: TaskCodec]>
+  private readonly pacer: Pacer
   private readonly tickets = new Tickets()
   private readonly deadlines = new Map<Assignment, NodeJS.Timeout>()
-  private origin: { context: Context.Context<never> | undefined; sent: Origin | undefined } = {
-    context: undefined,
-    sent: undefined
-  }
-  /** The ticket of the last task that a process said it had begun. */
-  private begun = 0
+  /** The last submitter's context, and what the worker has been told of it. */
+  private context: Context.Context<never> | undefined = undefined
+  private origin: Origin | undefined = undefined
   /** The ticket of the last task whose buffers were moved, and which so cannot be sent again. */
   private moved = 0
+  private wasLarge = false
   /** Why the current streaming task's output could not be read. */
   private spoiled: AnyExit | undefined = undefined
-  /** A moving average of running time, in milliseconds. */
-  private typical = longTask
-  private hasMeasured = false
-  private hasProgressed = false
-  private progressedAt = 0
-  private doze: NodeJS.Timeout | undefined = undefined
 
-  constructor(seat: Seat, link: Link, claims: Claims | undefined, terms: Terms, kill: () => void) {
+  constructor(seat: Seat, child: Child, terms: Terms) {
     this.seat = seat
-    this.link = link
-    this.claims = claims
+    this.child = child
     this.terms = terms
-    this.kill = kill
     this.codecs = new Map([...terms.set.tasks].map(([name, task], index) => [name, [index, codecOf(task)]]))
+    this.pacer = new Pacer(seat, child.link)
   }
 
   start(assignment: Assignment): AnyExit | undefined {
     try {
-      this.send(assignment, false)
+      if (this.send(assignment, false)) this.child.link.flush(true)
     } catch (problem) {
       return new Uncodable("payload", problem).toExit(this.terms.fail, (assignment.work as Call).name)
     }
@@ -77,148 +63,125 @@ export class Connection implements Runner {
     return undefined
   }
 
+  get wantsOffers(): boolean {
+    return !this.wasLarge || this.seat.offered < mostLargeOffers
+  }
+
   offer(assignment: Assignment): boolean {
     try {
       return this.send(assignment, true)
     } catch {
-      // `start` will say what is wrong with it, if it is more than its size.
+      // `start` will say what is wrong with it.
       return false
     }
   }
 
   recall({ ticket }: Assignment): boolean {
     if (ticket === 0) return true
-    if (this.isDead && ticket === this.moved) return false
-    // Without shared memory the only safe moment is after the process has gone.
-    const isBack = this.claims === undefined ? this.hasExited && ticket !== this.begun : this.claims.recall(ticket)
-    if (isBack) this.tickets.release(ticket)
-    return isBack
+    if ((this.isDead && ticket === this.moved) || !this.child.claims.recall(ticket)) return false
+    this.tickets.release(ticket)
+    return true
   }
 
   interrupt(assignment: Assignment): void {
-    this.claims?.cancel(assignment.ticket)
+    const { child, deadlines, seat, terms } = this
+    child.claims.cancel(assignment.ticket)
     this.tell(ToWorker.Cancel, assignment.ticket)
     // If this thread was busy when the grace ran out, the answer may be waiting to be read.
     const lastLook = (): void => {
-      this.link.drain()
-      if (!this.deadlines.has(assignment)) return
+      child.link.drain()
+      // Offers that could not be taken back have been claimed, so this task is over.
+      if (!deadlines.has(assignment) || (seat.current === assignment && seat.offered > 0)) return
       this.isDead = true
-      this.kill()
+      child.kill()
     }
-    const { cancelGrace } = this.terms
-    if (cancelGrace < 2 ** 31)
-      this.deadlines.set(
-        assignment,
-        setTimeout(() => setImmediate(lastLook), cancelGrace)
-      )
+    if (terms.cancelGrace >= 2 ** 31) return
+    deadlines.set(
+      assignment,
+      setTimeout(() => setImmediate(lastLook), terms.cancelGrace)
+    )
   }
 
   /** Handles a frame about the current task. */
   onFrame(kind: number, reader: Reader): void {
-    const { seat, terms } = this
+    const { seat } = this
+    if (kind === ToParent.Began) return seat.began()
     const assignment = seat.current!
-    const [, codec] = this.codecs.get((assignment.work as Call).task.name)!
-    if (kind === ToParent.Began) {
-      this.begun = assignment.ticket
-      if (assignment.isWatched) seat.began()
-      return
-    }
+    const codec = this.codecs.get((assignment.work as Call).task.name)![1]
     if (kind === ToParent.Element) return this.onElement(assignment, codec, reader)
     const isSpent = reader.byte() === 1
     const millis = reader.float()
-    const exit = this.spoiled ?? readExit(reader, codec, assignment.output !== undefined, terms.fail)
+    const exit = this.spoiled ?? readExit(reader, codec, assignment.output !== undefined, this.terms.fail)
     this.spoiled = undefined
     this.tickets.release(assignment.ticket)
     if (this.deadlines.size > 0) {
       clearTimeout(this.deadlines.get(assignment))
       this.deadlines.delete(assignment)
     }
-    // Capped, so that one long task among short ones does not switch look-ahead off.
-    this.typical += (Math.min(millis, 2 * longTask) - this.typical) / (this.hasMeasured ? 8 : 1)
-    this.hasMeasured = this.hasProgressed = true
+    this.pacer.record(millis)
     if (isSpent) seat.spent()
     seat.finished(exit, millis)
   }
 
-  /** Tops the offers up. While any are out the results are collected on a timer, which also notices a stall. */
   onDrained(): boolean {
-    const { seat } = this
-    if (seat.current === undefined) this.origin.context = undefined
-    if (this.claims === undefined || !this.terms.lookAhead || this.isDead) return false
-    const now = performance.now()
-    if (this.hasProgressed) this.progressedAt = now
-    this.hasProgressed = false
-    if (now - this.progressedAt > stallMillis) {
-      if (seat.offered > 0) seat.stalled()
-    } else if (this.typical < longTask) {
-      seat.refill(Math.min(Math.ceil(offeredMillis / this.typical), mostOffers))
-    }
-    if (seat.offered === 0) return false
-    this.doze ??= setTimeout(this.wake, 1)
-    return true
+    if (this.seat.current === undefined) this.context = undefined
+    return this.terms.lookAhead && !this.isDead && this.pacer.step()
   }
 
   /** The worker is gone, and all it sent has been read. */
   close(): void {
-    this.isDead = this.hasExited = true
-    clearTimeout(this.doze)
+    this.pacer.stop()
     for (const deadline of this.deadlines.values()) clearTimeout(deadline)
     this.deadlines.clear()
   }
 
-  private hasExited = false
-
-  private readonly wake = (): void => {
-    this.doze = undefined
-    this.link.drain()
-  }
-
+  /** A task that is not sent gets no ticket, and so can always be recalled. */
   private send(assignment: Assignment, isOffer: boolean): boolean {
     assignment.ticket = 0
     if (this.isDead) return false
-    const { claims, link, terms } = this
+    const { claims, link } = this.child
     const { payload, task } = assignment.work as Call
     const [index, codec] = this.codecs.get(task.name)!
-    if (assignment.context !== this.origin.context) this.sendOrigin(assignment.context)
+    if (assignment.context !== this.context) this.sendOrigin(assignment.context)
     const ticket = this.tickets.take()
-    // A process always says when it begins: after a crash, nothing else tells whether the task had.
-    const flags =
-      (assignment.isWatched || claims === undefined ? TaskFlag.Watched : 0) | (assignment.output ? TaskFlag.Stream : 0)
+    const flags = (assignment.isWatched ? TaskFlag.Watched : 0) | (assignment.output ? TaskFlag.Stream : 0)
     try {
-      const limit = isOffer ? Math.min(largestOffer, terms.maxMessageSize) : terms.maxMessageSize
-      const writer = link.writer.begin(ToWorker.Task, limit).int(ticket).int(index).byte(flags)
+      const writer = link.writer.begin(ToWorker.Task, this.terms.maxMessageSize).int(ticket).int(index).byte(flags)
+      codec.payload.write(writer, payload)
       // An offer can be taken back, and a buffer that has been moved cannot.
-      if (codec.payload.write(writer, payload) && claims !== undefined) {
-        if (isOffer) return false
-        this.moved = ticket
-      }
-      claims?.offer(ticket)
-      link.send(true)
+      if (writer.movesBuffers && isOffer) return false
+      if (writer.movesBuffers) this.moved = ticket
+      this.wasLarge = writer.size > largeOffer
+      claims.offer(ticket)
+      link.send()
       assignment.ticket = ticket
       return true
     } finally {
-      if (assignment.ticket === 0) this.tickets.release(ticket)
+      if (assignment.ticket === 0) {
+        this.tickets.release(ticket)
+        link.writer.clear()
+      }
     }
   }
 
   private sendOrigin(context: Context.Context<never>): void {
-    const { sent } = this.origin
-    const origin = originOf(context)
-    this.origin = { context, sent: origin }
+    const [sent, origin] = [this.origin, originOf(context)]
+    this.context = context
+    this.origin = origin
     if (
       origin.logLevel === sent?.logLevel &&
       origin.attempt === sent.attempt &&
       origin.span?.spanId === sent.span?.spanId
     )
       return
-    this.link.writer.begin(ToWorker.Origin).value(origin)
-    this.link.send(true)
+    this.child.link.writer.begin(ToWorker.Origin).value(origin)
+    this.child.link.send()
   }
 
   private tell(kind: number, ticket: number, count = 0): void {
     if (this.isDead) return
-    this.link.writer.begin(kind).int(ticket).int(count)
-    this.link.send(true)
+    this.child.link.writer.begin(kind).int(ticket).int(count)
+    post(this.child.link, true)
   }
 
   private onElement(assignment: Assignment, codec: TaskCodec, reader: Reader): void {

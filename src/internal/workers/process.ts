@@ -1,7 +1,12 @@
 import * as Predicate from "effect/Predicate"
 import { spawn } from "node:child_process"
+import { randomUUID } from "node:crypto"
+import { closeSync, openSync, unlinkSync, writeSync } from "node:fs"
 import type { Socket } from "node:net"
+import { tmpdir } from "node:os"
+import { join } from "node:path"
 import type { ResourceLimits } from "node:worker_threads"
+import { claimFileBytes, FileClaims } from "../remote/fileClaims.ts"
 import { PipeLink } from "../remote/pipeLink.ts"
 import { Descriptor } from "../remote/protocol.ts"
 import { bootScript, environment, type Launch } from "./child.ts"
@@ -52,13 +57,34 @@ const limitFlags = ({
   ...(stackSizeMb ? [`--stack-size=${Math.ceil(stackSizeMb * 1024)}`] : [])
 ]
 
+/** A file without a name, in memory where the system has a place for that. A container may have only one of the two. */
+const openClaimFile = (): number => {
+  const failures: Array<unknown> = []
+  for (const directory of process.platform === "linux" ? ["/dev/shm", tmpdir()] : [tmpdir()]) {
+    const path = join(directory, `effect-executor-${randomUUID()}`)
+    let descriptor: number | undefined
+    try {
+      descriptor = openSync(path, "wx+", 0o600)
+      unlinkSync(path)
+      writeSync(descriptor, new Uint8Array(claimFileBytes))
+      return descriptor
+    } catch (failure) {
+      if (descriptor !== undefined) closeSync(descriptor)
+      failures.push(failure)
+    }
+  }
+  throw new Error(`it needs a temporary folder that it can write to; set TMPDIR. ${failures.join(". ")}`)
+}
+
 export const launchProcess: Launch = ({ cancelGrace, env, execArgv, names, resourceLimits, url }, onEnd) => {
   const plan = JSON.stringify({ url, names, grace: Math.min(cancelGrace, 5000) })
   const flags = [...(execArgv ?? inheritable(process.execArgv)), ...limitFlags(resourceLimits)]
   const { NODE_OPTIONS } = process.env
+  const claimFile = openClaimFile()
+  const claims = new FileClaims(claimFile)
   const native = spawn(process.execPath, [...flags, "--eval", entry, plan], {
     env: environment({ NODE_OPTIONS: NODE_OPTIONS && inheritable(NODE_OPTIONS.split(" ")).join(" "), ...env }),
-    stdio: ["ignore", "inherit", "inherit", "ipc", "pipe", "pipe", "pipe"],
+    stdio: ["ignore", "inherit", "inherit", "ipc", "pipe", "pipe", "pipe", claimFile],
     // In a group of its own, Ctrl-C reaches only the parent, which then stops its workers in order.
     detached: process.platform !== "win32",
     windowsHide: true
@@ -66,10 +92,12 @@ export const launchProcess: Launch = ({ cancelGrace, env, execArgv, names, resou
   let cause: unknown
   // A failure to start shows in `pid`, and any later one in the exit.
   native.on("error", () => {})
-  if (native.pid === undefined)
+  if (native.pid === undefined) {
+    closeSync(claimFile)
     throw new Error(`the system could not start ${process.execPath}; it may be out of processes or file descriptors`)
+  }
 
-  const pipes = (native.stdio as ReadonlyArray<unknown>).slice(Descriptor.ToWorker) as Array<Socket>
+  const pipes = (native.stdio as ReadonlyArray<unknown>).slice(Descriptor.ToWorker, Descriptor.Claims) as Array<Socket>
   const [toWorker, toParent, lifeline] = pipes
   for (const pipe of pipes) pipe.on("error", () => {})
   native.on("message", (message) => {
@@ -84,14 +112,19 @@ export const launchProcess: Launch = ({ cancelGrace, env, execArgv, names, resou
     const end = (): void => {
       clearTimeout(patience)
       onEnd({ code: code ?? undefined, signal: signal ?? undefined, cause })
+      // Only now: the pool asks the file which tasks the process had started.
+      setImmediate(closeSync, claimFile)
     }
     if (toParent.closed) setImmediate(end)
     else toParent.once("close", end)
   })
   return {
     native,
-    link: new PipeLink(toParent, (bytes) => toWorker.write(bytes)),
-    claims: undefined,
+    link: new PipeLink(toParent, (bytes) => {
+      claims.publish()
+      toWorker.write(bytes)
+    }),
+    claims,
     kill: () => void native.kill("SIGKILL")
   }
 }

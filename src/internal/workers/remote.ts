@@ -14,7 +14,7 @@ import { InvalidOptionsError } from "../../errors.ts"
 import * as check from "../check.ts"
 import { liveSleep } from "../liveClock.ts"
 import { Codec } from "../remote/codec.ts"
-import { type Setup, ToParent, ToWorker } from "../remote/protocol.ts"
+import { post, type Setup, ToParent, ToWorker } from "../remote/protocol.ts"
 import { Writer } from "../remote/writer.ts"
 import type { TaskSetDefinition } from "../task.ts"
 import type { Backend, Host, Seat } from "./backend.ts"
@@ -124,7 +124,7 @@ const serve = Effect.fnUntraced(
     const { options } = terms
     const plan = { ...options, ...seat.launch, env: { ...options.env, ...seat.launch.env } }
     const child = terms.launch({ ...plan, name, names, url: set.url, cancelGrace: terms.cancelGrace }, onEnd)
-    const connection = new Connection(seat, child.link, child.claims, { ...terms, fail: host.fail }, kill)
+    const connection = new Connection(seat, { ...child, kill }, { ...terms, fail: host.fail })
     const holder = yield* Effect.forkDetach(hold(child, Math.max(closeTimeout, terms.cancelGrace)), {
       startImmediately: true
     })
@@ -155,7 +155,7 @@ const serve = Effect.fnUntraced(
     const logLevel = Context.get(context, References.MinimumLogLevel)
     const setup: Setup = { worker: seat.info, names, logLevel, maxMemory, maxMessageSize, maxTasks }
     writeData(child.link.writer.begin(ToWorker.Setup).value(setup), terms)
-    child.link.send(true)
+    post(child.link, true)
 
     yield* Effect.interruptible(Effect.raceFirst(ready.await, liveSleep(terms.startTimeout)))
     if (!ready.isOpen()) failStart(new Error(`it was not ready within startTimeout, ${terms.startTimeout} ms`), true)

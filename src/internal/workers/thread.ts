@@ -1,5 +1,5 @@
 import { MessageChannel, Worker } from "node:worker_threads"
-import { Claims } from "../remote/claims.ts"
+import { ThreadClaims } from "../remote/threadClaims.ts"
 import { sharedBytes, ThreadLink } from "../remote/threadLink.ts"
 import { bootScript, environment, type Launch } from "./child.ts"
 
@@ -28,7 +28,7 @@ export const launchThread: Launch = ({ env, execArgv, name, names, resourceLimit
   return {
     native,
     link: new ThreadLink({ port: port1, memory }, "parent"),
-    claims: new Claims(memory),
+    claims: new ThreadClaims(memory),
     kill: () => void native.terminate()
   }
 }
