@@ -1,5 +1,5 @@
 import { describe, expect } from "@effect/vitest"
-import { Arbitrary, Effect, Equal, Exit, Option, Redacted, Schema } from "effect"
+import { Arbitrary, DateTime, Effect, Equal, Exit, Option, Redacted, Schema } from "effect"
 import * as SharedMemory from "effect/workers/SharedMemory"
 import { deepStrictEqual } from "node:assert"
 import { WorkQueue } from "../src/index.ts"
@@ -36,13 +36,11 @@ describe("a value", () => {
       const exits = yield* executor.invokeAll(values.map(echoes[name]))
       const isEquivalent = Schema.toEquivalence(schema)
       for (const [i, exit] of exits.entries()) {
-        // Effect's own form of a zoned time is not exact in the distant past or future.
-        const mayFail =
-          name === "zoned" &&
-          (values[i].epochMilliseconds < Date.UTC(1973, 0) || values[i].epochMilliseconds > Date.UTC(9999, 0))
+        // Effect writes a zone's offset in whole minutes.
+        const mayFail = name === "zoned" && DateTime.zonedOffset(values[i]) % 60_000 !== 0
         expect(
           Exit.isSuccess(exit) ? isEquivalent(exit.value, values[i]) : mayFail && summary(exit) === "Codec",
-          `${name}: ${values[i]} gave ${exit}`
+          `${name}, value ${i}`
         ).toBe(true)
       }
     }
