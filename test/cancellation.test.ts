@@ -94,6 +94,17 @@ describe("cancel", () => {
     expect((yield* executor.run(whoAmI())).name).toBe("executor-1")
   })
 
+  scenario("is answered when it races the worker's claim", remote, function* ({ pool }) {
+    const executor = yield* pool({}, { cancelGrace: "5 seconds" })
+    for (let round = 0; round < 3000; round++) {
+      const handle = yield* executor.submit(double(1))
+      // From at once to well after the worker has woken.
+      for (const end = performance.now() + (round % 100) / 1000; performance.now() < end; );
+      yield* Effect.andThen(handle.cancel, executor.run(double(1)))
+    }
+    expect((yield* executor.run(whoAmI())).name).toBe("executor-1")
+  })
+
   for (const budget of [2, 3, 5, 2048]) {
     scenario(
       `at any moment of the handoff loses and doubles nothing, yielding every ${budget} steps`,

@@ -202,7 +202,8 @@ export const play = Effect.fnUntraced(function* (kind: Kind, body) {
     expectEachSettledOnce(yield* Fiber.join(events), yield* executor.stats)
   expect(world.gates.starts, "bodies started twice").toEqual([...new Set(world.gates.starts)])
   expect(world.children.size, "threads or processes left").toBe(0)
-  yield* rest
+  // With a small yield budget, a fiber that has been interrupted takes many turns to end.
+  yield* Effect.repeat(rest, { until: () => running.size <= expected.abandonedFibers, times: 50 })
   expect(running.size, "fibers left").toBe(expected.abandonedFibers)
   expect(yield* TestClock.testClockWith((clock) => Effect.succeed(clock.stateUnsafe().sleeps)), "timers left").toEqual(
     []

@@ -7,7 +7,8 @@ export const claimFileBytes = 2 * tableBytes
 
 /** Bits above a ticket, in the parent's word. */
 const Wanted = 1 << 30
-const Gone = 1 << 31
+const Recalled = 1 << 31
+const Cancelled = Wanted | Recalled
 
 /**
  * Claims between processes, which share no memory, in a small file that both have open. It also outlives
@@ -44,23 +45,24 @@ export class FileClaims implements Claims {
     this.write(tableBytes, ticket, ticket)
     let word = this.read(0, ticket)
     while (word === (ticket | Wanted)) word = this.read(0, ticket)
-    return word === ticket
+    // The parent may have conceded the task and cancelled it since. It then waits for an answer.
+    return word === ticket || word === (ticket | Cancelled)
   }
 
   recall(ticket: number): boolean {
     if (this.table[slotOf(ticket)] !== ticket) return false
     this.mark(ticket, Wanted)
     const isBack = this.read(tableBytes, ticket) !== ticket
-    this.mark(ticket, isBack ? Gone : 0)
+    this.mark(ticket, isBack ? Recalled : 0)
     return isBack
   }
 
   cancel(ticket: number): void {
-    this.mark(ticket, Gone)
+    this.mark(ticket, Cancelled)
   }
 
   isCancelled(ticket: number): boolean {
-    return this.read(0, ticket) === (ticket | Gone)
+    return this.read(0, ticket) === (ticket | Cancelled)
   }
 
   private mark(ticket: number, bits: number): void {
