@@ -2,15 +2,14 @@
  * What an executor's workers are made of. The same task calls run on each kind; for other machines
  * see `effect-executor/BullMQ`.
  */
-import * as ByteSize from "effect/ByteSize"
+import type * as ByteSize from "effect/ByteSize"
 import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
-import * as Option from "effect/Option"
 import * as check from "./internal/check.ts"
-import { type WorkersDefinition, WorkersTypeId } from "./internal/workers/backend.ts"
+import { defineWorkers } from "./internal/workers/backend.ts"
 import type { Launch } from "./internal/workers/child.ts"
 import * as Fibers from "./internal/workers/fibers.ts"
-import { type DataArguments, taskSetOf } from "./internal/workers/local.ts"
+import { checkData, type DataArguments, taskSetOf } from "./internal/workers/local.ts"
 import { launchProcess } from "./internal/workers/process.ts"
 import * as Remote from "./internal/workers/remote.ts"
 import { checkLaunchOptions, type LaunchOptions, type Spawn } from "./internal/workers/spawn.ts"
@@ -51,17 +50,6 @@ export interface Options extends FiberOptions, LaunchOptions {
 
 type Given = Options & { readonly data?: unknown }
 
-const define = <Names extends string>(definition: WorkersDefinition): Workers<Names> =>
-  ({ [WorkersTypeId]: definition }) as unknown as Workers<Names>
-
-const bytes = (field: string, value: unknown, otherwise: number, most: number): number => {
-  if (value === undefined) return otherwise
-  const size = value === Infinity ? value : Number(Option.getOrElse(ByteSize.fromInput(value as number), () => 0))
-  check.satisfying(field, value, size > 0, `a size above zero, such as "256 MiB" or a number of bytes`)
-  check.satisfying(field, value, size <= most, `at most ${most} bytes`)
-  return size
-}
-
 // Fibers accept and ignore the rest, so that a test can swap the kind and keep the options.
 const fields = [
   ...["data", "spawn", "cancelGrace", "env", "execArgv", "resourceLimits", "startTimeout", "maxTasks", "maxMemory"],
@@ -76,14 +64,19 @@ export const fibers: {
   (tasks?: undefined, options?: FiberOptions): Workers
   <Data>(tasks: TaskSet<string, Data>, ...options: DataArguments<FiberOptions, Data>): Workers
 } = (tasks?: unknown, options: Given = {}): Workers =>
-  define({
+  defineWorkers({
     spawn: options.spawn,
     open: (host) =>
       Effect.flatten(
         check.checked(() => {
           check.knownFields(options, fields)
-          const set = tasks === undefined ? undefined : taskSetOf(tasks, options.data)
-          return Fibers.open(host, set, options.data, check.millis("cancelGrace", options.cancelGrace ?? 1000))
+          const set = tasks === undefined ? undefined : taskSetOf(tasks)
+          return Fibers.open(
+            host,
+            set,
+            set && checkData(set, options.data),
+            check.millis("cancelGrace", options.cancelGrace ?? 1000)
+          )
         })
       )
   })
@@ -97,22 +90,23 @@ const remote = <Names extends string>(
   const terms = (): Remote.Terms => {
     check.knownFields(options, fields)
     const { data, env, execArgv, resourceLimits } = options
+    const set = taskSetOf(tasks)
     return {
       kind,
       launch,
-      data,
-      set: taskSetOf(tasks, data),
+      set,
+      data: checkData(set, data),
       options: checkLaunchOptions({ env, execArgv, resourceLimits }),
       startTimeout: check.positiveMillis("startTimeout", options.startTimeout ?? 30_000),
       cancelGrace: check.millis("cancelGrace", options.cancelGrace ?? 1000),
       maxTasks: check.limit("maxTasks", options.maxTasks ?? Infinity, 1),
-      maxMemory: bytes("maxMemory", options.maxMemory, Infinity, Infinity),
+      maxMemory: check.bytes("maxMemory", options.maxMemory, Infinity, Infinity),
       // Lengths in a frame are 32-bit integers.
-      maxMessageSize: bytes("maxMessageSize", options.maxMessageSize, 256 * 2 ** 20, 2 ** 31 - 1),
+      maxMessageSize: check.bytes("maxMessageSize", options.maxMessageSize, 256 * 2 ** 20, 2 ** 31 - 1),
       lookAhead: check.boolean("lookAhead", options.lookAhead ?? true)
     }
   }
-  return define({
+  return defineWorkers({
     spawn: options.spawn,
     open: (host) => Effect.flatMap(check.checked(terms), (terms) => Remote.open(host, terms))
   })

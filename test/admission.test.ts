@@ -250,6 +250,7 @@ describe("options", () => {
         },
         ...{
           allowCoreTimeout: false,
+          growth: "whenFull",
           queueCapacity: 1024,
           onRejected: "wait",
           poolSize: 0,

@@ -99,7 +99,7 @@ describe("cancel", () => {
     for (let round = 0; round < 3000; round++) {
       const handle = yield* executor.submit(double(1))
       // From at once to well after the worker has woken.
-      for (const end = performance.now() + (round % 100) / 1000; performance.now() < end; );
+      for (const end = performance.now() + (round % 100) / 1000; performance.now() < end;);
       yield* Effect.andThen(handle.cancel, executor.run(double(1)))
     }
     expect((yield* executor.run(whoAmI())).name).toBe("executor-1")

@@ -2,6 +2,7 @@
  * Checks of option values. Each returns the value in the form that the code uses, or throws an
  * `InvalidOptionsError` that names the field, the value and what is allowed.
  */
+import * as ByteSize from "effect/ByteSize"
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
@@ -28,6 +29,10 @@ export const satisfying = <A>(field: string, value: A, allowed: boolean, expecte
   if (!allowed) throw invalid(field, value, expected)
   return value
 }
+
+/** What one of our opaque public values holds under its type id. */
+export const definition = <A>(field: string, value: unknown, typeId: string, expected: string): A =>
+  Reflect.get(satisfying(field, value as object, Predicate.hasProperty(value, typeId), expected), typeId)
 
 export const integer = (field: string, value: number, least: number): number =>
   satisfying(field, value, Number.isSafeInteger(value) && value >= least, `a whole number of at least ${least}`)
@@ -72,6 +77,21 @@ export const positiveMillis = (field: string, value: Duration.Input): number => 
   const result = signedMillis(field, value)
   if (result <= 0) throw invalid(field, value, "a duration above zero")
   return result
+}
+
+/** A finite duration above zero, in milliseconds. */
+export const period = (field: string, value: Duration.Input): number => {
+  const result = positiveMillis(field, value)
+  return satisfying(field, result, result !== Infinity, "finite")
+}
+
+/** A `ByteSize.Input` above zero, in bytes. */
+export const bytes = (field: string, value: unknown, otherwise: number, most: number): number => {
+  if (value === undefined) return otherwise
+  const size = value === Infinity ? value : Number(Option.getOrElse(ByteSize.fromInput(value as number), () => 0))
+  satisfying(field, value, size > 0, `a size above zero, such as "256 MiB" or a number of bytes`)
+  satisfying(field, value, size <= most, `at most ${most} bytes`)
+  return size
 }
 
 /** Refuses a misspelt option, which would otherwise be ignored. `path` prefixes the names of nested ones. */

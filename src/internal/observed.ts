@@ -22,6 +22,7 @@ export interface Stats {
   readonly maxSize: number
   readonly keepAlive: Duration.Duration
   readonly allowCoreTimeout: boolean
+  readonly growth: "whenFull" | "eager"
   readonly queueCapacity: number
   /** The name of the policy in force, such as `"abort"`. */
   readonly onRejected: string

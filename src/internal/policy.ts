@@ -1,5 +1,4 @@
 import type * as Effect from "effect/Effect"
-import * as Predicate from "effect/Predicate"
 import * as check from "./check.ts"
 import type { Rejection } from "./model.ts"
 
@@ -17,14 +16,8 @@ export interface Policy {
 }
 
 export const policyOf = (value: unknown): Policy => {
-  if (!Predicate.hasProperty(value, PolicyTypeId)) {
-    throw check.invalid(
-      "onRejected",
-      value,
-      "a RejectionPolicy, such as RejectionPolicy.abort or RejectionPolicy.wait()"
-    )
-  }
-  const policy = value[PolicyTypeId] as Policy
+  const expected = "a RejectionPolicy, such as RejectionPolicy.abort or RejectionPolicy.wait()"
+  const policy = check.definition<Policy>("onRejected", value, PolicyTypeId, expected)
   policy.validate?.()
   return policy
 }

@@ -65,9 +65,6 @@ const fields = [
   ...["workers", "hooks", "shutdownTimeout", "maxWait", "shed", "afterShutdown"]
 ]
 
-const definitionOf = <A>(field: string, value: unknown, typeId: string, example: string): A =>
-  Reflect.get(check.satisfying(field, value as object, Predicate.hasProperty(value, typeId), example), typeId)
-
 const checkHooks = (hooks: Hooks<unknown>): Hooks => {
   check.knownFields(hooks, ["beforeExecute", "afterExecute", "terminated", "onUncaught"], "hooks.")
   for (const [name, hook] of Object.entries(hooks)) {
@@ -105,13 +102,13 @@ export const resolve = (options: AnyOptions): Resolved => {
   check.knownFields(options, fields)
   const { afterShutdown = {}, growth = "whenFull", hooks = {}, name = "executor", prestart = false } = options
   const { maxWait = Infinity, shutdownTimeout = 30_000 } = options
-  const queue = definitionOf<QueueDefinition>(
+  const queue = check.definition<QueueDefinition>(
     "queue",
     options.queue ?? WorkQueue.bounded(1024),
     WorkQueueTypeId,
     "a WorkQueue, such as WorkQueue.bounded(100)"
   )
-  const workers = definitionOf<WorkersDefinition>(
+  const workers = check.definition<WorkersDefinition>(
     "workers",
     options.workers ?? Workers.fibers(),
     WorkersTypeId,

@@ -14,15 +14,10 @@ export type Pace = (result: unknown) => Pull.Pull<number, unknown, unknown>
 /** Called when the job is made, `delay` before its first run. Throws `InvalidOptionsError`. */
 export type MakePace = (timers: Timers, delay: number) => Effect.Effect<Pace>
 
-const finitePeriod = (field: string, period: Duration.Input): number => {
-  const millis = check.positiveMillis(field, period)
-  return check.satisfying(field, millis, millis !== Infinity, "finite")
-}
-
 export const fixedRate =
   (period: Duration.Input): MakePace =>
   (timers, delay) => {
-    const millis = finitePeriod("period", period)
+    const millis = check.period("period", period)
     const first = timers.now() + delay
     let tick = 0
     return Effect.succeed(() => {
@@ -35,7 +30,7 @@ export const fixedRate =
 export const fixedDelay =
   (gap: Duration.Input): MakePace =>
   () => {
-    const millis = Effect.succeed(finitePeriod("gap", gap))
+    const millis = Effect.succeed(check.period("gap", gap))
     return Effect.succeed(() => millis)
   }
 

@@ -69,7 +69,7 @@ export const timedOut = (pool: Pool, timeout: number): ExecutionError =>
 export const began = (pool: Pool, job: Job): void => {
   markBegun(pool, job)
   const { timeout } = job.options
-  if (timeout !== Infinity && job.timer === undefined) {
+  if (timeout !== Infinity && job.timer === undefined && !pool.backend.keepsTimeouts) {
     job.timer = pool.timers.add(pool.timers.now() + timeout, deadline(pool, job))
   }
 }

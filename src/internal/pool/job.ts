@@ -162,6 +162,10 @@ export class Job implements Item, Assignment, Link<Job> {
     return this.options.priority
   }
 
+  get timeout(): number {
+    return this.options.timeout
+  }
+
   get front(): boolean {
     return this.options.front
   }

@@ -169,6 +169,7 @@ export class Pool {
     maxSize: this.settings.maxSize,
     keepAlive: Duration.millis(this.settings.keepAlive),
     allowCoreTimeout: this.settings.allowCoreTimeout,
+    growth: this.fixed.isEager ? "eager" : "whenFull",
     queueCapacity: this.settings.queueCapacity,
     onRejected: this.settings.policy.name,
     poolSize: this.workers.size,

@@ -8,7 +8,7 @@ import { Writer } from "./writer.ts"
  * would serialize each frame a second time, and is open to whatever else calls `process.send`.
  */
 export class PipeLink implements Link {
-  readonly writer = new Writer(false)
+  readonly writer = new Writer("processes")
   private readonly input: Readable
   private readonly write: (bytes: Buffer) => void
   private receiver: Receiver | undefined = undefined

@@ -56,7 +56,7 @@ const recordSize = (length: number): number => (length + 15) & ~7
 type Parcel = readonly [bytes: Uint8Array, attachments: Array<unknown> | undefined]
 
 export class ThreadLink implements Link {
-  readonly writer = new Writer(true)
+  readonly writer = new Writer("threads")
   private readonly port: MessagePort
   private readonly outgoing: Ring
   private readonly incoming: Ring

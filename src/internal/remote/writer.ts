@@ -16,6 +16,8 @@ const mayTransfer = (buffer: ArrayBufferLike, byteLength: number): boolean =>
 
 const nameOf = (value: object): string => value.constructor?.name || "an unnamed class"
 
+export type Destination = "threads" | "processes" | "store"
+
 /** Builds one frame at a time, in a buffer that it reuses. It throws on a value that would not arrive as it left. */
 export class Writer {
   bytes: Buffer = Buffer.allocUnsafeSlow(initialSize)
@@ -25,8 +27,7 @@ export class Writer {
   /** Whether sending the frame takes something away from its owner. */
   movesBuffers = false
   private view = new DataView(this.bytes.buffer)
-  /** Whether the other side shares our memory, so that things can travel beside the bytes. */
-  private readonly canAttach: boolean
+  private readonly destination: Destination
   private limit = Infinity
   private attachedBytes = 0
   private declarations: Declarations | undefined = undefined
@@ -36,8 +37,13 @@ export class Writer {
   private root: object | undefined = undefined
   private seen: Map<object, number> | undefined = undefined
 
-  constructor(canAttach: boolean) {
-    this.canAttach = canAttach
+  constructor(destination: Destination) {
+    this.destination = destination
+  }
+
+  /** Whether the other side shares our memory, so that things can travel beside the bytes. */
+  private get canAttach(): boolean {
+    return this.destination === "threads"
   }
 
   /** Starts a frame, whose first byte is `kind` and which may copy `limit` bytes at most. */
@@ -80,6 +86,11 @@ export class Writer {
 
   /** Writes a value exactly. What is in `transferable` is moved instead of copied, where that is possible. */
   value(value: unknown, declarations?: Declarations, transferable: ReadonlyArray<unknown> = nothing): this {
+    if (transferable.length > 0 && this.destination === "store") {
+      throw new TypeError(
+        "nothing can be transferred to another machine. Use a Schema that copies, such as Schema.Uint8Array"
+      )
+    }
     this.declarations = declarations
     this.transferable = transferable
     try {

@@ -27,6 +27,8 @@ export interface Assignment {
   /** The submitter's services, span and log annotations. */
   readonly context: Context.Context<never>
   readonly priority: number
+  /** In milliseconds, or `Infinity`. */
+  readonly timeout: number
   readonly output: Output | undefined
   /** Whether the pool needs to hear `Seat.began`. */
   readonly isWatched: boolean
@@ -80,6 +82,8 @@ export interface Runner {
 
 /** The workers of one pool. */
 export interface Backend {
+  /** The workers enforce `timeout` themselves, because only they know when a task is running. */
+  readonly keepsTimeouts?: boolean
   /** Why this work can never run here, if it cannot. */
   refusal(work: unknown, isStream: boolean): string | undefined
   /**
@@ -107,3 +111,8 @@ export interface WorkersDefinition {
   /** Runs with the services that the executor was built with. */
   readonly open: (host: Host) => Effect.Effect<Backend, InvalidOptionsError>
 }
+
+/** Wraps a definition as a public `Workers`, whose type parameter exists only for the compiler. */
+export const defineWorkers = (definition: WorkersDefinition): { readonly [WorkersTypeId]: never } => ({
+  [WorkersTypeId]: definition as never
+})

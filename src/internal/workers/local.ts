@@ -22,20 +22,21 @@ export type DataArguments<Options, Data> = [void] extends [Data]
   ? [options?: Options & { readonly data?: NoInfer<Data> }]
   : [options: Options & { readonly data: NoInfer<Data> }]
 
-/** Checks a task set and its start-up data. Throws `InvalidOptionsError`. */
-export const taskSetOf = (tasks: unknown, data: unknown): TaskSetDefinition => {
-  if (!Predicate.hasProperty(tasks, TaskSetTypeId))
-    throw check.invalid("tasks", tasks, "a TaskSet, made by TaskSet.make")
-  const set = tasks[TaskSetTypeId] as TaskSetDefinition
+/** Throws `InvalidOptionsError`. */
+export const taskSetOf = (tasks: unknown): TaskSetDefinition =>
+  check.definition("tasks", tasks, TaskSetTypeId, "a TaskSet, made by TaskSet.make")
+
+/** Throws `InvalidOptionsError`. */
+export const checkData = (set: TaskSetDefinition, data: unknown): unknown => {
   if (set.data === undefined) {
-    if (data === undefined) return set
+    if (data === undefined) return data
     throw new InvalidOptionsError({
       field: "data",
       message: "data was given, but TaskSet.make has no data Schema for it"
     })
   }
   const encoded = Schema.encodeUnknownResult(set.data)(data)
-  if (encoded._tag === "Success") return set
+  if (encoded._tag === "Success") return data
   throw new InvalidOptionsError({
     field: "data",
     message: `data does not match the TaskSet's Schema: ${encoded.failure.message}`

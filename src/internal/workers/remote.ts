@@ -175,7 +175,7 @@ export const open = Effect.fnUntraced(function* (
 ): Effect.fn.Return<Backend, InvalidOptionsError> {
   yield* check.checked(() => refuseMainProgram(terms.set))
   yield* Effect.try({
-    try: () => writeData(new Writer(terms.kind === "threads"), terms),
+    try: () => writeData(new Writer(terms.kind), terms),
     catch: (problem) =>
       new InvalidOptionsError({
         field: "data",

@@ -1,0 +1,156 @@
+/**
+ * The same tasks on many machines, through a BullMQ queue on Redis or PostgreSQL.
+ *
+ * **Delivery is at least once**, unlike on local workers: if a node dies, or loses the store, its task
+ * runs again elsewhere. Make tasks safe to repeat; `Task.attempt` tells which run this is.
+ *
+ * It needs the optional packages `bullmq`, and `ioredis` or `pg`.
+ */
+import type * as ByteSize from "effect/ByteSize"
+import type * as Duration from "effect/Duration"
+import * as Effect from "effect/Effect"
+import * as Layer from "effect/Layer"
+import * as Predicate from "effect/Predicate"
+import type { ExecutionError, InvalidOptionsError } from "./errors.ts"
+import { Executor } from "./Executor.ts"
+import * as check from "./internal/check.ts"
+import { type Address, addressOf, type Connection } from "./internal/cluster/address.ts"
+import * as Backend from "./internal/cluster/backend.ts"
+import * as Node from "./internal/cluster/node.ts"
+import { loadStore } from "./internal/cluster/store.ts"
+import type { TaskSetDefinition } from "./internal/task.ts"
+import { defineWorkers } from "./internal/workers/backend.ts"
+import { checkData, taskSetOf } from "./internal/workers/local.ts"
+import type { TaskSet } from "./TaskSet.ts"
+import type { Workers } from "./Workers.ts"
+
+export type { Connection } from "./internal/cluster/address.ts"
+
+/** The options that both sides take. */
+export interface Options {
+  /** The name of the shared queue. It cannot contain a colon. */
+  readonly queue: string
+  readonly connection: Connection
+  /** How long the store may be out of reach before that is an error. The default is 30 seconds. */
+  readonly startTimeout?: Duration.Input | undefined
+  /** The most bytes of one payload, or on a node of one result. The default is 16 MiB. */
+  readonly maxMessageSize?: ByteSize.Input | undefined
+}
+
+/** The options of the side that submits. */
+export interface WorkersOptions<Data = void> extends Options {
+  /** How long a cancellation waits for the node to confirm it. The default is 5 seconds. */
+  readonly cancelGrace?: Duration.Input | undefined
+  /** How long a finished job stays in the store. The default is 1 hour. */
+  readonly keepResults?: Duration.Input | undefined
+  /** The set's start-up data. Only `callerRuns` builds the layer on this side, so only it needs this. */
+  readonly data?: Data | undefined
+}
+
+/** The options of a node. */
+export interface NodeOptions extends Options {
+  /** How long a node may be silent before it counts as dead. The default is 10 seconds. */
+  readonly lockDuration?: Duration.Input | undefined
+  /** How many dead nodes a task may leave behind before it fails with `WorkerDied`. The default is 3. */
+  readonly maxAttempts?: number | undefined
+  /** How long closing waits for running tasks, before it interrupts them and hands them back. The default is 30 seconds. */
+  readonly shutdownTimeout?: Duration.Input | undefined
+}
+
+interface Common {
+  readonly set: TaskSetDefinition
+  readonly address: Address
+  readonly queue: string
+  readonly startTimeout: number
+  readonly maxMessageSize: number
+}
+
+const common = (tasks: unknown, options: Options, others: ReadonlyArray<string>): Common => {
+  check.knownFields(options, ["queue", "connection", "startTimeout", "maxMessageSize", ...others])
+  const { queue } = options
+  return {
+    set: taskSetOf(tasks),
+    address: addressOf(options.connection),
+    queue: check.satisfying(
+      "queue",
+      queue,
+      Predicate.isString(queue) && /^[^:\0]+$/.test(queue),
+      "a name without a colon"
+    ),
+    startTimeout: check.positiveMillis("startTimeout", options.startTimeout ?? 30_000),
+    // As base64 it must still fit a PostgreSQL jsonb value.
+    maxMessageSize: check.bytes("maxMessageSize", options.maxMessageSize, 16 * 2 ** 20, 128 * 2 ** 20)
+  }
+}
+
+/**
+ * Workers on other machines. Each of the executor's workers is one task in flight on the cluster, so
+ * `maxSize` bounds this submitter's share of the queue. A task runs at least once, and may run twice.
+ *
+ * @example
+ * ```ts
+ * import { Executor } from "effect-executor"
+ * import * as BullMQ from "effect-executor/BullMQ"
+ * import tasks from "./tasks.ts"
+ *
+ * const Pool = Executor.layer({
+ *   coreSize: 64,
+ *   workers: BullMQ.workers(tasks, { queue: "files", connection: "redis://localhost:6379" })
+ * })
+ * ```
+ */
+export const workers = <Names extends string, Data>(
+  tasks: TaskSet<Names, Data>,
+  options: WorkersOptions<NoInfer<Data>>
+): NoInfer<Workers<Names>> =>
+  defineWorkers({
+    spawn: undefined,
+    open: Effect.fnUntraced(function* (host) {
+      const terms = yield* check.checked(() => {
+        const shared = common(tasks, options, ["cancelGrace", "keepResults", "data"])
+        return {
+          ...shared,
+          data: options.data === undefined ? undefined : checkData(shared.set, options.data),
+          cancelGrace: check.millis("cancelGrace", options.cancelGrace ?? 5000),
+          keepResults: check.period("keepResults", options.keepResults ?? "1 hour")
+        }
+      })
+      return yield* Backend.open(host, yield* loadStore(terms.address), terms)
+    })
+  })
+
+/**
+ * Makes this process a node. It pulls only as many tasks as the local `Executor` can run, and drains
+ * when its scope closes. Give that executor threads or processes for CPU work: a node whose event loop
+ * is blocked looks dead, and its tasks run twice.
+ *
+ * @example
+ * ```ts
+ * import { NodeRuntime } from "@effect/platform-node"
+ * import { Layer } from "effect"
+ * import { Executor, Workers } from "effect-executor"
+ * import * as BullMQ from "effect-executor/BullMQ"
+ * import tasks from "./tasks.ts"
+ *
+ * BullMQ.node(tasks, { queue: "files", connection: "redis://localhost:6379" }).pipe(
+ *   Layer.provide(Executor.layer({ workers: Workers.threads(tasks) })),
+ *   Layer.launch,
+ *   NodeRuntime.runMain
+ * )
+ * ```
+ */
+export const node = (
+  tasks: TaskSet<string, never>,
+  options: NodeOptions
+): Layer.Layer<never, InvalidOptionsError | ExecutionError, Executor> =>
+  Layer.effectDiscard(
+    Effect.gen(function* () {
+      const terms = yield* check.checked(() => ({
+        ...common(tasks, options, ["lockDuration", "maxAttempts", "shutdownTimeout"]),
+        lockDuration: Math.ceil(check.period("lockDuration", options.lockDuration ?? 10_000)),
+        maxAttempts: check.integer("maxAttempts", options.maxAttempts ?? 3, 1),
+        shutdownTimeout: check.millis("shutdownTimeout", options.shutdownTimeout ?? 30_000)
+      }))
+      yield* Node.serve(yield* loadStore(terms.address), yield* Executor, terms)
+    })
+  )

@@ -1,0 +1,108 @@
+/**
+ * What is stored in the queue. A later release must go on reading every version: `test/cluster` keeps a
+ * fixture of each.
+ *
+ * Version 1. A job's name is its task's. Its data is `Stored`, and its result `{ v, exit }`. `payload`
+ * and `exit` are base64 of the format in `remote/format.ts`. If a node cannot give the task's own
+ * `Exit`, the job fails with the text `<reason>: <message>`.
+ */
+import * as Exit from "effect/Exit"
+import * as Predicate from "effect/Predicate"
+import * as Schema from "effect/Schema"
+import type { ExecutionError } from "../../errors.ts"
+import { readExit, sendExit, type TaskCodec, Uncodable } from "../remote/codec.ts"
+import { Reader } from "../remote/reader.ts"
+import { Writer } from "../remote/writer.ts"
+import type { AnyExit, Fail } from "../workers/backend.ts"
+
+const version = 1
+
+const Stored = Schema.Struct({
+  v: Schema.Literal(version),
+  payload: Schema.String,
+  /** In milliseconds. */
+  timeout: Schema.optional(Schema.Number.check(Schema.isGreaterThanOrEqualTo(0))),
+  span: Schema.optional(Schema.Struct({ traceId: Schema.String, spanId: Schema.String, sampled: Schema.Boolean })),
+  /** Set by a cancellation that came too late to remove the job, so that it is not run again. */
+  cancelled: Schema.optional(Schema.Boolean)
+})
+
+export type Stored = typeof Stored.Type
+
+const writer = new Writer("store")
+
+/** The frame without its first byte, the kind, which a stored value has no use for. */
+const written = (): string => {
+  const text = writer.bytes.toString("base64", 1, writer.length)
+  writer.clear()
+  return text
+}
+
+const readerOf = (text: string): Reader => new Reader(Buffer.from(text, "base64"))
+
+const checkVersion = (stored: unknown, what: string): void => {
+  const found = Predicate.hasProperty(stored, "v") ? stored.v : undefined
+  if (found === version) return
+  throw new TypeError(
+    Predicate.isNumber(found)
+      ? `the ${what} has format version ${found}, and this release of effect-executor reads version ${version}. Upgrade it`
+      : `the ${what} was not written by effect-executor`
+  )
+}
+
+/** Throws if the payload cannot be stored. */
+export const encodeJob = (
+  codec: TaskCodec,
+  payload: unknown,
+  limit: number,
+  rest: Pick<Stored, "timeout" | "span">
+): Stored => {
+  codec.payload.write(writer.begin(0, limit), payload)
+  return { v: version, payload: written(), ...rest }
+}
+
+const decodeStored = Schema.decodeUnknownSync(Stored)
+
+/** Throws if the job cannot be read. */
+export const decodeJob = (codec: TaskCodec, data: unknown): { readonly stored: Stored; readonly payload: unknown } => {
+  checkVersion(data, "job")
+  const stored = decodeStored(data)
+  return { stored, payload: codec.payload.read(readerOf(stored.payload)) }
+}
+
+export const encodeResult = (codec: TaskCodec, exit: AnyExit, limit: number): unknown => ({
+  v: version,
+  exit: sendExit(exit, codec, limit, { begin: (limit) => writer.begin(0, limit), send: written })
+})
+
+export const decodeResult = (codec: TaskCodec, json: string, fail: Fail): AnyExit => {
+  try {
+    const result = JSON.parse(json)
+    checkVersion(result, "result")
+    return readExit(readerOf(result.exit), codec, false, fail)
+  } catch (problem) {
+    return new Uncodable("result", problem).toExit(fail, codec.task.name)
+  }
+}
+
+type Reason = ExecutionError["reason"]
+
+// PostgreSQL refuses a NUL in text.
+export const encodeFailure = (reason: Reason, message: string): string =>
+  `${reason._tag === "Codec" ? `Codec ${reason.direction}` : reason._tag}: ${message}`.replaceAll("\0", "\\0")
+
+export const decodeFailure = (text: string, fail: Fail): AnyExit => {
+  const [, tag, direction, message] =
+    /^(Cancelled|TimedOut|WorkerDied|WorkerStartFailed|Codec)(?: (payload|result|error))?: (.*)$/s.exec(text) ?? []
+  if (tag !== undefined)
+    return Exit.fail(
+      fail(
+        { _tag: tag, ...(tag === "Codec" && { direction: direction ?? "payload" }) } as Reason,
+        `on a node, ${message}`
+      )
+    )
+  const detail = text.includes("stalled")
+    ? "the task's node was lost on each of its maxAttempts tries, and it may have run on each. It may be killing them, or blocking their event loop"
+    : `the job failed in the queue: ${text}`
+  return Exit.fail(fail({ _tag: "WorkerDied", cause: new Error(text) }, detail))
+}
