@@ -17,10 +17,11 @@ import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import * as Option from "effect/Option"
 import type * as Scope from "effect/Scope"
+import type { NoInfer } from "effect/Types"
 import type { InvalidOptionsError } from "./errors.ts"
 import { type ConfigField, readOptions } from "./internal/api/config.ts"
 import * as internal from "./internal/api/make.ts"
-import type { AnyOptions, Options } from "./internal/api/options.ts"
+import type { Options } from "./internal/api/options.ts"
 import type { Operations } from "./internal/model.ts"
 import type { WorkerInfo } from "./internal/observed.ts"
 import { CurrentWorker } from "./internal/task.ts"
@@ -62,20 +63,20 @@ export const Executor: Context.Service<Executor, Executor> = Context.Service("ef
 export const make = <A = never, E = never, Names extends string = string, R = never, RHooks = never>(
   options: Options<A, E, Names, R, RHooks> = {}
 ): Effect.Effect<NoInfer<Executor<A, E, Names>>, InvalidOptionsError, NoInfer<R | RHooks> | Scope.Scope> =>
-  internal.make(options as AnyOptions) as Effect.Effect<
-    Executor<never, never, never>,
-    InvalidOptionsError,
-    Scope.Scope
-  > as never
+  internal.make(options) as Effect.Effect<never, InvalidOptionsError, Scope.Scope>
+
+type WithoutOwnTypes<Own> = [Own] extends [never]
+  ? unknown
+  : { readonly "a policy with a result or error of its own needs Executor.Service or Executor.make": Own }
 
 /**
  * Provides `Executor.Executor`. That service has one type for every application, so its policy cannot
  * add results or errors of its own: use `Executor.Service` for `fail` and `fallback`.
  */
-export const layer = <R = never, RHooks = never>(
-  options?: Options<never, never, string, R, RHooks>
+export const layer = <A = never, E = never, R = never, RHooks = never>(
+  options?: Options<A, E, string, R, RHooks> & NoInfer<WithoutOwnTypes<A | E>>
 ): Layer.Layer<Executor, InvalidOptionsError, NoInfer<R | RHooks>> =>
-  Layer.effect(Executor, make(options)) as Layer.Layer<Executor, InvalidOptionsError, R | RHooks>
+  Layer.effect(Executor, internal.make(options ?? {}))
 
 type Configurable<R, RHooks> = Options<never, never, string, R, RHooks> & {
   readonly queueCapacity?: number | undefined

@@ -28,8 +28,8 @@ export const abort: RejectionPolicy = define({ name: "abort", decide: (rejection
 
 /**
  * Runs the task in the submitter's fiber, which slows the submitter down. On threads or processes
- * that is the main thread, where the task set's layer is built on first use. A task that has no
- * caller, because it was delayed, or whose key is busy, waits for room instead.
+ * that is the main thread, where the task set's layer is built on first use. A task waits for room
+ * instead if it was delayed and so has no caller, if its key is busy, or if the pool is paused.
  */
 export const callerRuns: RejectionPolicy = define({
   name: "callerRuns",

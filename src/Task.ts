@@ -6,19 +6,28 @@ import type * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
 import type * as Stream from "effect/Stream"
+import type { NoInfer } from "effect/Types"
 import * as check from "./internal/check.ts"
 import * as internal from "./internal/task.ts"
 
 /** A task with its payload, ready for `executor.run`. Making one runs nothing. */
 export interface Call<out A = unknown, out E = unknown, out Name extends string = string> {
-  readonly "~effect-executor/Task/Call": { readonly kind: "Effect"; readonly success: A; readonly error: E }
+  readonly "~effect-executor/Task/Call": {
+    readonly kind: "one result, for executor.run"
+    readonly success: A
+    readonly error: E
+  }
   readonly name: Name
   readonly payload: unknown
 }
 
 /** A streaming task with its payload, ready for `executor.stream`. */
 export interface StreamCall<out A = unknown, out E = unknown, out Name extends string = string> {
-  readonly "~effect-executor/Task/Call": { readonly kind: "Stream"; readonly success: A; readonly error: E }
+  readonly "~effect-executor/Task/Call": {
+    readonly kind: "a stream, for executor.stream"
+    readonly success: A
+    readonly error: E
+  }
   readonly name: Name
   readonly payload: unknown
 }
@@ -108,8 +117,8 @@ export const stream = <const Name extends string, Payload = void, A = void, E = 
   define(name, options) as Task<Payload, StreamCall<A, E, Name>, R>
 
 /**
- * Whether the task that this thread is running has been cancelled or has timed out. It is one read of
- * shared memory, for a synchronous loop that cannot be interrupted. Outside a thread it is always false.
+ * Whether the running task has been cancelled or has timed out, for a synchronous loop that cannot be
+ * interrupted. On a thread it is one read of shared memory, in a process one system call, and on a fiber always false.
  */
 export const isCancelled = (): boolean => internal.cancelFlag.isSet()
 

@@ -4,6 +4,7 @@
 import * as Layer from "effect/Layer"
 import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
+import type { NoInfer } from "effect/Types"
 import { isAbsolute } from "node:path"
 import { pathToFileURL } from "node:url"
 import * as check from "./internal/check.ts"
@@ -27,9 +28,13 @@ export interface Options<R, Data> {
 
 type Services<T extends Task.Any> = T["~effect-executor/Task"]["services"]
 
+type Provided<Missing> = [Missing] extends [never] ? unknown : { readonly "the layer option must provide": Missing }
+
 const toUrl = (url: string | URL): string => {
   if (Predicate.isString(url) && isAbsolute(url)) return pathToFileURL(url).href
-  return check.satisfying("url", String(url), URL.canParse(String(url)), "import.meta.url, a URL or an absolute path")
+  // Under Vite, `import.meta.url` leaves a percent sign in a folder's name as it is.
+  const text = String(url).replace(/%(?![\da-f]{2})/gi, "%25")
+  return check.satisfying("url", text, URL.canParse(text), "import.meta.url, a URL or an absolute path")
 }
 
 /**
@@ -51,13 +56,18 @@ const toUrl = (url: string | URL): string => {
  * export default TaskSet.make(import.meta.url, [exists], { layer: NodeFileSystem.layer })
  * ```
  */
-export const make = <T extends Task.Any, Data = void>(
-  url: string | URL,
-  tasks: ReadonlyArray<T>,
-  ...[options = {}]: [Services<T>] extends [never]
-    ? [options?: Options<never, Data>]
-    : [optionsWithALayerForTheTasksServices: Options<NoInfer<Services<T>>, Data> & { readonly layer: object }]
-): NoInfer<TaskSet<T["name"], Data>> => {
+export const make: {
+  <T extends Task.Any>(
+    url: string | URL,
+    tasks: ReadonlyArray<T> & NoInfer<Provided<Services<T>>>
+  ): NoInfer<TaskSet<T["name"]>>
+  <T extends Task.Any, Data = void>(
+    url: string | URL,
+    tasks: ReadonlyArray<T>,
+    options: Options<NoInfer<Services<T>>, Data> &
+      NoInfer<[Services<T>] extends [never] ? unknown : { readonly layer: object }>
+  ): NoInfer<TaskSet<T["name"], Data>>
+} = (url: string | URL, tasks: ReadonlyArray<Task.Any>, options: object = {}): never => {
   check.knownFields(options, ["data", "layer"])
   check.satisfying("tasks", tasks, Array.isArray(tasks), "an array of tasks")
   const definitions = new Map<string, internal.Definition>()
@@ -92,5 +102,5 @@ export const make = <T extends Task.Any, Data = void>(
     [internal.TaskSetTypeId]: definition,
     // The worker's loop is reached from here, not from a file of ours, so that it follows the tasks into a bundle.
     "~serve": (port: never) => import("./internal/remote/serve.ts").then(({ serve }) => serve(definition, port))
-  } as unknown as TaskSet<T["name"], Data>
+  } as never
 }

@@ -5,6 +5,7 @@
 import type * as ByteSize from "effect/ByteSize"
 import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
+import type { NoInfer } from "effect/Types"
 import * as check from "./internal/check.ts"
 import { defineWorkers } from "./internal/workers/backend.ts"
 import type { Launch } from "./internal/workers/child.ts"
@@ -23,8 +24,8 @@ export interface Workers<out Names extends string = string> {
   readonly "~effect-executor/Workers": { readonly names: Names }
 }
 
-/** The options that every kind of worker takes, beside the `data` that its task set may ask for. */
-export interface FiberOptions {
+/** How workers are run, beside the `data` that their task set may ask for. Fibers use only the first two. */
+export interface Options extends LaunchOptions {
   /** Called before each worker starts, to name it or set it up. */
   readonly spawn?: Spawn | undefined
   /**
@@ -32,10 +33,6 @@ export interface FiberOptions {
    * cannot be killed: it keeps its worker, and is left behind only after `shutdownNow`. The default is 1 second.
    */
   readonly cancelGrace?: Duration.Input | undefined
-}
-
-/** The options of threads and processes. */
-export interface Options extends FiberOptions, LaunchOptions {
   /** How long a worker may take to load its module and build its layer. The default is 30 seconds. */
   readonly startTimeout?: Duration.Input | undefined
   /** Replaces a worker after this many tasks. */
@@ -44,7 +41,7 @@ export interface Options extends FiberOptions, LaunchOptions {
   readonly maxMemory?: ByteSize.Input | undefined
   /** The most bytes that one payload, result or stream element may copy. The default is 256 MiB. */
   readonly maxMessageSize?: ByteSize.Input | undefined
-  /** Lines short tasks up on a busy thread. False keeps a strict start order across threads. The default is true. */
+  /** Lines short tasks up on a busy worker. False keeps a strict start order across workers. The default is true. */
   readonly lookAhead?: boolean | undefined
 }
 
@@ -61,8 +58,8 @@ const fields = [
  * Effects and task calls alike. With `tasks`, each worker builds that set's layer for the calls it runs.
  */
 export const fibers: {
-  (tasks?: undefined, options?: FiberOptions): Workers
-  <Data>(tasks: TaskSet<string, Data>, ...options: DataArguments<FiberOptions, Data>): Workers
+  (tasks?: undefined, options?: Options): Workers
+  <Data>(tasks: TaskSet<string, Data>, ...options: DataArguments<Options, Data>): Workers
 } = (tasks?: unknown, options: Given = {}): Workers =>
   defineWorkers({
     spawn: options.spawn,

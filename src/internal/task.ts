@@ -70,7 +70,7 @@ export const CurrentWorker = Context.Reference<WorkerInfo | undefined>("effect-e
 /** How many times the current task has been started, this run included. */
 export const Attempt = Context.Reference<number>("effect-executor/Attempt", { defaultValue: () => 1 })
 
-/** A thread replaces `isSet` with a read of its claim table. It runs one task at a time, so one flag serves. */
+/** A thread or process replaces `isSet` with a read of its claims. It runs one task at a time, so one flag serves. */
 export const cancelFlag = { isSet: (): boolean => false }
 
 /** Where a streaming task's elements go. */

@@ -91,7 +91,7 @@ class Refusal implements Rejection {
 
   get callerRuns(): Effect.Effect<Outcome, RejectedError> {
     return this.#outcome((pool, job, restore) => {
-      if (job.has(Flag.Due) || pool.backlog.isKeyBusy(job)) return restore(this.wait())
+      if (job.has(Flag.Due) || !mayStart(pool, job)) return restore(this.wait())
       pool.backlog.holdKey(job)
       const { timeout } = job.options
       const task = Effect.setContext(pool.backend.runInCaller(job), Context.add(job.context, CurrentWorker, undefined))

@@ -149,9 +149,7 @@ export const serve = Effect.fnUntraced(function* (
     drainDelay: 1
   }
   const connect = Effect.andThen(
-    listen(store, controlQueue(queue), (events) =>
-      events.forEach(({ event, job }) => event === "cancel" && node.cancel(job))
-    ),
+    listen(store, controlQueue(queue), ({ event, job }) => event === "cancel" && node.cancel(job)),
     open(() => new classes.Worker(queue, node.process, options))
   )
   const { name } = yield* executor.stats

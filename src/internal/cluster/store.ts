@@ -107,6 +107,12 @@ export const connecting = <A>(
 /** The queue whose events carry cancellations, so that a node need not read every job's. */
 export const controlQueue = (queue: string): string => `${queue}.control`
 
+const toRecord = (fields: ReadonlyArray<string>): Record<string, string> => {
+  const record: Record<string, string> = {}
+  for (let i = 0; i < fields.length; i += 2) record[fields[i]] = fields[i + 1]
+  return record
+}
+
 /**
  * Reads a queue's events from now until the scope closes. Some may be missed, so they only ever bring
  * news sooner. bullmq's own loop has no fixed starting point, and sleeps for five seconds after an error.
@@ -114,7 +120,7 @@ export const controlQueue = (queue: string): string => `${queue}.control`
 export const listen = Effect.fnUntraced(function* (
   { address, classes, connection }: Store,
   queue: string,
-  onEvents: (events: Array<Record<string, string>>) => void
+  onEvent: (event: Record<string, string>) => void
 ): Effect.fn.Return<void, unknown, Scope.Scope> {
   const backend = (yield* open(() => new classes.QueueEvents(queue, { connection, autorun: false }))).getBackend()
   let cursor = yield* Effect.tryPromise({
@@ -132,11 +138,7 @@ export const listen = Effect.fnUntraced(function* (
       if (read === false) await setTimeout(250, undefined, { signal: closed.signal }).catch(() => {})
       const entries = (read || undefined)?.[0][1] ?? []
       cursor = entries.at(-1)?.[0] ?? cursor
-      onEvents(
-        entries.map(([, fields]) =>
-          Object.fromEntries(fields.flatMap((name, i) => (i % 2 === 0 ? [[name, fields[i + 1]]] : [])))
-        )
-      )
+      for (const [, fields] of entries) onEvent(toRecord(fields))
     }
   }
   void loop()

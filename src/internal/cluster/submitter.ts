@@ -6,9 +6,10 @@ import type * as Bull from "bullmq"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type * as Scope from "effect/Scope"
-import { randomUUID } from "node:crypto"
+import { randomBytes } from "node:crypto"
 import type { TaskCodec } from "../remote/codec.ts"
 import type { AnyExit, Fail } from "../workers/backend.ts"
+import { Adder } from "./adder.ts"
 import { decodeFailure, decodeResult, type Stored } from "./envelope.ts"
 import { controlQueue, listen, open, type Store } from "./store.ts"
 
@@ -53,9 +54,10 @@ export class Submitter {
   private readonly store: Store
   private readonly queue: Bull.Queue
   private readonly control: Bull.IQueueBackend
+  private readonly adder: Adder
   private readonly terms: Terms
   private readonly pending = new Map<string, Pending>()
-  private readonly prefix = randomUUID()
+  private readonly prefix = randomBytes(9).toString("base64url")
   private serial = 0
   /** Time is counted in ticks, so that a blocked event loop here is not taken for a silent store. */
   private tick = 0
@@ -66,6 +68,7 @@ export class Submitter {
     this.store = store
     this.queue = queue
     this.control = queue.getBackend().forQueue(controlQueue(terms.queue))
+    this.adder = new Adder(queue)
     this.terms = terms
     queue.on("error", (error) => (this.lastError = error))
   }
@@ -151,7 +154,7 @@ export class Submitter {
       removeOnComplete: keep,
       removeOnFail: keep
     }
-    await this.queue.add(job.codec.task.name, job.data, options)
+    await this.adder.add({ name: job.codec.task.name, data: job.data, opts: options })
     job.isStored = true
   }
 
@@ -185,7 +188,7 @@ export const openSubmitter = Effect.fnUntraced(function* (
 ): Effect.fn.Return<Submitter, unknown, Scope.Scope> {
   const queue = yield* open(() => new store.classes.Queue(terms.queue, { connection: store.connection }))
   const submitter = new Submitter(store, queue, terms)
-  yield* listen(store, terms.queue, (events) => events.forEach((event) => submitter.onEvent(event)))
+  yield* listen(store, terms.queue, (event) => submitter.onEvent(event))
   yield* Effect.acquireRelease(
     Effect.sync(() => setInterval(() => submitter.onTick(), tickMillis)),
     (timer) => Effect.sync(() => clearInterval(timer))

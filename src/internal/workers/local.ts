@@ -10,6 +10,7 @@ import * as Scope from "effect/Scope"
 import * as Semaphore from "effect/Semaphore"
 import * as Stream from "effect/Stream"
 import * as Tracer from "effect/Tracer"
+import type { NoInfer } from "effect/Types"
 import { InvalidOptionsError } from "../../errors.ts"
 import * as check from "../check.ts"
 import { buildServices, invoke, isCall, type TaskSetDefinition, TaskSetTypeId, toEffect } from "../task.ts"
@@ -72,6 +73,7 @@ export const effectOf = (
   { output, work }: Assignment,
   context: Context.Context<never>
 ): Effect.Effect<unknown, unknown> => {
+  if (output === undefined && !isCall(work)) return work as Effect.Effect<unknown, unknown>
   const drain = output && drainInto(output)
   if (!isCall(work)) return toEffect(work, "The work", drain)
   return invoke(
