@@ -38,7 +38,7 @@ const roundsPerMilli = Math.max(
     return 2e7 / (performance.now() - start)
   })
 )
-const lasting = (millis: number): number => Math.round(millis * roundsPerMilli)
+export const lasting = (millis: number): number => Math.round(millis * roundsPerMilli)
 
 const base: Load = { on: "threads", workers: 2, inFlight: 1024, millis: 1000, rounds: 0 }
 
