@@ -14,9 +14,7 @@ import {
   outcome,
   outcomes,
   remote,
-  rest,
   scenario,
-  until,
   untilStats
 } from "./support/scenario.ts"
 

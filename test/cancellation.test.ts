@@ -1,5 +1,5 @@
 import { describe, expect } from "@effect/vitest"
-import { Cause, Effect, Fiber, Option, Scheduler } from "effect"
+import { Effect, Fiber, Option, Scheduler } from "effect"
 import { TestClock } from "effect/testing"
 import { WorkQueue } from "../src/index.ts"
 import { double, whoAmI } from "./fixtures/tasks.ts"
@@ -13,7 +13,6 @@ import {
   remote,
   scenario,
   summary,
-  threads,
   until
 } from "./support/scenario.ts"
 
@@ -83,7 +82,7 @@ describe("cancel", () => {
     expect((yield* executor.run(whoAmI())).name).toBe("executor-1")
   })
 
-  scenario("is seen by a synchronous loop that polls, whose thread is kept", threads, function* ({ journal, pool }) {
+  scenario("is seen by a synchronous loop that polls, whose worker is kept", remote, function* ({ journal, pool }) {
     const executor = yield* pool({}, patient)
     const handle = yield* executor.submit(doing("spinUntilCancelled", undefined, "spinning"))
     yield* Effect.andThen(

@@ -1,5 +1,5 @@
 import { describe, expect, it } from "@effect/vitest"
-import { Config, ConfigProvider, Duration, Effect, Exit, Fiber } from "effect"
+import { Config, ConfigProvider, Duration, Effect, Fiber } from "effect"
 import { TestClock } from "effect/testing"
 import { Executor, RejectionPolicy, WorkQueue } from "../src/index.ts"
 import { double, whoAmI } from "./fixtures/tasks.ts"

@@ -1,7 +1,7 @@
 import { describe, expect } from "@effect/vitest"
-import { Cause, Effect, Exit, Fiber, Option } from "effect"
+import { Cause, Effect, Exit, Fiber } from "effect"
 import { TestClock } from "effect/testing"
-import { Executor, RejectionPolicy, WorkQueue } from "../src/index.ts"
+import { RejectionPolicy, WorkQueue } from "../src/index.ts"
 import { double } from "./fixtures/tasks.ts"
 import {
   doing,
@@ -15,8 +15,7 @@ import {
   rest,
   scenario,
   summary,
-  until,
-  untilStats
+  until
 } from "./support/scenario.ts"
 
 describe("shutdown", () => {

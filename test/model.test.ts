@@ -3,7 +3,7 @@
  * insides: only what was asked, what the task bodies saw, and which outcomes that allows.
  */
 import { describe, expect } from "@effect/vitest"
-import { Effect, Exit, Fiber, Random, Scheduler } from "effect"
+import { Effect, Fiber, Random, Scheduler } from "effect"
 import { TestClock } from "effect/testing"
 import { RejectionPolicy, WorkQueue } from "../src/index.ts"
 import { expectWorkersForQueue, fibers, forkNow, remote, scenario, summary } from "./support/scenario.ts"

@@ -7,7 +7,7 @@ import { createServer } from "node:http"
 import { json } from "node:stream/consumers"
 import { RejectionPolicy, WorkQueue } from "../src/index.ts"
 import { double } from "./fixtures/tasks.ts"
-import { doing, everywhere, fibers, forkNow, remote, rest, scenario, threads } from "./support/scenario.ts"
+import { doing, everywhere, fibers, forkNow, remote, scenario, threads } from "./support/scenario.ts"
 
 const recording = () => {
   const spans = []

@@ -13,8 +13,7 @@ import {
   outcomes,
   rest,
   scenario,
-  summary,
-  untilStats
+  summary
 } from "./support/scenario.ts"
 
 describe("maxWait", () => {

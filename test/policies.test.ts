@@ -1,7 +1,7 @@
 import { describe, expect } from "@effect/vitest"
 import { Context, Effect, Exit, Fiber, Option } from "effect"
 import { TestClock } from "effect/testing"
-import { Executor, RejectionPolicy, WorkQueue } from "../src/index.ts"
+import { RejectionPolicy, WorkQueue } from "../src/index.ts"
 import { double, whoAmI } from "./fixtures/tasks.ts"
 import {
   doing,
@@ -13,8 +13,7 @@ import {
   outcomes,
   rest,
   scenario,
-  summary,
-  untilStats
+  summary
 } from "./support/scenario.ts"
 
 /** A pool whose one worker has "busy", and whose one place has "queued". */
@@ -116,6 +115,12 @@ describe("callerRuns", () => {
     expect(world.journal()).not.toContain("release caller")
     yield* Fiber.interrupt(caller)
     expect(world.journal().slice(-2)).toEqual(["interrupt caller", "release caller"])
+  })
+
+  scenario("waits while the pool is paused", fibers, function* ({ pool }) {
+    const executor = yield* pool({ queue: WorkQueue.handoff(), onRejected: RejectionPolicy.callerRuns })
+    const caller = yield* Effect.andThen(executor.pause, forkNow(executor.run(whoAmI())))
+    expect((yield* Effect.andThen(executor.resume, Fiber.join(caller))).name).toBe("executor-1")
   })
 
   scenario("keeps the task's timeout", fibers, function* (world) {

@@ -1,5 +1,5 @@
 import { describe, expect } from "@effect/vitest"
-import { Cause, Clock, Effect, Fiber, Option, Schedule } from "effect"
+import { Cause, Clock, Effect, Option, Schedule } from "effect"
 import { TestClock } from "effect/testing"
 import { RejectionPolicy, WorkQueue } from "../src/index.ts"
 import { double } from "./fixtures/tasks.ts"

@@ -1,10 +1,10 @@
 import { describe, expect } from "@effect/vitest"
-import { Arbitrary, DateTime, Effect, Equal, Exit, Option, Redacted, Schema } from "effect"
+import { Arbitrary, DateTime, Effect, Exit, Option, Redacted, Schema } from "effect"
 import * as SharedMemory from "effect/workers/SharedMemory"
 import { deepStrictEqual } from "node:assert"
 import { WorkQueue } from "../src/index.ts"
 import schemaTasks, { echoes, Opaque, schemas } from "./fixtures/schemas.ts"
-import { double, echo, increment, keptLength, mark, whoAmI } from "./fixtures/tasks.ts"
+import { double, echo, increment, keptLength, bump, whoAmI } from "./fixtures/tasks.ts"
 import { doing, outcome, remote, scenario, summary, threads } from "./support/scenario.ts"
 
 const echoPool = ({ pool, workers }) => pool({ isBroken: true, workers: workers({}, schemaTasks) })
@@ -213,8 +213,8 @@ describe("a transferable buffer", () => {
 describe("shared memory", () => {
   scenario("is shared with a thread, and refused by a process", remote, function* ({ kind, pool }) {
     const cells = SharedMemory.make(Int32Array, 2)
-    const call = (yield* pool()).run(mark({ cells, index: 1 }))
-    if (kind === "threads") expect(yield* Effect.map(call, () => cells[1])).toBe(1)
+    const call = (yield* pool()).run(bump(cells))
+    if (kind === "threads") expect(yield* Effect.map(call, () => cells[0])).toBe(1)
     else expect(yield* Effect.flip(call)).toMatchObject(codecError("payload", "needs Workers.threads"))
   })
 })

@@ -128,7 +128,7 @@ const makeWorld = Effect.fnUntraced(function* (kind: Kind) {
     /** Submits gated tasks in order. */
     submitAll: (executor, ids: Array<string | number>, options?) =>
       Effect.forEach(ids, (id) => executor.submit(task(id), options)),
-    /** One worker unless told otherwise. `isBroken` says that its workers are not meant to start. */
+    /** One worker unless told otherwise. `isBroken` says that its workers cannot run the gated task. */
     pool: Effect.fnUntraced(function* ({ isBroken = false, ...options } = {}, workerOptions = {}) {
       const scope = yield* Scope.fork(yield* Effect.scope)
       const sizes = "coreSize" in options || "maxSize" in options ? {} : { coreSize: 1 }
@@ -184,7 +184,7 @@ export const play = Effect.fnUntraced(function* (kind: Kind, body) {
       annotations: fiber.getRef(References.CurrentLogAnnotations)
     })
   )
-  const expected = { abandonedFibers: 0 }
+  const expected = { abandonedFibers: 0, servers: 0 }
 
   yield* Effect.gen(function* () {
     // Whatever happens, nothing stays gated while the pools close.
@@ -201,7 +201,7 @@ export const play = Effect.fnUntraced(function* (kind: Kind, body) {
   for (const { events, executor } of world.pools)
     expectEachSettledOnce(yield* Fiber.join(events), yield* executor.stats)
   expect(world.gates.starts, "bodies started twice").toEqual([...new Set(world.gates.starts)])
-  expect(world.children.size, "threads or processes left").toBe(0)
+  expect(world.children.size, "threads or processes left").toBe(expected.servers)
   // With a small yield budget, a fiber that has been interrupted takes many turns to end.
   yield* Effect.repeat(rest, { until: () => running.size <= expected.abandonedFibers, times: 50 })
   expect(running.size, "fibers left").toBe(expected.abandonedFibers)

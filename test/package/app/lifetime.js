@@ -1,0 +1,20 @@
+// node lifetime.js KIND WHAT: how workers live and end with their parent.
+import { Effect } from "effect"
+import { Executor, Workers } from "effect-executor"
+import tasks, { chatter, slow, spin } from "./lifetimeTasks.js"
+
+const [kind, what] = process.argv.slice(2)
+const pool = Executor.make({ coreSize: 2, workers: Workers[kind](tasks) })
+
+const programs = {
+  chatter: (executor) => executor.execute(chatter()),
+  pending: (executor) =>
+    Effect.all([executor.execute(slow(), { delay: 300 }), executor.submit(slow(), { delay: "1 day" })]),
+  spin: (executor) => Effect.andThen(executor.prestartAll, executor.run(spin())),
+  interrupt(executor) {
+    process.on("SIGINT", () => console.log("parent was interrupted"))
+    return executor.run(slow())
+  }
+}
+
+Effect.runFork(Effect.scoped(Effect.flatMap(pool, programs[what])))
