@@ -34,8 +34,8 @@ const contenders = {
 
 export type Name = keyof typeof contenders
 
-/** Long enough for the compiler to finish and, where tasks are many, for the young generation to stop growing. */
-const warmUpMillis = ({ inFlight, rounds }: Load): number => (rounds === 0 && inFlight > 100 ? 1500 : 600)
+/** Long enough for workers to boot and the compiler to finish, which takes longer while work fills the cores. */
+const warmUpMillis = ({ inFlight, rounds }: Load): number => (rounds > 0 ? 2500 : inFlight > 100 ? 1500 : 600)
 
 const kinds = {
   async rate(open: Contender, load: Load): Promise<number> {

@@ -5,19 +5,21 @@ export interface Job {
 }
 
 /**
- * Gives `n + 1` after `rounds` steps of arithmetic. Counting steps, not time, makes a stolen core cost
- * something, and each step waits for the last, which keeps their cost steady on a shared machine.
+ * Counting steps, not time, makes a stolen core cost something. The proxy keeps the compiler from inlining
+ * the loop, so that every contender runs the same machine code.
  */
-export const compute = ({ n, rounds }: Job): number => {
-  let state = n | 1
+const churn = new Proxy((seed: number, rounds: number): number => {
+  let state = seed | 1
   for (let i = 0; i < rounds; i++) {
     state ^= state << 13
     state ^= state >>> 17
     state ^= state << 5
   }
-  // Never zero, which the compiler cannot know.
-  return state === 0 ? -1 : n + 1
-}
+  return state
+}, {})
+
+/** Gives `n + 1` after `rounds` steps of arithmetic, whose own result is never zero. */
+export const compute = ({ n, rounds }: Job): number => (rounds > 0 && churn(n, rounds) === 0 ? -1 : n + 1)
 
 export const touch = <Bytes extends Uint8Array>(bytes: Bytes): Bytes => {
   bytes[0]++

@@ -197,7 +197,7 @@ const drop = (pool: Pool, job: Job): void => {
 const evict = (pool: Pool, newcomer: Job): Job | undefined => {
   const chosen = pool.backlog.discipline.victim?.(newcomer) as Job | undefined
   if (chosen === newcomer) return undefined
-  // An offer that its thread has just claimed is passed over.
+  // An offer that its worker has just claimed is passed over.
   for (const job of chosen === undefined ? pool.backlog.arrivals : [chosen]) if (withdraw(pool, job)) return job
   return undefined
 }

@@ -15,7 +15,7 @@ export class Backlog {
   readonly arrivals = new Chain<Job>()
   /** How many a worker could take now. */
   runnable = 0
-  /** How many are lined up on threads. */
+  /** How many are lined up on workers. */
   offered = 0
   /** Jobs that left the discipline without starting. They go first. */
   private readonly returned = new Heap<Job>(byArrival)

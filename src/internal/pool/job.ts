@@ -104,7 +104,7 @@ export const Flag = {
   Due: 16,
   /** `beforeExecute` has been run. */
   Prepared: 32,
-  /** A thread has declined it as an offer. */
+  /** A worker has declined it as an offer. */
   Unofferable: 64,
   /** One run of a periodic job. */
   Periodic: 128,

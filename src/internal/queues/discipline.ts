@@ -23,7 +23,7 @@ export interface Item extends Entry {
 
 /**
  * The order in which waiting tasks run. The bound is not its concern: the pool's backlog keeps that,
- * because it also counts tasks that wait for a key or are on offer to a thread.
+ * because it also counts tasks that wait for a key or are on offer to a worker.
  */
 export interface Discipline {
   /** Whether tasks leave in the order they came, so that the next few can be offered ahead. */

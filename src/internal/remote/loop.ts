@@ -126,7 +126,9 @@ export class Loop {
     link.drain()
     if (this.inbox.length > length) return
     link.flush(true)
-    if (length === 0 && this.depth > 0) link.linger?.()
+    if (length > 0 || this.depth === 0) return
+    link.linger?.()
+    this.now = performance.now()
   }
 
   private readonly resume = (): void => {

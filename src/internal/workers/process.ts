@@ -1,15 +1,13 @@
 import * as Predicate from "effect/Predicate"
 import { spawn } from "node:child_process"
-import { randomUUID } from "node:crypto"
-import { closeSync, openSync, unlinkSync, writeSync } from "node:fs"
+import { closeSync } from "node:fs"
 import type { Socket } from "node:net"
-import { tmpdir } from "node:os"
-import { join } from "node:path"
-import type { ResourceLimits } from "node:worker_threads"
-import { claimFileBytes, FileClaims } from "../remote/fileClaims.ts"
+import { FileClaims } from "../remote/fileClaims.ts"
 import { PipeLink } from "../remote/pipeLink.ts"
 import { Descriptor } from "../remote/protocol.ts"
 import { bootScript, environment, type Launch } from "./child.ts"
+import { openClaimFile } from "./claimFile.ts"
+import { inheritable, limitFlags } from "./nodeFlags.ts"
 
 /** A thread in the child, since a busy main thread would never notice that its parent has died. */
 const watchdog = `
@@ -36,45 +34,6 @@ const entry = `(async () => {
     process.exit(1)
   }
 })()`
-
-/** Flags that say what the parent runs, or that would clash over a debugging port. */
-const parentOnly =
-  /^(-[eipc]|-pe|--(eval|print|interactive|check|run|input[-_]type|entry-url|(inspect|debug|watch|test)([-_][\w-]+)?))(=|$)/
-const takesValue =
-  /^(-[ep]|-pe|--(eval|print|run|input[-_]type|(inspect|debug)-port|inspect-publish-uid|watch-(path|kill-signal)|test-[\w-]+))$/
-
-const inheritable = (flags: ReadonlyArray<string>): Array<string> =>
-  flags.filter((flag, i) => !parentOnly.test(flag) && !(takesValue.test(flags[i - 1]) && !flag.startsWith("--")))
-
-const limitFlags = ({
-  maxOldGenerationSizeMb,
-  maxYoungGenerationSizeMb,
-  stackSizeMb
-}: ResourceLimits = {}): Array<string> => [
-  ...(maxOldGenerationSizeMb ? [`--max-old-space-size=${Math.ceil(maxOldGenerationSizeMb)}`] : []),
-  // The young generation is three semi-spaces.
-  ...(maxYoungGenerationSizeMb ? [`--max-semi-space-size=${Math.ceil(maxYoungGenerationSizeMb / 3)}`] : []),
-  ...(stackSizeMb ? [`--stack-size=${Math.ceil(stackSizeMb * 1024)}`] : [])
-]
-
-/** A file without a name, in memory where the system has a place for that. A container may have only one of the two. */
-const openClaimFile = (): number => {
-  const failures: Array<unknown> = []
-  for (const directory of process.platform === "linux" ? ["/dev/shm", tmpdir()] : [tmpdir()]) {
-    const path = join(directory, `effect-executor-${randomUUID()}`)
-    let descriptor: number | undefined
-    try {
-      descriptor = openSync(path, "wx+", 0o600)
-      unlinkSync(path)
-      writeSync(descriptor, new Uint8Array(claimFileBytes))
-      return descriptor
-    } catch (failure) {
-      if (descriptor !== undefined) closeSync(descriptor)
-      failures.push(failure)
-    }
-  }
-  throw new Error(`it needs a temporary folder that it can write to; set TMPDIR. ${failures.join(". ")}`)
-}
 
 export const launchProcess: Launch = ({ cancelGrace, env, execArgv, names, resourceLimits, url }, onEnd) => {
   const plan = JSON.stringify({ url, names, grace: Math.min(cancelGrace, 5000) })

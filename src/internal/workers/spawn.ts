@@ -1,7 +1,15 @@
 import * as Predicate from "effect/Predicate"
-import type { ResourceLimits } from "node:worker_threads"
 import * as check from "../check.ts"
 import type { WorkerInfo } from "../observed.ts"
+
+/** As for Node's `Worker`. */
+export interface ResourceLimits {
+  readonly maxOldGenerationSizeMb?: number | undefined
+  readonly maxYoungGenerationSizeMb?: number | undefined
+  /** Threads only. */
+  readonly codeRangeSizeMb?: number | undefined
+  readonly stackSizeMb?: number | undefined
+}
 
 /** How a thread or process is started. */
 export interface LaunchOptions {
