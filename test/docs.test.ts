@@ -33,6 +33,7 @@ beforeAll(() => {
   }
   const config = { extends: "../../tsconfig.json", compilerOptions: { noUnusedLocals: false }, include: ["."] }
   writeFileSync(join(project, "tsconfig.json"), JSON.stringify(config))
+  writeFileSync(join(project, "vitest.config.js"), "export default {}")
 })
 
 describe("the docs", () => {
@@ -48,7 +49,9 @@ describe("the docs", () => {
   it.each(runnable)("$page has a $name that runs, and prints what it says", async ({ code, name, page }) => {
     const path = join(folderOf(page), name)
     const output = await run(
-      code.includes("@effect/vitest") ? [bin("vitest"), "run", "--root", folderOf(page), "--config", "false"] : [path]
+      code.includes("@effect/vitest")
+        ? [bin("vitest"), "run", "--root", folderOf(page), "--config", join(project, "vitest.config.js")]
+        : [path]
     )
     for (const [, line] of code.matchAll(/\/\/ Prints (.*)$/gm)) expect(output.split("\n")).toContain(line)
   })
