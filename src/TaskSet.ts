@@ -32,8 +32,7 @@ type Provided<Missing> = [Missing] extends [never] ? unknown : { readonly "the l
 
 const toUrl = (url: string | URL): string => {
   if (Predicate.isString(url) && isAbsolute(url)) return pathToFileURL(url).href
-  // Under Vite, `import.meta.url` leaves a percent sign in a folder's name as it is.
-  const text = String(url).replace(/%(?![\da-f]{2})/gi, "%25")
+  const text = String(url)
   return check.satisfying("url", text, URL.canParse(text), "import.meta.url, a URL or an absolute path")
 }
 

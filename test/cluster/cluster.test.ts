@@ -5,6 +5,7 @@ import { TestClock } from "effect/testing"
 import { spawn, spawnSync } from "node:child_process"
 import { randomUUID } from "node:crypto"
 import { once } from "node:events"
+import { createServer } from "node:net"
 import { join } from "node:path"
 import { inspect } from "node:util"
 import { freePort, startPostgres, startRedis } from "../../examples/cluster/servers.ts"
@@ -236,6 +237,27 @@ for (const [store, start] of [
       expected.servers = 1
       yield* Effect.andThen(gates.openAll, node({ coreSize: 3 }))
       expect(yield* Effect.eventually(executor.run(double(2)))).toBe(4)
+    })
+
+    test("stays closed when it is closed while the store is away", function* ({ expected, pool, shared, submitter }) {
+      const local = Layer.succeed(Executor.Executor, yield* pool())
+      const useThenLoseTheStore = Effect.gen(function* () {
+        yield* Layer.build(Layer.provide(BullMQ.node(tasks, shared), local))
+        yield* (yield* submitter()).run(double(1))
+        yield* Effect.promise(server.stop)
+        // Until bullmq has given up on its blocking reads, and is trying to reconnect.
+        yield* TestClock.withLive(Effect.sleep(2500))
+      })
+      yield* Effect.scoped(useThenLoseTheStore)
+      let connections = 0
+      const standIn = createServer((socket) => (connections++, socket.destroy())).listen(
+        new URL(server.url).port,
+        "127.0.0.1"
+      )
+      yield* TestClock.withLive(Effect.sleep(1500))
+      yield* Effect.promise(() => once(standIn.close(), "close").then(server.start))
+      expected.servers = 1
+      expect(connections).toBe(0)
     })
 
     test("drains a node on shutdown, and hands back what outlasts its limit", function* ({

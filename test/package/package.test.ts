@@ -14,7 +14,7 @@ import { vi } from "vitest"
 import { bin, isAlive, launch, root, run, scratch } from "../support/programs.ts"
 
 const directory = scratch("package-")
-const app = join(directory, "my app é 100%")
+const app = join(directory, "my app é")
 const installed = join(app, "node_modules/effect-executor")
 const at = (name) => join(app, name)
 const greetings = "main starts\nhello Ada from a thread\nhello Ada from a process"
@@ -88,7 +88,8 @@ describe("the package", () => {
 
 describe("workers load", () => {
   it("from TypeScript source", async () => {
-    expect(await runElsewhere([at("main.ts")])).toBe(greetings)
+    cpSync(join(import.meta.dirname, "app"), at("100% #1"), { recursive: true })
+    expect(await runElsewhere([at("100% #1/main.ts")])).toBe(greetings)
   })
 
   it("under tsx, with syntax that only tsx can run", async () => {

@@ -55,15 +55,25 @@ export const atMost = (millis: number, action: () => Promise<unknown>): Effect.E
 
 type Client = Bull.Queue | Bull.QueueEvents | Bull.Worker
 
+/** bullmq may be waiting to reconnect a Redis client, and takes the end of one as its cue to connect it again. */
+const forbidReconnecting = (backend: Partial<Bull.RedisQueueBackend>): void => {
+  for (const client of [backend.client, backend.blockingClient]) {
+    client
+      ?.then((client) => (client.connect = () => Promise.reject(new Error("Connection is closed."))))
+      .catch(() => {})
+  }
+}
+
 /** Makes a client that closes with the scope, and waits until it is ready or meets its first error. */
 export const open = <C extends Client>(make: () => C): Effect.Effect<C, unknown, Scope.Scope> =>
-  Effect.acquireRelease(Effect.sync(make), (client) =>
+  Effect.acquireRelease(Effect.sync(make), (client) => {
+    forbidReconnecting(client.getBackend())
     // By force first: a polite goodbye to a store that is down would wait for it to come back.
-    Effect.andThen(
+    return Effect.andThen(
       atMost(2000, () => client.getBackend().close(true)),
       atMost(2000, () => client.close(true))
     )
-  ).pipe(
+  }).pipe(
     Effect.flatMap((client) =>
       Effect.callback<C, unknown>((resume) => {
         // Left in place: later errors show as a store that is silent, and bullmq prints those nobody listens to.
