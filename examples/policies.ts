@@ -16,7 +16,7 @@ const show = Effect.fn(function* (onRejected: RejectionPolicy.RejectionPolicy) {
     const worker = yield* Executor.currentWorker
     yield* Console.log(`  ${name} ran on ${worker._tag === "Some" ? worker.value.name : "the caller"}`)
   })
-  const submit = (name: string) =>
+  const submit = (name: string): Effect.Effect<Effect.Effect<void>> =>
     executor.submit(task(name)).pipe(
       Effect.tap(Console.log(`  ${name} submitted`)),
       Effect.map((handle) =>

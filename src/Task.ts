@@ -44,13 +44,16 @@ export type Any = Task<never, Call | StreamCall, unknown>
 
 /** The Schemas of a task. They may transform, but synchronously and without services. */
 export interface Schemas<Payload, A, E> {
-  /** What the caller sends. The default is `Schema.Void`. */
+  /** What the caller sends. Without it the task takes nothing. */
   readonly payload?: Schema.Codec<Payload, unknown> | undefined
-  /** The result, or each element of a stream. The default is `Schema.Void`. */
+  /** The result, or each element of a stream. The default is `Schema.Void`, which sends no value back. */
   readonly success?: Schema.Codec<A, unknown> | undefined
   /** The task's own errors. The default is `Schema.Never`. */
   readonly error?: Schema.Codec<E, unknown> | undefined
 }
+
+// `Schema.Void` would let a payload vanish without a word.
+const NoPayload = Schema.Undefined.annotate({ message: "the task has no payload Schema, so it takes none" })
 
 const define = (name: string, options: Schemas<unknown, unknown, unknown> & { readonly run: unknown }): unknown => {
   check.satisfying("name", name, Predicate.isString(name) && name !== "", "a string that is not empty")
@@ -59,7 +62,7 @@ const define = (name: string, options: Schemas<unknown, unknown, unknown> & { re
     check.satisfying(`${name}.${field}`, value, Schema.isSchema(value), "a Schema, such as Schema.Struct({ … })")
   const definition: internal.Definition = {
     name,
-    payload: schema("payload", options.payload ?? Schema.Void),
+    payload: schema("payload", options.payload ?? NoPayload),
     success: schema("success", options.success ?? Schema.Void),
     error: schema("error", options.error ?? Schema.Never),
     run: check.satisfying(`${name}.run`, options.run as () => unknown, Predicate.isFunction(options.run), "a function")

@@ -122,6 +122,7 @@ describe("a value", () => {
       expect(exits[3 * i + 1]).toEqual(Exit.succeed(1))
       expect(yield* Effect.flip(exits[3 * i + 2])).toMatchObject(codecError("payload", text))
     }
+    expect(yield* Effect.flip(other.run(whoAmI("unasked")))).toMatchObject(codecError("payload", "no payload Schema"))
     expect(yield* Effect.flip(other.run(doing("returnFunction")))).toMatchObject(codecError("result", "a function"))
     expect(yield* Effect.flip(other.run(doing("returnInstance")))).toMatchObject(
       codecError("result", "an instance of URL")

@@ -3,17 +3,17 @@
  * Delivery is at least once, which is harmless here: counting primes has no effects.
  */
 import { NodeRuntime } from "@effect/platform-node"
-import { Console, Effect, Stream } from "effect"
+import { Console, Effect, type Scope, Stream } from "effect"
 import { Executor } from "effect-executor"
 import * as BullMQ from "effect-executor/BullMQ"
-import { fork } from "node:child_process"
+import { type ChildProcess, fork } from "node:child_process"
 import { once } from "node:events"
 import tasks, { countPrimes } from "../tasks.ts"
 import { startPostgres } from "./servers.ts"
 
 const ownStore = Effect.acquireRelease(Effect.promise(startPostgres), (server) => Effect.promise(server.dispose))
 
-const startNode = (name: string, url: string) =>
+const startNode = (name: string, url: string): Effect.Effect<ChildProcess, never, Scope.Scope> =>
   Effect.acquireRelease(
     Effect.sync(() => fork(new URL("node.ts", import.meta.url), [name], { env: { ...process.env, STORE_URL: url } })),
     (child) => Effect.promise(async () => child.kill() && once(child, "exit"))

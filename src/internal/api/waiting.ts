@@ -2,6 +2,7 @@
  * How fibers wait on a pool, and the warning for tasks that would wait on their own pool for ever.
  */
 import * as Effect from "effect/Effect"
+import type { ExecutionError } from "../../errors.ts"
 import type { AnyExit } from "../workers/backend.ts"
 import { warnOnce } from "../pool/chores.ts"
 import { abort } from "../pool/dispatch.ts"
@@ -66,7 +67,7 @@ export const join = (pool: Pool, job: Job): Effect.Effect<unknown, unknown> => E
 export const cancel = (
   pool: Pool,
   jobs: ReadonlyArray<Job>,
-  toError = () => pool.executionError({ _tag: "Cancelled" }, "the task was cancelled")
+  toError: () => ExecutionError = () => pool.executionError({ _tag: "Cancelled" }, "the task was cancelled")
 ): Effect.Effect<boolean> =>
   Effect.suspend(() => {
     const open = jobs.filter((job) => job.state !== "settled").reverse()

@@ -15,7 +15,7 @@ import { type AnyExit, streamWindow } from "../workers/backend.ts"
 import type { Claims } from "./claims.ts"
 import { codecOf, sendExit, type TaskCodec, Uncodable } from "./codec.ts"
 import { Ticket } from "./forward.ts"
-import { post, type Link, type Origin, type Setup, TaskFlag, ToParent, ToWorker } from "./protocol.ts"
+import { type Link, type Origin, post, type Setup, TaskFlag, ToParent, ToWorker } from "./protocol.ts"
 import type { Reader } from "./reader.ts"
 import type { Writer } from "./writer.ts"
 

@@ -145,7 +145,7 @@ export const open = Effect.fnUntraced(function* (
       `Worker ${seat.info.name} left ${what} behind: it had not ended within cancelGrace of shutdownNow`
     )
 
-  const work = Effect.fnUntraced(function* (seat: Seat, scope: Scope.Scope) {
+  const work = Effect.fnUntraced(function* (seat: Seat, scope: Scope.Scope): Effect.fn.Return<never, unknown> {
     const services = set === undefined ? Context.empty() : yield* buildServices(set, data, scope)
     const runner = new FiberRunner(seat, services, starter)
     seat.ready(runner)

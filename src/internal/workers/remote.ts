@@ -8,6 +8,7 @@ import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
 import * as Latch from "effect/Latch"
 import * as References from "effect/References"
+import type * as Scope from "effect/Scope"
 import { realpathSync } from "node:fs"
 import { fileURLToPath } from "node:url"
 import { InvalidOptionsError } from "../../errors.ts"
@@ -77,7 +78,7 @@ const describeEnding = ({ cause, code, signal }: Ending): string =>
       : `it exited with code ${code}`
 
 const serve = Effect.fnUntraced(
-  function* (host: Host, terms: Terms, seat: Seat) {
+  function* (host: Host, terms: Terms, seat: Seat): Effect.fn.Return<never, never, Scope.Scope> {
     const { set } = terms
     const { name } = seat.info
     const context = yield* Effect.context<never>()
