@@ -2,10 +2,10 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Option from "effect/Option"
 import type { TaskHandle } from "../../TaskHandle.ts"
-import { Flag, type Job } from "../pool/job.ts"
+import type { Job } from "../pool/job.ts"
 import type { Pool } from "../pool/pool.ts"
 import type { AnyExit } from "../workers/backend.ts"
-import { awaitExit, cancel, join, waitUntil } from "./waiting.ts"
+import { awaitBegun, awaitExit, cancel, join } from "./waiting.ts"
 
 /** Its Effects are made on demand, so a queued task costs no closures. */
 export class Handle implements TaskHandle {
@@ -39,10 +39,7 @@ export class Handle implements TaskHandle {
 
   get started(): Effect.Effect<void, unknown> {
     const job = this.#job
-    return Effect.flatMap(
-      waitUntil(this.#pool, job, () => job.has(Flag.Begun) || job.state === "settled"),
-      () => (job.has(Flag.Begun) ? Effect.void : Exit.asVoid(job.exit!))
-    )
+    return Effect.flatMap(awaitBegun(this.#pool, job), (hasBegun) => (hasBegun ? Effect.void : Exit.asVoid(job.exit!)))
   }
 
   get cancel(): Effect.Effect<boolean> {

@@ -21,7 +21,7 @@ import { handleOf } from "./handle.ts"
 import type { MakePace, Pace } from "./pace.ts"
 import type { Front } from "./rejection.ts"
 import { checkWork, makeJob, postpone } from "./submit.ts"
-import { awaitExit, cancel, change, waitUntil } from "./waiting.ts"
+import { awaitBegun, awaitExit, cancel, change } from "./waiting.ts"
 
 class Periodic {
   /** The job behind the handle. It is never admitted itself. */
@@ -87,8 +87,7 @@ class Periodic {
   private awaitRun(run: Job): Effect.Effect<unknown, unknown> {
     const { pool } = this.front
     return Effect.gen({ self: this }, function* () {
-      yield* waitUntil(pool, run, () => run.has(Flag.Begun) || run.state === "settled")
-      if (run.has(Flag.Begun)) yield* change(pool, () => markBegun(pool, this.whole))
+      if (yield* awaitBegun(pool, run)) yield* change(pool, () => markBegun(pool, this.whole))
       const exit = yield* awaitExit(pool, run)
       if (Exit.isSuccess(exit)) return exit.value
       // Someone cancelled the run through `queued`, or `shutdownNow` did.

@@ -2,11 +2,10 @@
  * How fibers wait on a pool, and the warning for tasks that would wait on their own pool for ever.
  */
 import * as Effect from "effect/Effect"
-import type { ExecutionError } from "../../errors.ts"
 import type { AnyExit } from "../workers/backend.ts"
 import { warnOnce } from "../pool/chores.ts"
 import { abort } from "../pool/dispatch.ts"
-import type { Job, Worker } from "../pool/job.ts"
+import { Flag, type Job, type Worker } from "../pool/job.ts"
 import type { Pool } from "../pool/pool.ts"
 import { acknowledge } from "../pool/settle.ts"
 import { CurrentWorker } from "../task.ts"
@@ -52,6 +51,13 @@ export const waitUntil = (pool: Pool, job: Job, isReached: () => boolean): Effec
     })
   )
 
+/** Waits until the job has begun or has ended without beginning, and gives whether it began. */
+export const awaitBegun = (pool: Pool, job: Job): Effect.Effect<boolean> =>
+  Effect.map(
+    waitUntil(pool, job, () => job.has(Flag.Begun) || job.state === "settled"),
+    () => job.has(Flag.Begun)
+  )
+
 export const awaitExit = (pool: Pool, job: Job): Effect.Effect<AnyExit> =>
   Effect.map(
     waitUntil(pool, job, () => job.state === "settled"),
@@ -64,15 +70,11 @@ export const join = (pool: Pool, job: Job): Effect.Effect<unknown, unknown> => E
  * Stops the jobs in one step, the newest first so that none starts in a place that another frees, and
  * waits for their finalizers. Gives whether it stopped any.
  */
-export const cancel = (
-  pool: Pool,
-  jobs: ReadonlyArray<Job>,
-  toError: () => ExecutionError = () => pool.executionError({ _tag: "Cancelled" }, "the task was cancelled")
-): Effect.Effect<boolean> =>
+export const cancel = (pool: Pool, jobs: ReadonlyArray<Job>): Effect.Effect<boolean> =>
   Effect.suspend(() => {
     const open = jobs.filter((job) => job.state !== "settled").reverse()
     if (open.length === 0) return Effect.succeed(false)
-    const error = toError()
+    const error = pool.executionError({ _tag: "Cancelled" }, "the task was cancelled")
     for (const job of open) if (job.state !== "finishing") acknowledge(job)
     const stopped = open.filter((job) => abort(pool, job, error))
     pool.commit()

@@ -101,7 +101,8 @@ class Node {
     try {
       const task = this.terms.set.tasks.get(job.name)
       if (task === undefined) throw new TypeError("its TaskSet has no such task. Deploy new tasks to the nodes first")
-      return { codec: codecOf(task), ...decodeJob(codecOf(task), job.data) }
+      const codec = codecOf(task)
+      return { codec, ...decodeJob(codec, job.data) }
     } catch (problem) {
       throw this.failure(
         { _tag: "Codec", direction: "payload" },
