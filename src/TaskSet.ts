@@ -100,6 +100,6 @@ export const make: {
     url: definition.url,
     [internal.TaskSetTypeId]: definition,
     // The worker's loop is reached from here, not from a file of ours, so that it follows the tasks into a bundle.
-    "~serve": (port: never) => import("./internal/remote/serve.ts").then(({ serve }) => serve(definition, port))
+    "~serve": (port: never) => import("./internal/worker/serve.ts").then(({ serve }) => serve(definition, port))
   } as never
 }

@@ -12,7 +12,7 @@ import type { ExecutionError, InvalidOptionsError, RejectedError } from "../erro
 import type * as Task from "../Task.ts"
 import type { TaskHandle } from "../TaskHandle.ts"
 import type { Event, Stats } from "./observed.ts"
-import type { Spawn } from "./workers/spawn.ts"
+import type { Spawn } from "./pool/launchOptions.ts"
 
 /**
  * A task call or a plain Effect. `Names` are the tasks that the workers know; `string` stands for

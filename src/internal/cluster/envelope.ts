@@ -10,10 +10,10 @@ import * as Exit from "effect/Exit"
 import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
 import type { ExecutionError } from "../../errors.ts"
-import { readExit, sendExit, type TaskCodec, Uncodable } from "../remote/codec.ts"
-import { Reader } from "../remote/reader.ts"
-import { Writer } from "../remote/writer.ts"
-import type { AnyExit, Fail } from "../workers/backend.ts"
+import { readExit, sendExit, type TaskCodec, Uncodable } from "../codec/codec.ts"
+import { Reader } from "../codec/reader.ts"
+import { Writer } from "../codec/writer.ts"
+import type { AnyExit, Fail } from "../pool/backend.ts"
 
 const version = 1
 

@@ -8,8 +8,8 @@ import type { SubmitOptions } from "../model.ts"
 import type { WorkerInfo } from "../observed.ts"
 import { type Policy, policyOf } from "../policy.ts"
 import type { Item } from "../queues/discipline.ts"
-import type { AnyExit, Assignment, Output, Runner } from "../workers/backend.ts"
-import type { LaunchOptions } from "../workers/spawn.ts"
+import type { AnyExit, Assignment, Output, Runner } from "./backend.ts"
+import type { LaunchOptions } from "./launchOptions.ts"
 import type { Timer } from "./timers.ts"
 
 /**

@@ -3,12 +3,12 @@
  */
 import * as Effect from "effect/Effect"
 import type { State } from "../observed.ts"
-import { fork, guarded } from "./chores.ts"
+import { fork, guarded } from "./background.ts"
 import { abort } from "./dispatch.ts"
 import { Flag, type Job } from "./job.ts"
 import { recallAll } from "./offers.ts"
 import type { Pool } from "./pool.ts"
-import { shrink } from "./roster.ts"
+import { shrink } from "./idleWorkers.ts"
 import { turnAway } from "./withdraw.ts"
 
 const become = (pool: Pool, state: State): void => {

@@ -6,8 +6,8 @@ import type { Changes } from "../model.ts"
 import type { WorkerInfo } from "../observed.ts"
 import { type Policy, policyOf } from "../policy.ts"
 import type { Entry, QueueDefinition } from "../queues/discipline.ts"
-import type { AnyExit } from "../workers/backend.ts"
-import type { Spawn } from "../workers/spawn.ts"
+import type { AnyExit } from "./backend.ts"
+import type { Spawn } from "./launchOptions.ts"
 
 /** A task, as a hook sees it. */
 export interface TaskInfo {

@@ -3,8 +3,8 @@
  */
 import * as Exit from "effect/Exit"
 import type { RejectedError } from "../../errors.ts"
-import type { AnyExit } from "../workers/backend.ts"
-import { report } from "./chores.ts"
+import type { AnyExit } from "./backend.ts"
+import { report } from "./background.ts"
 import { Flag, type Job } from "./job.ts"
 import type { Pool } from "./pool.ts"
 

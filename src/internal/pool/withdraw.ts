@@ -6,7 +6,7 @@ import type { Link } from "../collections/chain.ts"
 import type { Job } from "./job.ts"
 import { recallOne } from "./offers.ts"
 import type { Pool } from "./pool.ts"
-import { park } from "./roster.ts"
+import { park } from "./idleWorkers.ts"
 import { refuse } from "./settle.ts"
 
 /** Frees the job's place, for the caller to settle it. False if it has started. */

@@ -1,0 +1,54 @@
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import * as Option from "effect/Option"
+import type { TaskHandle } from "../../TaskHandle.ts"
+import type { Job } from "../pool/job.ts"
+import type { Pool } from "../pool/pool.ts"
+import type { AnyExit } from "../pool/backend.ts"
+import { awaitBegun, awaitExit, cancel, join } from "./waiting.ts"
+
+/** Its Effects are made on demand, so a queued task costs no closures. */
+export class Handle implements TaskHandle {
+  readonly #pool: Pool
+  readonly #job: Job
+
+  constructor(pool: Pool, job: Job) {
+    this.#pool = pool
+    this.#job = job
+  }
+
+  get id(): number {
+    return this.#job.id
+  }
+
+  get work(): TaskHandle["work"] {
+    return this.#job.work as TaskHandle["work"]
+  }
+
+  get join(): Effect.Effect<unknown, unknown> {
+    return this.#job.exit ?? join(this.#pool, this.#job)
+  }
+
+  get await(): Effect.Effect<AnyExit> {
+    return awaitExit(this.#pool, this.#job)
+  }
+
+  get poll(): Effect.Effect<Option.Option<AnyExit>> {
+    return Effect.sync(() => Option.fromUndefinedOr(this.#job.exit))
+  }
+
+  get started(): Effect.Effect<void, unknown> {
+    const job = this.#job
+    return Effect.flatMap(awaitBegun(this.#pool, job), (hasBegun) => (hasBegun ? Effect.void : Exit.asVoid(job.exit!)))
+  }
+
+  get cancel(): Effect.Effect<boolean> {
+    return cancel(this.#pool, [this.#job])
+  }
+
+  toJSON(): unknown {
+    return { _id: "TaskHandle", id: this.id }
+  }
+}
+
+export const handleOf = (pool: Pool, job: Job): TaskHandle => (job.handle ??= new Handle(pool, job))

@@ -1,0 +1,89 @@
+/**
+ * Builds a pool from its options, and the executor in front of it.
+ */
+import * as Cause from "effect/Cause"
+import * as Effect from "effect/Effect"
+import * as Latch from "effect/Latch"
+import type * as Scope from "effect/Scope"
+import type { InvalidOptionsError } from "../../errors.ts"
+import * as check from "../check.ts"
+import type { Operations } from "../model.ts"
+import { advance } from "../pool/advance.ts"
+import { report } from "../pool/background.ts"
+import { toSubmission } from "../pool/job.ts"
+import { close, shutdown, shutdownNow } from "../pool/lifecycle.ts"
+import { executionError, Pool } from "../pool/pool.ts"
+import * as Control from "./control.ts"
+import { handleOf } from "./handle.ts"
+import { invokeAll, invokeAny } from "./invoke.ts"
+import { type AnyOptions, resolve } from "./options.ts"
+import { bySchedule, fixedDelay, fixedRate } from "./recurrence.ts"
+import { periodic } from "./periodic.ts"
+import type { Front } from "./rejection.ts"
+import { map, stream } from "./streams.ts"
+import { execute, run, submit } from "./submit.ts"
+import { awaitIdle, awaitTermination, change } from "./waiting.ts"
+
+/** The same members as `Operations`, with the types erased that only the caller knows. */
+type Untyped = {
+  [K in keyof Operations]: Operations[K] extends (...args: never) => unknown
+    ? (first: never, second: never, third: never) => unknown
+    : Operations[K]
+}
+
+const executorFor = (pool: Pool): Operations => {
+  const operations: Untyped = {
+    run: (work, options) =>
+      options === undefined
+        ? run(front, work, toSubmission(undefined))
+        : Effect.suspend(() => run(front, work, toSubmission(options))),
+    submit: (work, options) => submit(front, work, options),
+    execute: (work, options) => execute(front, work, options),
+    invokeAll: (works, options) => invokeAll(front, works, options),
+    invokeAny: (works, options) => invokeAny(front, works, options),
+    map: (input, toWork, options) => map(front, input, toWork, options),
+    stream: (work, options) => stream(front, work, options),
+    scheduleAtFixedRate: (work, period, options) => periodic(front, work, fixedRate(period), options),
+    scheduleWithFixedDelay: (work, gap, options) => periodic(front, work, fixedDelay(gap), options),
+    repeat: (work, schedule, options) => periodic(front, work, bySchedule(schedule), options),
+    configure: (changes) =>
+      check.checked(() => {
+        Control.configure(pool, changes)
+        pool.commit()
+      }),
+    prestartCore: change(pool, () => Control.prestart(pool, 1) === 1),
+    prestartAll: change(pool, () => Control.prestart(pool, Infinity)),
+    pause: change(pool, () => Control.pause(pool)),
+    resume: change(pool, () => Control.resume(pool)),
+    awaitIdle: awaitIdle(pool),
+    stats: Effect.sync(pool.stats),
+    queued: change(pool, () => pool.backlog.toArray().map((job) => handleOf(pool, job))),
+    events: pool.monitor.events,
+    shutdown: change(pool, () => shutdown(pool)),
+    shutdownNow: change(pool, () => shutdownNow(pool).map((job) => handleOf(pool, job))),
+    awaitTermination: awaitTermination(pool)
+  }
+  const front: Front = { pool, executor: operations as Operations }
+  return front.executor
+}
+
+export const make: (options: AnyOptions) => Effect.Effect<Operations, InvalidOptionsError, Scope.Scope> =
+  Effect.fnUntraced(function* (options) {
+    const { fixed, prestart, settings, workers } = yield* check.checked(() => resolve(options))
+    const context = yield* Effect.context<never>()
+    const stopping = Latch.makeUnsafe()
+    const discipline = yield* Effect.flatten(
+      check.checked(() => fixed.queue.open((defect) => report(pool, Cause.die(defect))))
+    )
+    const backend = yield* workers.open({
+      fail: (reason, detail) => executionError(fixed.name, reason, detail),
+      stopping: stopping.await
+    })
+    const pool: Pool = new Pool({ fixed, settings, context, discipline, backend, stopping }, advance)
+    yield* Effect.addFinalizer(() => close(pool))
+    yield* change(pool, () => {
+      Control.warnIfMaxIsUnreachable(pool)
+      if (prestart) Control.prestart(pool, Infinity)
+    })
+    return executorFor(pool)
+  }, Effect.uninterruptible)

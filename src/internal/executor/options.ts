@@ -1,0 +1,145 @@
+/**
+ * An executor's options, their defaults and their checks.
+ */
+import type * as Duration from "effect/Duration"
+import * as Effect from "effect/Effect"
+import * as Predicate from "effect/Predicate"
+import { availableParallelism } from "node:os"
+import * as RejectionPolicy from "../../RejectionPolicy.ts"
+import * as Workers from "../../Workers.ts"
+import * as WorkQueue from "../../WorkQueue.ts"
+import * as check from "../check.ts"
+import { policyOf } from "../policy.ts"
+import { type Fixed, type Hooks, revise, type Settings } from "../pool/settings.ts"
+import { type QueueDefinition, WorkQueueTypeId } from "../queues/discipline.ts"
+import { type WorkersDefinition, WorkersTypeId } from "../pool/backend.ts"
+
+/**
+ * How an executor is built. `A` and `E` are what its policy can add to a result, `Names` the tasks that
+ * its workers know, and `R` the services that its policy and hooks need.
+ */
+export interface Options<A = never, E = never, Names extends string = string, R = never, RHooks = never> {
+  /** Names the pool in errors, logs and metrics, and its workers `name-1`, `name-2`, … The default is `"executor"`. */
+  readonly name?: string | undefined
+  /** Workers started before any task queues, and kept when idle. The default is the available parallelism, or `maxSize` if lower. */
+  readonly coreSize?: number | undefined
+  /** The most workers there can be; `Infinity` is allowed. The default is `coreSize`. */
+  readonly maxSize?: number | undefined
+  /** How long a worker beyond `coreSize` stays idle before it retires. The default is 60 seconds. */
+  readonly keepAlive?: Duration.Input | undefined
+  /** Lets core workers retire too. */
+  readonly allowCoreTimeout?: boolean | undefined
+  /** Starts the core workers with the pool, not with the first tasks. */
+  readonly prestart?: boolean | undefined
+  /** `"whenFull"`, the default and the JDK's order, grows beyond `coreSize` once the queue is full; `"eager"` before queueing. */
+  readonly growth?: "whenFull" | "eager" | undefined
+  /** The default is `WorkQueue.bounded(1024)`. */
+  readonly queue?: WorkQueue.WorkQueue | undefined
+  /** What becomes of a task that finds no room. The default is the queue's own. */
+  readonly onRejected?: RejectionPolicy.RejectionPolicy<A, E, R> | undefined
+  /** The default is `Workers.fibers()`. */
+  readonly workers?: Workers.Workers<Names> | undefined
+  readonly hooks?: Hooks<RHooks> | undefined
+  /** How long closing the scope lets work drain before it calls `shutdownNow`. The default is 30 seconds. */
+  readonly shutdownTimeout?: Duration.Input | undefined
+  /** The `maxWait` of submissions that give none. */
+  readonly maxWait?: Duration.Input | undefined
+  /**
+   * Sheds load when a queue stands: once no task has waited less than `target` (5 ms) for a whole
+   * `interval` (100 ms), tasks that have waited twice the target fail with `Expired`.
+   */
+  readonly shed?:
+    | "codel"
+    | { readonly target?: Duration.Input | undefined; readonly interval?: Duration.Input | undefined }
+    | undefined
+  /** What still runs after `shutdown`. The defaults are the JDK's: delayed tasks do, periodic jobs do not. */
+  readonly afterShutdown?:
+    | { readonly delayed?: "run" | "refuse" | undefined; readonly periodic?: "run" | "refuse" | undefined }
+    | undefined
+}
+
+export type AnyOptions = Options<unknown, unknown, string, unknown, unknown>
+
+const fields = [
+  ...["name", "coreSize", "maxSize", "keepAlive", "allowCoreTimeout", "prestart", "growth", "queue", "onRejected"],
+  ...["workers", "hooks", "shutdownTimeout", "maxWait", "shed", "afterShutdown"]
+]
+
+const checkHooks = (hooks: Hooks<unknown>): Hooks => {
+  check.knownFields(hooks, ["beforeExecute", "afterExecute", "terminated", "onUncaught"], "hooks.")
+  for (const [name, hook] of Object.entries(hooks)) {
+    if (name !== "terminated" || !Effect.isEffect(hook)) check.optionalFunction(`hooks.${name}`, hook)
+  }
+  return hooks as Hooks
+}
+
+const checkShed = (shed: AnyOptions["shed"]): Fixed["shed"] => {
+  if (shed === undefined) return undefined
+  const given =
+    shed === "codel" ? {} : check.satisfying("shed", shed, Predicate.isObject(shed), `"codel" or { target, interval }`)
+  check.knownFields(given, ["target", "interval"], "shed.")
+  return {
+    target: check.positiveMillis("shed.target", given.target ?? 5),
+    interval: check.positiveMillis("shed.interval", given.interval ?? 100)
+  }
+}
+
+const ownPolicies = {
+  wait: RejectionPolicy.wait(),
+  abort: RejectionPolicy.abort,
+  discardOldest: RejectionPolicy.discardOldest
+}
+
+export interface Resolved {
+  readonly fixed: Fixed
+  readonly settings: Settings
+  readonly workers: WorkersDefinition
+  readonly prestart: boolean
+}
+
+/** Throws `InvalidOptionsError`. */
+export const resolve = (options: AnyOptions): Resolved => {
+  check.knownFields(options, fields)
+  const { afterShutdown = {}, growth = "whenFull", hooks = {}, name = "executor", prestart = false } = options
+  const { maxWait = Infinity, shutdownTimeout = 30_000 } = options
+  const queue = check.definition<QueueDefinition>(
+    "queue",
+    options.queue ?? WorkQueue.bounded(1024),
+    WorkQueueTypeId,
+    "a WorkQueue, such as WorkQueue.bounded(100)"
+  )
+  const workers = check.definition<WorkersDefinition>(
+    "workers",
+    options.workers ?? Workers.fibers(),
+    WorkersTypeId,
+    "Workers, such as Workers.threads(tasks)"
+  )
+  check.knownFields(afterShutdown, ["delayed", "periodic"], "afterShutdown.")
+  const runsAfterShutdown = (kind: "delayed" | "periodic", otherwise: "run" | "refuse"): boolean =>
+    check.oneOf(`afterShutdown.${kind}`, afterShutdown[kind] ?? otherwise, ["run", "refuse"]) === "run"
+
+  const fixed: Fixed = {
+    name: check.satisfying("name", name, Predicate.isString(name) && name !== "", "a string that is not empty"),
+    queue,
+    isEager: check.oneOf("growth", growth, ["whenFull", "eager"]) === "eager",
+    hooks: checkHooks(hooks),
+    shutdownTimeout: check.millis("shutdownTimeout", shutdownTimeout),
+    maxWait: check.millis("maxWait", maxWait),
+    shed: checkShed(options.shed),
+    delayedAfterShutdown: runsAfterShutdown("delayed", "run"),
+    periodicAfterShutdown: runsAfterShutdown("periodic", "refuse")
+  }
+  const most = check.limit("maxSize", options.maxSize ?? Infinity, 1)
+  const coreSize = check.integer("coreSize", options.coreSize ?? Math.min(availableParallelism(), most), 0)
+  const defaults: Settings = {
+    coreSize,
+    maxSize: Math.max(coreSize, 1),
+    keepAlive: 60_000,
+    allowCoreTimeout: false,
+    queueCapacity: check.limit("queue.capacity", queue.capacity, 0),
+    policy: policyOf(ownPolicies[queue.whenFull]),
+    spawn: workers.spawn
+  }
+  const settings = revise(defaults, options as Options, queue)
+  return { fixed, settings, workers, prestart: check.boolean("prestart", prestart) }
+}

@@ -1,0 +1,133 @@
+/**
+ * Running work on this thread, which fibers do always and every kind of worker does for `callerRuns`.
+ */
+import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import * as Predicate from "effect/Predicate"
+import * as Schema from "effect/Schema"
+import * as Scope from "effect/Scope"
+import * as Semaphore from "effect/Semaphore"
+import * as Stream from "effect/Stream"
+import * as Tracer from "effect/Tracer"
+import type { NoInfer } from "effect/Types"
+import { InvalidOptionsError } from "../../errors.ts"
+import * as check from "../check.ts"
+import { buildServices, invoke, isCall, type TaskSetDefinition, TaskSetTypeId, toEffect } from "../task.ts"
+import type { Assignment, Backend, Host } from "../pool/backend.ts"
+import { drainInto } from "./output.ts"
+import { describeCause } from "../pool/launchOptions.ts"
+
+/** The arguments after a task set: its options, which must be given if the set asks for start-up data. */
+export type DataArguments<Options, Data> = [void] extends [Data]
+  ? [options?: Options & { readonly data?: NoInfer<Data> }]
+  : [options: Options & { readonly data: NoInfer<Data> }]
+
+/** Throws `InvalidOptionsError`. */
+export const taskSetOf = (tasks: unknown): TaskSetDefinition =>
+  check.definition("tasks", tasks, TaskSetTypeId, "a TaskSet, made by TaskSet.make")
+
+/** Throws `InvalidOptionsError`. */
+export const checkData = (set: TaskSetDefinition, data: unknown): unknown => {
+  if (set.data === undefined) {
+    if (data === undefined) return data
+    throw new InvalidOptionsError({
+      field: "data",
+      message: "data was given, but TaskSet.make has no data Schema for it"
+    })
+  }
+  const encoded = Schema.encodeUnknownResult(set.data)(data)
+  if (encoded._tag === "Success") return data
+  throw new InvalidOptionsError({
+    field: "data",
+    message: `data does not match the TaskSet's Schema: ${encoded.failure.message}`
+  })
+}
+
+/** Refuses what is not work at all. */
+export const refuseMalformed = (work: unknown, isStream: boolean): string | undefined => {
+  if (isCall(work) || Effect.isEffect(work) || (isStream && Stream.isStream(work))) return undefined
+  if (Stream.isStream(work)) return "was given a Stream: read it with executor.stream"
+  const hint = Predicate.isFunction(work)
+    ? ". Call a task with its payload, and wrap other code in Effect.sync or Effect.promise"
+    : ""
+  return `takes a task call or an Effect, but was given ${check.show(work)}${hint}`
+}
+
+/** Refuses what cannot leave this thread. */
+export const refuseClosures =
+  (set: TaskSetDefinition, kind: string): Backend["refusal"] =>
+  (work, isStream) => {
+    if (!isCall(work)) {
+      return (
+        refuseMalformed(work, isStream) ??
+        `runs on ${kind}, which cannot take a plain Effect or Stream: it is a closure. Define a Task, add it to the TaskSet, and submit a call to it`
+      )
+    }
+    if (set.tasks.has(work.task.name)) return undefined
+    return `has no task ${check.show(work.name)}. Add it to the TaskSet in ${set.url}`
+  }
+
+/** The Effect of an assignment that is to run in `context`. */
+export const effectOf = (
+  { output, work }: Assignment,
+  context: Context.Context<never>
+): Effect.Effect<unknown, unknown> => {
+  if (output === undefined && !isCall(work)) return work as Effect.Effect<unknown, unknown>
+  const drain = output && drainInto(output)
+  if (!isCall(work)) return toEffect(work, "The work", drain)
+  return invoke(
+    work.task,
+    work.payload,
+    context,
+    Context.getOrUndefined(context, Tracer.ParentSpan) !== undefined,
+    drain
+  )
+}
+
+/**
+ * `callerRuns`. The set's layer is built at the first call that needs it, and released at termination
+ * or, since the pool does not wait for callers, when the last of them is done.
+ */
+export const makeCallerRunner = Effect.fnUntraced(function* (
+  host: Host,
+  set: TaskSetDefinition | undefined,
+  data: unknown
+): Effect.fn.Return<Pick<Backend, "runInCaller" | "close">> {
+  const poolContext = yield* Effect.context<never>()
+  const scope = Scope.makeUnsafe()
+  const building = Semaphore.makeUnsafe(1)
+  let services: Context.Context<never> | undefined
+  // The pool itself is one user.
+  let users = 1
+  const leave = Effect.suspend(() => (--users === 0 ? Scope.close(scope, Exit.void) : Effect.void))
+
+  const build = Effect.suspend(() => {
+    if (services !== undefined) return Effect.succeed(services)
+    const attempt = Scope.forkUnsafe(scope)
+    return buildServices(set!, data, attempt).pipe(
+      Effect.setContext(poolContext),
+      Effect.tap((built) => Effect.sync(() => (services = built))),
+      Effect.onError((cause) => Scope.close(attempt, Exit.failCause(cause))),
+      Effect.mapError((cause) =>
+        host.fail(
+          { _tag: "WorkerStartFailed", module: set!.url, cause },
+          `the TaskSet's layer failed in the caller: ${describeCause(cause)}`
+        )
+      )
+    )
+  }).pipe(building.withPermit)
+
+  return {
+    runInCaller(assignment) {
+      const task = Effect.contextWith((context: Context.Context<never>) => effectOf(assignment, context))
+      if (set?.layer === undefined || !isCall(assignment.work)) return task
+      return Effect.acquireUseRelease(
+        Effect.sync(() => users++),
+        () => Effect.flatMap(build, (built) => Effect.provideContext(task, built)),
+        () => leave
+      )
+    },
+    close: leave
+  }
+})

@@ -1,0 +1,60 @@
+import type { Link } from "../channel/protocol.ts"
+import type { Seat } from "../pool/backend.ts"
+
+/** How much work to keep on offer, in milliseconds. The worker asks for more when half of it is gone. */
+const offeredMillis = 2
+const mostOffers = 512
+/** A task this long gains too little from look-ahead to be worth a change in start order. */
+const longTask = 3
+/** Offers that have waited this long behind one task go back to the queue. */
+const stallMillis = 10
+
+/** Look-ahead, the worker's half: how many tasks to ask the pool for, and when to give them back. */
+export class Pacer {
+  private readonly seat: Seat
+  private readonly link: Link
+  /** A moving average of running time, in milliseconds. */
+  private typical = longTask
+  private hasMeasured = false
+  private hasProgressed = false
+  private progressedAt = 0
+  private doze: NodeJS.Timeout | undefined = undefined
+
+  constructor(seat: Seat, link: Link) {
+    this.seat = seat
+    this.link = link
+  }
+
+  record(millis: number): void {
+    // Capped, so that one long task among short ones does not switch look-ahead off.
+    this.typical += (Math.min(millis, 2 * longTask) - this.typical) / (this.hasMeasured ? 8 : 1)
+    this.hasMeasured = this.hasProgressed = true
+  }
+
+  /** Tops the offers up. While any are out, which it gives, a timer collects results and notices a stall. */
+  step(): boolean {
+    const { link, seat } = this
+    const now = performance.now()
+    if (this.hasProgressed) this.progressedAt = now
+    this.hasProgressed = false
+    const before = seat.offered
+    if (now - this.progressedAt > stallMillis) {
+      if (before > 0) seat.stalled()
+    } else if (this.typical < longTask) {
+      seat.refill(Math.min(Math.ceil(offeredMillis / this.typical), mostOffers))
+      if (seat.offered > before) link.flush(false)
+    }
+    if (seat.offered === 0) return false
+    this.doze ??= setTimeout(this.wake, 1)
+    return true
+  }
+
+  stop(): void {
+    clearTimeout(this.doze)
+  }
+
+  private readonly wake = (): void => {
+    this.doze = undefined
+    this.link.drain()
+  }
+}
