@@ -27,7 +27,7 @@ export class PipeLink implements Link {
     const { bytes, length } = this.writer
     const framed = Buffer.allocUnsafe(length + 4)
     framed.writeUInt32LE(length)
-    bytes.copy(framed, 4, 0, length)
+    framed.set(bytes.subarray(0, length), 4)
     this.writer.clear()
     this.unsent.push(framed)
   }

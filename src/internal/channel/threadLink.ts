@@ -108,7 +108,7 @@ export class ThreadLink implements Link {
     }
     ring.words[offset >> 2] = length
     ring.words[(offset >> 2) + 1] = ring.parcels
-    if (length > 128) bytes.copy(ring.bytes, offset + 8, 0, length)
+    if (length > 128) ring.bytes.set(bytes.subarray(0, length), offset + 8)
     else for (let i = 0; i < length; i++) ring.bytes[offset + 8 + i] = bytes[i]
     Atomics.store(ring.header, Written, (ring.position = (ring.position + skipped + size) | 0))
     return true

@@ -3,7 +3,7 @@
  * fixture of each.
  *
  * Version 1. A job's name is its task's. Its data is `Stored`, and its result `{ v, exit }`. `payload`
- * and `exit` are base64 of the format in `remote/format.ts`. If a node cannot give the task's own
+ * and `exit` are base64 of the format in `codec/format.ts`. If a node cannot give the task's own
  * `Exit`, the job fails with the text `<reason>: <message>`.
  */
 import * as Exit from "effect/Exit"
@@ -33,7 +33,7 @@ const writer = new Writer("store")
 
 /** The frame without its first byte, the kind, which a stored value has no use for. */
 const written = (): string => {
-  const text = writer.bytes.toString("base64", 1, writer.length)
+  const text = Buffer.from(writer.bytes.buffer, writer.bytes.byteOffset + 1, writer.length - 1).toString("base64")
   writer.clear()
   return text
 }
