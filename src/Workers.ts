@@ -19,12 +19,15 @@ import type { TaskSet } from "./TaskSet.ts"
 
 export type { Spawn } from "./internal/pool/launchOptions.ts"
 
-/** The `workers` option of an executor. `Names` are the tasks that they know, or `string` if they take any work. */
-export interface Workers<out Names extends string = string> {
-  readonly "~effect-executor/Workers": { readonly names: Names }
+/**
+ * The `workers` option of an executor. `Names` are the tasks that they know, or `string` if they take any work.
+ * `Provided` are the services that they give a task call, or `unknown` if that is all it needs.
+ */
+export interface Workers<out Names extends string = string, out Provided = unknown> {
+  readonly "~effect-executor/Workers": { readonly names: Names; readonly provided: Provided }
 }
 
-/** How workers are run, beside the `data` that their task set may ask for. Fibers use only the first two. */
+/** How workers are run, beside the `data` that their task set may ask for. Fibers use only `spawn`, `cancelGrace` and `concurrency`. */
 export interface Options extends LaunchOptions {
   /** Called before each worker starts, to name it or set it up. */
   readonly spawn?: Spawn | undefined
@@ -33,6 +36,11 @@ export interface Options extends LaunchOptions {
    * cannot be killed: it keeps its worker, and is left behind only after `shutdownNow`. The default is 1 second.
    */
   readonly cancelGrace?: Duration.Input | undefined
+  /**
+   * How many tasks one worker runs at once, for tasks that wait. The pool's sizes go on counting workers,
+   * and `stats.active` counts tasks. The default is 1.
+   */
+  readonly concurrency?: number | undefined
   /** How long a worker may take to load its module and build its layer. The default is 30 seconds. */
   readonly startTimeout?: Duration.Input | undefined
   /** Replaces a worker after this many tasks. */
@@ -50,17 +58,19 @@ type Given = Options & { readonly data?: unknown }
 // Fibers accept and ignore the rest, so that a test can swap the kind and keep the options.
 const fields = [
   ...["data", "spawn", "cancelGrace", "env", "execArgv", "resourceLimits", "startTimeout", "maxTasks", "maxMemory"],
-  ...["maxMessageSize", "lookAhead"]
+  ...["maxMessageSize", "lookAhead", "concurrency"]
 ]
+
+const concurrencyOf = (options: Options): number => check.integer("concurrency", options.concurrency ?? 1, 1)
 
 /**
  * Workers on this thread, for work that waits rather than computes, and for tests. They take plain
  * Effects and task calls alike. With `tasks`, each worker builds that set's layer for the calls it runs.
  */
 export const fibers: {
-  (tasks?: undefined, options?: Options): Workers
+  (tasks?: undefined, options?: Options): Workers<string, never>
   <Data>(tasks: TaskSet<string, Data>, ...options: DataArguments<Options, Data>): Workers
-} = (tasks?: unknown, options: Given = {}): Workers =>
+} = (tasks?: unknown, options: Given = {}): Workers<string, never> =>
   defineWorkers({
     spawn: options.spawn,
     open: (host) =>
@@ -68,12 +78,12 @@ export const fibers: {
         check.checked(() => {
           check.knownFields(options, fields)
           const set = tasks === undefined ? undefined : taskSetOf(tasks)
-          return Fibers.open(
-            host,
+          return Fibers.open(host, {
             set,
-            set && checkData(set, options.data),
-            check.millis("cancelGrace", options.cancelGrace ?? 1000)
-          )
+            data: set && checkData(set, options.data),
+            cancelGrace: check.millis("cancelGrace", options.cancelGrace ?? 1000),
+            concurrency: concurrencyOf(options)
+          })
         })
       )
   })
@@ -100,7 +110,8 @@ const remote = <Names extends string>(
       maxMemory: check.bytes("maxMemory", options.maxMemory, Infinity, Infinity),
       // Lengths in a frame are 32-bit integers.
       maxMessageSize: check.bytes("maxMessageSize", options.maxMessageSize, 256 * 2 ** 20, 2 ** 31 - 1),
-      lookAhead: check.boolean("lookAhead", options.lookAhead ?? true)
+      lookAhead: check.boolean("lookAhead", options.lookAhead ?? true),
+      concurrency: concurrencyOf(options)
     }
   }
   return defineWorkers({

@@ -8,7 +8,7 @@ import * as Scope from "effect/Scope"
 import { codecOf, Uncodable } from "../codec/codec.ts"
 import { spanIn } from "../origin.ts"
 import type { Call, TaskSetDefinition } from "../task.ts"
-import type { Backend, Host, Runner, Seat } from "../pool/backend.ts"
+import type { Backend, Host, Runner, Supervisor } from "../pool/backend.ts"
 import { makeCallerRunner, refuseClosures } from "../fibers/thisThread.ts"
 import { encodeJob, type Stored } from "./envelope.ts"
 import { connecting, type Store } from "./store.ts"
@@ -20,10 +20,16 @@ export interface Terms extends Omit<SubmitterTerms, "fail"> {
   readonly maxMessageSize: number
 }
 
-const runnerFor = (seat: Seat, submitter: Submitter, host: Host, { maxMessageSize, set }: Terms): Runner => {
+const runnerFor = (
+  supervisor: Supervisor,
+  submitter: Submitter,
+  host: Host,
+  { maxMessageSize, set }: Terms
+): Runner => {
   let cancel: () => void
   return {
-    start({ context, isWatched, priority, timeout, work }) {
+    start(assignment) {
+      const { context, isWatched, priority, timeout, work } = assignment
       const { name, payload } = work as Call
       const codec = codecOf(set.tasks.get(name)!)
       let data: Stored
@@ -39,7 +45,7 @@ const runnerFor = (seat: Seat, submitter: Submitter, host: Host, { maxMessageSiz
       const began = (): void => {
         if (!isWaitedOn) return
         isWaitedOn = false
-        seat.began()
+        supervisor.began(assignment)
       }
       cancel = submitter.submit({
         codec,
@@ -50,7 +56,7 @@ const runnerFor = (seat: Seat, submitter: Submitter, host: Host, { maxMessageSiz
         finished(exit) {
           // The event may have been missed, but a result proves a start.
           if (Exit.isSuccess(exit)) began()
-          seat.finished(exit)
+          supervisor.finished(assignment, exit)
         }
       })
       return undefined
@@ -85,11 +91,11 @@ export const open = Effect.fnUntraced(function* (host: Host, store: Store, terms
       isStream
         ? "runs on BullMQ, which cannot carry a stream. Return one result, or stream on a local pool"
         : refuse(work, false),
-    serve: (seat) =>
+    serve: (supervisor) =>
       Effect.match(connect, {
-        onSuccess: (submitter) => seat.ready(runnerFor(seat, submitter, host, terms)),
+        onSuccess: (submitter) => supervisor.ready(runnerFor(supervisor, submitter, host, terms)),
         onFailure: (cause) =>
-          seat.lost(
+          supervisor.lost(
             host.fail(
               { _tag: "WorkerStartFailed", cause },
               `could not connect to ${store.address.label}: ${cause.message}`

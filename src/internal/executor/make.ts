@@ -9,7 +9,7 @@ import type { InvalidOptionsError } from "../../errors.ts"
 import * as check from "../check.ts"
 import type { Operations } from "../model.ts"
 import { advance } from "../pool/advance.ts"
-import { report } from "../pool/background.ts"
+import { report, warnOnce } from "../pool/background.ts"
 import { toSubmission } from "../pool/job.ts"
 import { close, shutdown, shutdownNow } from "../pool/lifecycle.ts"
 import { executionError, Pool } from "../pool/pool.ts"
@@ -75,13 +75,18 @@ export const make: (options: AnyOptions) => Effect.Effect<Operations, InvalidOpt
     const discipline = yield* Effect.flatten(
       check.checked(() => fixed.queue.open((defect) => report(pool, Cause.die(defect))))
     )
+    const warnings: Array<[topic: string, detail: string]> = []
+    let warn = (topic: string, detail: string): void => void warnings.push([topic, detail])
     const backend = yield* workers.open({
+      warn: (topic, detail) => warn(topic, detail),
       fail: (reason, detail) => executionError(fixed.name, reason, detail),
       stopping: stopping.await
     })
     const pool: Pool = new Pool({ fixed, settings, context, discipline, backend, stopping }, advance)
     yield* Effect.addFinalizer(() => close(pool))
     yield* change(pool, () => {
+      for (const [topic, detail] of warnings) warnOnce(pool, topic, detail)
+      warn = (topic, detail) => (warnOnce(pool, topic, detail), pool.commit())
       Control.warnIfMaxIsUnreachable(pool)
       if (prestart) Control.prestart(pool, Infinity)
     })

@@ -4,15 +4,16 @@
 import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
-import { availableParallelism } from "node:os"
 import * as RejectionPolicy from "../../RejectionPolicy.ts"
-import * as Workers from "../../Workers.ts"
+import type * as Workers from "../../Workers.ts"
 import * as WorkQueue from "../../WorkQueue.ts"
 import * as check from "../check.ts"
+import * as Fibers from "../fibers/backend.ts"
+import { cores } from "../platform/cores.ts"
 import { policyOf } from "../policy.ts"
 import { type Fixed, type Hooks, revise, type Settings } from "../pool/settings.ts"
 import { type QueueDefinition, WorkQueueTypeId } from "../queues/discipline.ts"
-import { type WorkersDefinition, WorkersTypeId } from "../pool/backend.ts"
+import { defineWorkers, type WorkersDefinition, WorkersTypeId } from "../pool/backend.ts"
 
 /**
  * How an executor is built. `A` and `E` are what its policy can add to a result, `Names` the tasks that
@@ -90,6 +91,12 @@ const ownPolicies = {
   discardOldest: RejectionPolicy.discardOldest
 }
 
+// Not `Workers.fibers()`: that module would bring threads and processes into every bundle.
+const defaultWorkers = defineWorkers({
+  spawn: undefined,
+  open: (host) => Fibers.open(host, { set: undefined, data: undefined, cancelGrace: 1000, concurrency: 1 })
+})
+
 export interface Resolved {
   readonly fixed: Fixed
   readonly settings: Settings
@@ -110,7 +117,7 @@ export const resolve = (options: AnyOptions): Resolved => {
   )
   const workers = check.definition<WorkersDefinition>(
     "workers",
-    options.workers ?? Workers.fibers(),
+    options.workers ?? defaultWorkers,
     WorkersTypeId,
     "Workers, such as Workers.threads(tasks)"
   )
@@ -130,7 +137,7 @@ export const resolve = (options: AnyOptions): Resolved => {
     periodicAfterShutdown: runsAfterShutdown("periodic", "refuse")
   }
   const most = check.limit("maxSize", options.maxSize ?? Infinity, 1)
-  const coreSize = check.integer("coreSize", options.coreSize ?? Math.min(availableParallelism(), most), 0)
+  const coreSize = check.integer("coreSize", options.coreSize ?? Math.min(cores(), most), 0)
   const defaults: Settings = {
     coreSize,
     maxSize: Math.max(coreSize, 1),

@@ -11,7 +11,7 @@ import * as References from "effect/References"
 import * as Scheduler from "effect/Scheduler"
 import type * as Scope from "effect/Scope"
 import { buildServices, CurrentWorker, isCall, type TaskSetDefinition } from "../task.ts"
-import type { AnyExit, Assignment, Backend, Host, Runner, Seat } from "../pool/backend.ts"
+import type { AnyExit, Assignment, Backend, Host, Runner, Supervisor } from "../pool/backend.ts"
 import { effectOf, makeCallerRunner, refuseMalformed } from "./thisThread.ts"
 
 /** How long tasks may start back to back before timers and I/O get a turn, in milliseconds. */
@@ -54,7 +54,7 @@ class Starter {
 }
 
 class FiberRunner implements Runner {
-  private readonly seat: Seat
+  private readonly supervisor: Supervisor
   private readonly services: Context.Context<never>
   private readonly starter: Starter
   private next: Assignment | undefined = undefined
@@ -64,8 +64,8 @@ class FiberRunner implements Runner {
   /** Submitters mostly share a context, and then share what is derived from it. */
   private memo: { from: Context.Context<never>; forCall: boolean; to: Context.Context<never> } | undefined = undefined
 
-  constructor(seat: Seat, services: Context.Context<never>, starter: Starter) {
-    this.seat = seat
+  constructor(supervisor: Supervisor, services: Context.Context<never>, starter: Starter) {
+    this.supervisor = supervisor
     this.services = services
     this.starter = starter
   }
@@ -95,7 +95,7 @@ class FiberRunner implements Runner {
     this.isRunning = true
     const context = this.contextFor(assignment)
     const fiber = (this.fiber = Effect.runForkWith(context)(effectOf(assignment, context)))
-    if (assignment.isWatched) this.seat.began()
+    if (assignment.isWatched) this.supervisor.began(assignment)
     const exit = fiber.pollUnsafe()
     if (exit !== undefined) this.finish(exit)
     else fiber.addObserver(this.finish)
@@ -112,14 +112,14 @@ class FiberRunner implements Runner {
     if (!this.isRunning) return
     this.isRunning = this.isInterrupted = false
     this.fiber = undefined
-    this.seat.finished(exit)
+    this.supervisor.finished(this.supervisor.assignments[0], exit)
     if (this.next === undefined) this.memo = undefined
   }
 
   private contextFor({ context, work }: Assignment): Context.Context<never> {
     const forCall = isCall(work)
     if (this.memo?.from === context && this.memo.forCall === forCall) return this.memo.to
-    const { info } = this.seat
+    const { info } = this.supervisor
     // A plain Effect keeps its submitter's context as it is. A call gets what it would get on a thread.
     const own = forCall
       ? Context.add(Context.merge(context, this.services), References.CurrentLogAnnotations, {
@@ -132,44 +132,56 @@ class FiberRunner implements Runner {
   }
 }
 
+/** The options of `Workers.fibers`, checked. */
+export interface FiberSettings {
+  readonly set: TaskSetDefinition | undefined
+  readonly data: unknown
+  readonly cancelGrace: number
+  readonly concurrency: number
+}
+
 export const open = Effect.fnUntraced(function* (
   host: Host,
-  set: TaskSetDefinition | undefined,
-  data: unknown,
-  cancelGrace: number
+  { cancelGrace, concurrency, data, set }: FiberSettings
 ): Effect.fn.Return<Backend> {
   const starter = new Starter((yield* Scheduler.Scheduler).makeDispatcher())
   const outOfTime = Effect.andThen(host.stopping, Effect.sleep(cancelGrace))
-  const leftBehind = (seat: Seat, what: string): Effect.Effect<void> =>
+  const leftBehind = (supervisor: Supervisor, what: string): Effect.Effect<void> =>
     Effect.logWarning(
-      `Worker ${seat.info.name} left ${what} behind: it had not ended within cancelGrace of shutdownNow`
+      `Worker ${supervisor.info.name} left ${what} behind: it had not ended within cancelGrace of shutdownNow`
     )
 
-  const work = Effect.fnUntraced(function* (seat: Seat, scope: Scope.Scope): Effect.fn.Return<never, unknown> {
+  const work = Effect.fnUntraced(function* (
+    supervisor: Supervisor,
+    scope: Scope.Scope
+  ): Effect.fn.Return<never, unknown> {
     const services = set === undefined ? Context.empty() : yield* buildServices(set, data, scope)
-    const runner = new FiberRunner(seat, services, starter)
-    seat.ready(runner)
+    const runner = new FiberRunner(supervisor, services, starter)
+    supervisor.ready(runner)
     yield* outOfTime
     // Abandoning the task retires this worker, and the warning must outlast that.
-    yield* Effect.uninterruptible(Effect.suspend(() => (runner.abandon() ? leftBehind(seat, "its task") : Effect.void)))
+    yield* Effect.uninterruptible(
+      Effect.suspend(() => (runner.abandon() ? leftBehind(supervisor, "its task") : Effect.void))
+    )
     return yield* Effect.never
   })
 
   return {
     ...(yield* makeCallerRunner(host, set, data)),
+    concurrency,
     refusal: refuseMalformed,
-    serve(seat) {
+    serve(supervisor) {
       const life = Effect.provideService(
-        Effect.scopedWith((scope) => work(seat, scope)),
+        Effect.scopedWith((scope) => work(supervisor, scope)),
         CurrentWorker,
-        seat.info
+        supervisor.info
       )
       if (set?.layer === undefined) return life
       // The layer's own code may hang, so it runs in a fiber that can be left behind.
       return Effect.acquireUseRelease(Effect.forkDetach(life, { startImmediately: true }), Fiber.join, (fiber) =>
         Effect.raceFirst(
           Effect.andThen(Fiber.interrupt(fiber), Effect.catchCause(Fiber.join(fiber), keepDefects)),
-          Effect.andThen(outOfTime, leftBehind(seat, "its layer"))
+          Effect.andThen(outOfTime, leftBehind(supervisor, "its layer"))
         )
       )
     }

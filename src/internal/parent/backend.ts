@@ -18,7 +18,7 @@ import { Codec } from "../codec/codec.ts"
 import { post, type Setup, ToParent, ToWorker } from "../channel/protocol.ts"
 import { Writer } from "../codec/writer.ts"
 import type { TaskSetDefinition } from "../task.ts"
-import type { Backend, Host, Seat } from "../pool/backend.ts"
+import type { Backend, Host, Supervisor } from "../pool/backend.ts"
 import { type Ending, type Launch, workerMark } from "./child.ts"
 import { Connection } from "./connection.ts"
 import { makeCallerRunner, refuseClosures } from "../fibers/thisThread.ts"
@@ -44,6 +44,7 @@ export interface Terms {
   readonly maxMemory: number
   readonly maxMessageSize: number
   readonly lookAhead: boolean
+  readonly concurrency: number
 }
 
 const pathOf = (url: string): string => (url.startsWith("file:") ? fileURLToPath(url) : url)
@@ -78,19 +79,19 @@ const describeEnding = ({ cause, code, signal }: Ending): string =>
       : `it exited with code ${code}`
 
 const serve = Effect.fnUntraced(
-  function* (host: Host, terms: Terms, seat: Seat): Effect.fn.Return<never, never, Scope.Scope> {
+  function* (host: Host, terms: Terms, supervisor: Supervisor): Effect.fn.Return<never, never, Scope.Scope> {
     const { set } = terms
-    const { name } = seat.info
+    const { name } = supervisor.info
     const context = yield* Effect.context<never>()
     const module = pathOf(set.url)
     const names = [...set.tasks.keys()]
-    const replay = new Replay(seat, context)
+    const replay = new Replay(supervisor, context)
     const ready = Latch.makeUnsafe()
     const gone = Latch.makeUnsafe()
     let hasEnded = false
     let patience: NodeJS.Timeout | undefined
     const failStart = (cause: unknown, isFinal = false): void =>
-      seat.lost(
+      supervisor.lost(
         host.fail(
           { _tag: "WorkerStartFailed", module, cause },
           `worker ${name} could not start from ${module}: ${describeCause(cause)}`
@@ -110,7 +111,7 @@ const serve = Effect.fnUntraced(
       replay.abandon(Exit.fail(error), Clock.Clock.defaultValue().currentTimeNanosUnsafe())
       // After the rest of the exit event, which Node and the application may be listening to as well.
       setImmediate(() => gone.openUnsafe())
-      if (ready.isOpen()) seat.lost(error)
+      if (ready.isOpen()) supervisor.lost(error)
       else failStart(ending.cause ?? new Error(`${describeEnding(ending)} before it was ready`))
     }
     const kill = (): void => {
@@ -123,9 +124,9 @@ const serve = Effect.fnUntraced(
     }
 
     const { options } = terms
-    const plan = { ...options, ...seat.launch, env: { ...options.env, ...seat.launch.env } }
+    const plan = { ...options, ...supervisor.launch, env: { ...options.env, ...supervisor.launch.env } }
     const child = terms.launch({ ...plan, name, names, url: set.url, cancelGrace: terms.cancelGrace }, onEnd)
-    const connection = new Connection(seat, { ...child, kill }, { ...terms, fail: host.fail })
+    const connection = new Connection(supervisor, { ...child, kill }, { ...terms, fail: host.fail })
     const holder = yield* Effect.forkDetach(hold(child, Math.max(closeTimeout, terms.cancelGrace)), {
       startImmediately: true
     })
@@ -148,13 +149,13 @@ const serve = Effect.fnUntraced(
         if (kind >= ToParent.Began) return connection.onFrame(kind, reader)
         if (kind === ToParent.StartFailed) return failStart(reader.value())
         ready.openUnsafe()
-        seat.ready(connection)
+        supervisor.ready(connection)
       },
       onDrained: () => connection.onDrained()
     })
     const { maxMemory, maxMessageSize, maxTasks } = terms
     const logLevel = Context.get(context, References.MinimumLogLevel)
-    const setup: Setup = { worker: seat.info, names, logLevel, maxMemory, maxMessageSize, maxTasks }
+    const setup: Setup = { worker: supervisor.info, names, logLevel, maxMemory, maxMessageSize, maxTasks }
     writeData(child.link.writer.begin(ToWorker.Setup).value(setup), terms)
     post(child.link, true)
 
@@ -185,7 +186,8 @@ export const open = Effect.fnUntraced(function* (
   })
   return {
     ...(yield* makeCallerRunner(host, terms.set, terms.data)),
+    concurrency: terms.concurrency,
     refusal: refuseClosures(terms.set, terms.kind),
-    serve: (seat) => serve(host, terms, seat)
+    serve: (supervisor) => serve(host, terms, supervisor)
   }
 })

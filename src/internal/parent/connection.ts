@@ -9,7 +9,7 @@ import { originOf } from "../origin.ts"
 import { type Origin, post, TaskFlag, ToParent, ToWorker } from "../channel/protocol.ts"
 import type { Reader } from "../codec/reader.ts"
 import type { Call, TaskSetDefinition } from "../task.ts"
-import type { AnyExit, Assignment, Fail, Runner, Seat } from "../pool/backend.ts"
+import type { AnyExit, Assignment, Fail, Runner, Supervisor } from "../pool/backend.ts"
 import type { Child } from "./child.ts"
 import { Pacer } from "./lookAhead.ts"
 
@@ -23,12 +23,13 @@ export interface Terms {
   readonly cancelGrace: number
   readonly maxMessageSize: number
   readonly lookAhead: boolean
+  readonly concurrency: number
 }
 
 export class Connection implements Runner {
   /** Killed or exited: nothing more is sent. */
   isDead = false
-  private readonly seat: Seat
+  private readonly supervisor: Supervisor
   private readonly child: Child
   private readonly terms: Terms
   private readonly codecs: ReadonlyMap<string, readonly [index: number, codec: TaskCodec]>
@@ -44,12 +45,12 @@ export class Connection implements Runner {
   /** Why the current streaming task's output could not be read. */
   private spoiled: AnyExit | undefined = undefined
 
-  constructor(seat: Seat, child: Child, terms: Terms) {
-    this.seat = seat
+  constructor(supervisor: Supervisor, child: Child, terms: Terms) {
+    this.supervisor = supervisor
     this.child = child
     this.terms = terms
     this.codecs = new Map([...terms.set.tasks].map(([name, task], index) => [name, [index, codecOf(task)]]))
-    this.pacer = new Pacer(seat, child.link)
+    this.pacer = new Pacer(supervisor, child.link)
   }
 
   start(assignment: Assignment): AnyExit | undefined {
@@ -64,7 +65,7 @@ export class Connection implements Runner {
   }
 
   get wantsOffers(): boolean {
-    return !this.wasLarge || this.seat.offered < mostLargeOffers
+    return !this.wasLarge || this.supervisor.offered < mostLargeOffers
   }
 
   offer(assignment: Assignment): boolean {
@@ -84,14 +85,14 @@ export class Connection implements Runner {
   }
 
   interrupt(assignment: Assignment): void {
-    const { child, deadlines, seat, terms } = this
+    const { child, deadlines, supervisor, terms } = this
     child.claims.cancel(assignment.ticket)
     this.tell(ToWorker.Cancel, assignment.ticket)
     // If this thread was busy when the grace ran out, the answer may be waiting to be read.
     const lastLook = (): void => {
       child.link.drain()
       // Offers that could not be taken back have been claimed, so this task is over.
-      if (!deadlines.has(assignment) || (seat.current === assignment && seat.offered > 0)) return
+      if (!deadlines.has(assignment) || (supervisor.assignments[0] === assignment && supervisor.offered > 0)) return
       this.isDead = true
       child.kill()
     }
@@ -104,9 +105,9 @@ export class Connection implements Runner {
 
   /** Handles a frame about the current task. */
   onFrame(kind: number, reader: Reader): void {
-    const { seat } = this
-    if (kind === ToParent.Began) return seat.began()
-    const assignment = seat.current!
+    const { supervisor } = this
+    const [assignment] = supervisor.assignments
+    if (kind === ToParent.Began) return supervisor.began(assignment)
     const codec = this.codecs.get((assignment.work as Call).task.name)![1]
     if (kind === ToParent.Element) return this.onElement(assignment, codec, reader)
     const isSpent = reader.byte() === 1
@@ -119,12 +120,12 @@ export class Connection implements Runner {
       this.deadlines.delete(assignment)
     }
     this.pacer.record(millis)
-    if (isSpent) seat.spent()
-    seat.finished(exit, millis)
+    if (isSpent) supervisor.spent()
+    supervisor.finished(assignment, exit, millis)
   }
 
   onDrained(): boolean {
-    if (this.seat.current === undefined) this.context = undefined
+    if (this.supervisor.assignments.length === 0) this.context = undefined
     return this.terms.lookAhead && !this.isDead && this.pacer.step()
   }
 

@@ -1,5 +1,5 @@
 import type { Link } from "../channel/protocol.ts"
-import type { Seat } from "../pool/backend.ts"
+import type { Supervisor } from "../pool/backend.ts"
 
 /** How much work to keep on offer, in milliseconds. The worker asks for more when half of it is gone. */
 const offeredMillis = 2
@@ -11,7 +11,7 @@ const stallMillis = 10
 
 /** Look-ahead, the worker's half: how many tasks to ask the pool for, and when to give them back. */
 export class Pacer {
-  private readonly seat: Seat
+  private readonly supervisor: Supervisor
   private readonly link: Link
   /** A moving average of running time, in milliseconds. */
   private typical = longTask
@@ -20,8 +20,8 @@ export class Pacer {
   private progressedAt = 0
   private doze: NodeJS.Timeout | undefined = undefined
 
-  constructor(seat: Seat, link: Link) {
-    this.seat = seat
+  constructor(supervisor: Supervisor, link: Link) {
+    this.supervisor = supervisor
     this.link = link
   }
 
@@ -33,18 +33,18 @@ export class Pacer {
 
   /** Tops the offers up. While any are out, which it gives, a timer collects results and notices a stall. */
   step(): boolean {
-    const { link, seat } = this
+    const { link, supervisor } = this
     const now = performance.now()
     if (this.hasProgressed) this.progressedAt = now
     this.hasProgressed = false
-    const before = seat.offered
+    const before = supervisor.offered
     if (now - this.progressedAt > stallMillis) {
-      if (before > 0) seat.stalled()
+      if (before > 0) supervisor.stalled()
     } else if (this.typical < longTask) {
-      seat.refill(Math.min(Math.ceil(offeredMillis / this.typical), mostOffers))
-      if (seat.offered > before) link.flush(false)
+      supervisor.refill(Math.min(Math.ceil(offeredMillis / this.typical), mostOffers))
+      if (supervisor.offered > before) link.flush(false)
     }
-    if (seat.offered === 0) return false
+    if (supervisor.offered === 0) return false
     this.doze ??= setTimeout(this.wake, 1)
     return true
   }

@@ -11,21 +11,21 @@ import * as Tracer from "effect/Tracer"
 import { readCause } from "../codec/codec.ts"
 import { type LogLine, type SpanEnd, type SpanRef, type SpanStart, ToParent } from "../channel/protocol.ts"
 import type { Reader } from "../codec/reader.ts"
-import type { Seat } from "../pool/backend.ts"
+import type { Supervisor } from "../pool/backend.ts"
 
 export class Replay {
-  private readonly seat: Seat
+  private readonly supervisor: Supervisor
   private readonly poolContext: Context.Context<never>
   /** The spans that are open in the worker, by their id there. */
   private readonly open = new Map<string, Tracer.Span>()
 
-  constructor(seat: Seat, poolContext: Context.Context<never>) {
-    this.seat = seat
+  constructor(supervisor: Supervisor, poolContext: Context.Context<never>) {
+    this.supervisor = supervisor
     this.poolContext = poolContext
   }
 
   onFrame(kind: number, reader: Reader): void {
-    const { current } = this.seat
+    const current = this.supervisor.assignments.at(0)
     const context = reader.int() === current?.ticket ? current.context : this.poolContext
     const body: unknown = Object.fromEntries((reader.value() as Array<string>).map((key) => [key, reader.value()]))
     const cause = readCause(reader)
@@ -52,7 +52,7 @@ export class Replay {
 
   private log(line: LogLine, cause: Cause.Cause<unknown>, context: Context.Context<never>): Effect.Effect<void> {
     const logged = Effect.logWithLevel(line.level)(...[line.message].flat(), cause).pipe(
-      Effect.annotateLogs({ worker: this.seat.info.name, ...line.annotations }),
+      Effect.annotateLogs({ worker: this.supervisor.info.name, ...line.annotations }),
       Effect.updateService(References.CurrentLogSpans, (spans) => [...line.logSpans, ...spans]),
       // The worker has filtered already, by a level that its layer may have lowered.
       Effect.provideService(References.MinimumLogLevel, "All")
@@ -80,7 +80,7 @@ export class Replay {
     Reflect.defineProperty(span, "traceId", { value: parent === undefined ? traceId : span.traceId })
     for (const [key, value] of Object.entries(Context.get(context, References.TracerSpanAnnotations)))
       span.attribute(key, value)
-    span.attribute("worker", this.seat.info.name)
+    span.attribute("worker", this.supervisor.info.name)
     this.open.set(spanId, span)
   }
 

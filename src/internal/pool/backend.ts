@@ -7,6 +7,7 @@ import type * as Exit from "effect/Exit"
 import type * as Queue from "effect/Queue"
 import type { ExecutionError, InvalidOptionsError } from "../../errors.ts"
 import type { WorkerInfo } from "../observed.ts"
+import type { AsyncScope } from "../platform/asyncScope.ts"
 import type { LaunchOptions, Spawn } from "./launchOptions.ts"
 
 export type AnyExit = Exit.Exit<unknown, unknown>
@@ -26,11 +27,18 @@ export interface Assignment {
   readonly work: unknown
   /** The submitter's services, span and log annotations. */
   readonly context: Context.Context<never>
+  /** The submitter's `AsyncLocalStorage`. Whatever runs on this thread for the task runs inside it. */
+  readonly asyncScope: AsyncScope
   readonly priority: number
   /** In milliseconds, or `Infinity`. */
   readonly timeout: number
+  /**
+   * The last moment at which the task may start, by this thread's `performance.now()`, or `Infinity`. A
+   * worker that comes to it later answers `Supervisor.declined`: this thread may be too busy to take it back.
+   */
+  readonly startBy: number
   readonly output: Output | undefined
-  /** Whether the pool needs to hear `Seat.began`. */
+  /** Whether the pool needs to hear `Supervisor.began`. It does for every task with a `timeout` or a `startBy`. */
   readonly isWatched: boolean
   /** Belongs to the worker that holds the assignment. */
   ticket: number
@@ -42,55 +50,72 @@ export type Fail = (reason: ExecutionError["reason"], detail: string) => Executi
 /**
  * The pool's side of one worker. These calls resume fibers inline, so make them with the worker's own
  * state in order, and never from inside a method of `Runner`.
+ *
+ * A worker has `Backend.concurrency` places. It starts tasks in the order they were sent, by `start` or
+ * `offer`, whenever a place is free. So when a place comes free, by `finished`, `declined` or a `recall`,
+ * the first offer takes it without a word from either side.
  */
-export interface Seat {
+export interface Supervisor {
   readonly info: WorkerInfo
   readonly launch: LaunchOptions
-  /** The task that the worker is running, or is just about to. */
-  readonly current: Assignment | undefined
-  /** How many tasks are on offer behind it. */
+  /** The tasks that hold the worker's places, oldest first. One may be in a hook, and not with the worker. */
+  readonly assignments: ReadonlyArray<Assignment>
+  /** How many tasks are on offer behind them. */
   readonly offered: number
   /** The worker has booted. */
   ready(runner: Runner): void
-  /** The current task's body has been entered. */
-  began(): void
-  /** The current task is over, after `millis` if the worker measured that. The first offer becomes current. */
-  finished(exit: AnyExit, millis?: number): void
-  /** Asks for recycling once the current task has finished. */
+  /** The task's body has been entered. */
+  began(assignment: Assignment): void
+  /**
+   * The task is over. A worker with a thread of its own says how many `millis` it ran and, if it is watched,
+   * when it ended by this thread's `performance.now()`. A result that was in time then beats a late timer.
+   */
+  finished(assignment: Assignment, exit: AnyExit, millis?: number, endedAt?: number): void
+  /** The worker has claimed the task after its `startBy`, and will never start it. */
+  declined(assignment: Assignment): void
+  /**
+   * The worker claims no more tasks, so the pool takes back all that are unclaimed, and recycles it once
+   * the rest have finished. Call it just before a `finished`, or at any time while tasks are running.
+   */
   spent(): void
-  /** Asks for offers, until `depth` of them are out. */
+  /** Asks for offers, until `depth` of them are out. Only a worker whose places are all taken gets any. */
   refill(depth: number): void
-  /** The offers are stuck behind a long task: take them back. */
+  /** Tasks are stuck behind a long one: take back all that are unclaimed, for other workers. */
   stalled(): void
   /** The worker has died or, before `ready`, has failed to start. `isFinal` rules out trying again for the queue. */
   lost(error: ExecutionError, isFinal?: boolean): void
 }
 
-/** A booted worker. Its methods run no user code and make no call to the `Seat`. */
+/** A booted worker. Its methods run no user code and make no call to the `Supervisor`. */
 export interface Runner {
-  /** Starts the task, or gives the failure that keeps it from being sent. */
+  /** Starts the task in a free place, or gives the failure that keeps it from being sent. */
   start(assignment: Assignment): AnyExit | undefined
-  /** Lines the task up behind the current one. False if it cannot wait there. */
+  /** Lines the task up behind those that hold the places. False if it cannot wait there. */
   offer?(assignment: Assignment): boolean
   /** False ends a `refill` early. */
   readonly wantsOffers?: boolean
   /** Takes a task back. True only if its body has not started and now never will. */
   recall(assignment: Assignment): boolean
-  /** Stops a task that could not be recalled. `Seat.finished` or `Seat.lost` must follow. */
+  /**
+   * Stops a task that could not be recalled. `Supervisor.finished` or `Supervisor.lost` must follow. The pool
+   * has taken back the worker's unclaimed tasks, and sends it no more until then, since it may have to be killed.
+   */
   interrupt(assignment: Assignment): void
 }
 
 /** The workers of one pool. */
 export interface Backend {
+  /** How many tasks one worker runs at once. The default is 1. */
+  readonly concurrency?: number
   /** The workers enforce `timeout` themselves, because only they know when a task is running. */
   readonly keepsTimeouts?: boolean
   /** Why this work can never run here, if it cannot. */
   refusal(work: unknown, isStream: boolean): string | undefined
   /**
    * The life of one worker, as a fiber that the pool interrupts to retire it. It ends only once the
-   * worker is gone. A failure counts as `Seat.lost`.
+   * worker is gone. A failure counts as `Supervisor.lost`.
    */
-  serve(seat: Seat): Effect.Effect<unknown, unknown>
+  serve(supervisor: Supervisor): Effect.Effect<unknown, unknown>
   /** The task's Effect, for the submitter's own fiber. */
   runInCaller(assignment: Assignment): Effect.Effect<unknown, unknown>
   /** Releases what the workers shared, after the last one is gone. */
@@ -100,6 +125,8 @@ export interface Backend {
 /** What a backend knows of its pool. */
 export interface Host {
   readonly fail: Fail
+  /** Logs a warning under the pool's name, once for each `topic`. `detail` follows the name. Not for a method of `Runner`. */
+  readonly warn: (topic: string, detail: string) => void
   /** Completes when `shutdownNow` is called: from then on nothing may take long. */
   readonly stopping: Effect.Effect<void>
 }

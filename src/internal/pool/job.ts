@@ -6,6 +6,7 @@ import * as check from "../check.ts"
 import type { Link } from "../collections/chain.ts"
 import type { SubmitOptions } from "../model.ts"
 import type { WorkerInfo } from "../observed.ts"
+import { type AsyncScope, captureAsyncScope } from "../platform/asyncScope.ts"
 import { type Policy, policyOf } from "../policy.ts"
 import type { Item } from "../queues/discipline.ts"
 import type { AnyExit, Assignment, Output, Runner } from "./backend.ts"
@@ -141,6 +142,8 @@ export class Job implements Item, Assignment, Link<Job> {
   handle: TaskHandle | undefined = undefined
   output: Output | undefined = undefined
   ticket = 0
+  readonly asyncScope: AsyncScope = captureAsyncScope()
+  startBy = Infinity
 
   constructor(id: number, work: unknown, context: Context.Context<never>, options: Submission, flags: number) {
     this.id = id

@@ -8,7 +8,7 @@ import * as Predicate from "effect/Predicate"
 import { ExecutionError } from "../../errors.ts"
 import * as check from "../check.ts"
 import { liveSleep } from "../liveClock.ts"
-import type { Seat } from "./backend.ts"
+import type { Supervisor } from "./backend.ts"
 import { checkLaunchOptions, describeCause, type SpawnSettings } from "./launchOptions.ts"
 import { warn } from "./background.ts"
 import { assign, began, finish } from "./dispatch.ts"
@@ -47,7 +47,7 @@ export const spawn = (pool: Pool): Worker => {
   pool.alive++
   pool.monitor.workerStarted(worker.info)
   pool.defer(() => {
-    const life = Effect.flatMap(prelude, () => pool.backend.serve(seatOf(pool, worker)))
+    const life = Effect.flatMap(prelude, () => pool.backend.serve(supervisorOf(pool, worker)))
     const fiber = Effect.runForkWith(pool.context)(life)
     worker.dismiss = () => fiber.interruptUnsafe()
     fiber.addObserver((exit) => {
@@ -75,11 +75,11 @@ const startFailure = (pool: Pool, worker: Worker, cause: unknown): ExecutionErro
         `worker ${worker.info.name} could not start: ${describeCause(cause)}`
       )
 
-const seatOf = (pool: Pool, worker: Worker): Seat => ({
+const supervisorOf = (pool: Pool, worker: Worker): Supervisor => ({
   info: worker.info,
   launch: worker.launch,
-  get current() {
-    return worker.job?.state === "running" ? worker.job : undefined
+  get assignments() {
+    return worker.job?.state === "running" ? [worker.job] : []
   },
   get offered() {
     return worker.offers.length
@@ -103,7 +103,11 @@ const seatOf = (pool: Pool, worker: Worker): Seat => ({
     began(pool, worker.job!)
     pool.commit()
   },
-  finished(exit, millis) {
+  declined() {
+    finish(pool, worker, Exit.fail(pool.rejectedError("Expired")), 0)
+    pool.commit()
+  },
+  finished(_, exit, millis) {
     if (!worker.hasFinishedATask) pool.failures.streak = 0
     worker.hasFinishedATask = true
     const now = pool.timers.now()
