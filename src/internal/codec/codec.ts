@@ -10,10 +10,9 @@ import * as Schema from "effect/Schema"
 import type * as SchemaIssue from "effect/SchemaIssue"
 import * as SchemaParser from "effect/SchemaParser"
 import * as Transferable from "effect/workers/Transferable"
-import type { ExecutionError } from "../../errors.ts"
-import type { AnySchema, Definition } from "../task.ts"
-import type { AnyExit, Fail } from "../pool/backend.ts"
-import { declarationsOf } from "./declarations.ts"
+import { type AnySchema, declarationsOf } from "./declarations.ts"
+import * as Ending from "./ending.ts"
+import { type Direction, EndingTag, ReasonTag } from "./ending.ts"
 import type { Declarations } from "./format.ts"
 import type { Reader } from "./reader.ts"
 import type { Writer } from "./writer.ts"
@@ -59,38 +58,42 @@ export class Codec {
   }
 }
 
-export interface TaskCodec {
-  readonly task: Definition
+export interface TaskSchemas {
+  readonly name: string
+  readonly payload: AnySchema
+  readonly success: AnySchema
+  readonly error: AnySchema
+}
+
+export interface TaskCodec<Task extends TaskSchemas = TaskSchemas & { readonly run: (payload: unknown) => unknown }> {
+  readonly task: Task
   readonly payload: Codec
   readonly result: Codec
   readonly error: Codec
 }
 
-const compiled = new WeakMap<Definition, TaskCodec>()
+const compiled = new WeakMap<TaskSchemas, TaskCodec<TaskSchemas>>()
 
-export const codecOf = (task: Definition): TaskCodec => {
+export const codecOf = <Task extends TaskSchemas>(task: Task): TaskCodec<Task> => {
   let codec = compiled.get(task)
   if (codec === undefined) {
     codec = { task, payload: new Codec(task.payload), result: new Codec(task.success), error: new Codec(task.error) }
     compiled.set(task, codec)
   }
-  return codec
+  return codec as TaskCodec<Task>
 }
 
-export type Direction = Extract<ExecutionError["reason"], { _tag: "Codec" }>["direction"]
+export { sendExit, writeCause } from "./ending.ts"
 
-/** A value that could not cross. In a worker it stands in for the task's failure. */
-export class Uncodable {
-  readonly direction: Direction
-  readonly problem: string
-  readonly cause: unknown
+type AnyExit = Exit.Exit<unknown, unknown>
 
-  constructor(direction: Direction, problem: unknown, cause: unknown = problem) {
-    this.direction = direction
-    this.problem = Predicate.isError(problem) ? problem.message : String(problem)
-    this.cause = cause
-  }
+/** Makes the caller's error. */
+type Fail = (
+  reason: { readonly _tag: "Codec"; readonly direction: Direction; readonly cause: unknown },
+  detail: string
+) => unknown
 
+export class Uncodable extends Ending.Uncodable {
   toExit(fail: Fail, task: string): AnyExit {
     const { cause, direction, problem } = this
     const way = direction === "payload" ? "to" : "back from"
@@ -103,30 +106,12 @@ export class Uncodable {
   }
 }
 
-// Stored in BullMQ results: never renumber.
-const Ending = { Success: 0, Failure: 1, Uncodable: 2 } as const
-const Reason = { Fail: 0, Die: 1, Interrupt: 2 } as const
-
-/** Without a codec the errors are sent as nearly as they can be, as for a log line or a span. */
-export const writeCause = (writer: Writer, cause: Cause.Cause<unknown>, codec?: Codec): void => {
-  writer.int(cause.reasons.length)
-  for (const reason of cause.reasons) {
-    writer.byte(Reason[reason._tag])
-    if (reason._tag === "Die") writer.lenient(reason.defect)
-    if (reason._tag !== "Fail") continue
-    if (codec === undefined) writer.lenient(reason.error)
-    else codec.write(writer, reason.error, false)
-    // A Schema carries an error's fields, but not where it was thrown or why.
-    writer.lenient(Predicate.isError(reason.error) ? [reason.error.stack, reason.error.cause] : [])
-  }
-}
-
 export const readCause = (reader: Reader, codec?: Codec): Cause.Cause<unknown> => {
   const reasons: Array<Cause.Reason<unknown>> = []
   for (let left = reader.int(); left > 0; left--) {
     const kind = reader.byte()
-    if (kind !== Reason.Fail) {
-      reasons.push(kind === Reason.Die ? Cause.makeDieReason(reader.value()) : Cause.makeInterruptReason())
+    if (kind !== ReasonTag.Fail) {
+      reasons.push(kind === ReasonTag.Die ? Cause.makeDieReason(reader.value()) : Cause.makeInterruptReason())
       continue
     }
     const error = codec === undefined ? reader.value() : codec.read(reader)
@@ -144,46 +129,13 @@ export const readCause = (reader: Reader, codec?: Codec): Cause.Cause<unknown> =
   return Cause.fromReasons(reasons)
 }
 
-/**
- * Writes a task's `Exit` and sends it. If either fails it starts again, with the reason in its place.
- * `begin` starts a frame that may hold `limit` bytes. A stream's `Exit` has no value.
- */
-export const sendExit = <A>(
-  exit: AnyExit,
-  codec: Pick<TaskCodec, "error"> & { readonly result: Codec | undefined },
-  limit: number,
-  frame: { begin(limit: number): Writer; send(): A }
-): A => {
-  let uncodable = exit._tag === "Failure" ? Cause.squash(exit.cause) : undefined
-  if (!(uncodable instanceof Uncodable)) {
-    try {
-      const writer = frame.begin(limit).byte(exit._tag === "Success" ? Ending.Success : Ending.Failure)
-      if (exit._tag === "Failure") writeCause(writer, exit.cause, codec.error)
-      else codec.result?.write(writer, exit.value)
-      return frame.send()
-    } catch (problem) {
-      // For a failure, the error that could not be sent says more than why it could not.
-      uncodable =
-        exit._tag === "Success" ? new Uncodable("result", problem) : new Uncodable("error", problem, uncodable)
-    }
-  }
-  const { cause, direction, problem } = uncodable as Uncodable
-  frame
-    .begin(1024 * 1024)
-    .byte(Ending.Uncodable)
-    .value(direction)
-    .value(problem.slice(0, 10_000))
-    .lenient(cause)
-  return frame.send()
-}
-
-export const readExit = (reader: Reader, codec: TaskCodec, isStream: boolean, fail: Fail): AnyExit => {
+export const readExit = (reader: Reader, codec: TaskCodec<TaskSchemas>, isStream: boolean, fail: Fail): AnyExit => {
   const ending = reader.byte()
   try {
-    if (ending === Ending.Success) return isStream ? Exit.void : Exit.succeed(codec.result.read(reader))
-    if (ending === Ending.Failure) return Exit.failCause(readCause(reader, codec.error))
+    if (ending === EndingTag.Success) return isStream ? Exit.void : Exit.succeed(codec.result.read(reader))
+    if (ending === EndingTag.Failure) return Exit.failCause(readCause(reader, codec.error))
     return new Uncodable(reader.value() as Direction, reader.value(), reader.value()).toExit(fail, codec.task.name)
   } catch (problem) {
-    return new Uncodable(ending === Ending.Success ? "result" : "error", problem).toExit(fail, codec.task.name)
+    return new Uncodable(ending === EndingTag.Success ? "result" : "error", problem).toExit(fail, codec.task.name)
   }
 }

@@ -6,8 +6,9 @@ import * as Equal from "effect/Equal"
 import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
 import * as SchemaAST from "effect/SchemaAST"
-import type { AnySchema } from "../task.ts"
 import type { Declarations } from "./format.ts"
+
+export type AnySchema = Schema.Codec<unknown, unknown>
 
 interface Declared {
   readonly accepts: (value: unknown) => boolean

@@ -1,4 +1,6 @@
 import { binaryKinds, type Declarations, errorKinds, Tag } from "./format.ts"
+import { NodeBuffer } from "./runtime.ts"
+import { type Encoding, Text } from "./text.ts"
 
 const unfinished = Symbol("unfinished")
 
@@ -9,7 +11,7 @@ const define = (target: object, key: PropertyKey, value: unknown, enumerable: bo
 const binary = (kind: number, buffer: ArrayBufferLike, byteOffset: number, byteLength: number): unknown => {
   const name = binaryKinds[kind]
   if (name === "ArrayBuffer") return buffer
-  if (name === "Buffer") return Buffer.from(buffer, byteOffset, byteLength)
+  if (name === "Buffer" && NodeBuffer !== undefined) return NodeBuffer.from(buffer, byteOffset, byteLength)
   const View = Reflect.get(globalThis, name)
   return new View(buffer, byteOffset, byteLength / (View.BYTES_PER_ELEMENT ?? 1))
 }
@@ -17,14 +19,14 @@ const binary = (kind: number, buffer: ArrayBufferLike, byteOffset: number, byteL
 /** Reads what a `Writer` wrote. Nothing that it gives refers to its bytes, which may be reused at once. */
 export class Reader {
   position = 0
-  private readonly bytes: Buffer
+  private readonly bytes: Uint8Array
   private readonly view: DataView
   private readonly attachments: ReadonlyArray<unknown>
   private declarations: Declarations | undefined = undefined
   private seen: Array<unknown> | undefined = undefined
 
-  constructor(bytes: Buffer, attachments: ReadonlyArray<unknown> = []) {
-    this.bytes = bytes
+  constructor(bytes: Uint8Array, attachments: ReadonlyArray<unknown> = []) {
+    this.bytes = Text.adopt(bytes)
     this.view = new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength)
     this.attachments = attachments
   }
@@ -56,8 +58,8 @@ export class Reader {
     return size
   }
 
-  private text(size: number, encoding: BufferEncoding): string {
-    return this.bytes.toString(encoding, this.position, (this.position += this.checked(size)))
+  private text(size: number, encoding: Encoding): string {
+    return Text.read(this.bytes, this.position, (this.position += this.checked(size)), encoding)
   }
 
   private ascii(size: number): string {

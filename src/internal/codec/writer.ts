@@ -1,7 +1,7 @@
-import * as Predicate from "effect/Predicate"
-import { inspect } from "node:util"
-import * as Threads from "node:worker_threads"
+import type * as Threads from "node:worker_threads"
 import { binaryKinds, type Declarations, errorKinds, prototypesOf, Tag } from "./format.ts"
+import { allocate, builtin, isShared as isSharedBuffer } from "./runtime.ts"
+import { Text } from "./text.ts"
 
 const binaryPrototypes = prototypesOf(binaryKinds)
 const errorPrototypes = prototypesOf(errorKinds)
@@ -12,7 +12,7 @@ const nothing: ReadonlyArray<never> = []
 
 /** Node's shared `Buffer` slab must never be detached. Node 20 cannot say which that is, but a view never fills it. */
 const mayTransfer = (buffer: ArrayBufferLike, byteLength: number): boolean =>
-  "isMarkedAsUntransferable" in Threads ? !Threads.isMarkedAsUntransferable(buffer) : byteLength === buffer.byteLength
+  !(builtin("node:worker_threads")?.isMarkedAsUntransferable?.(buffer) ?? byteLength !== buffer.byteLength)
 
 const nameOf = (value: object): string => value.constructor?.name || "an unnamed class"
 
@@ -20,7 +20,7 @@ export type Destination = "threads" | "processes" | "store"
 
 /** Builds one frame at a time, in a buffer that it reuses. It throws on a value that would not arrive as it left. */
 export class Writer {
-  bytes: Buffer = Buffer.allocUnsafeSlow(initialSize)
+  bytes: Uint8Array = allocate(initialSize)
   length = 0
   attachments: Array<unknown> | undefined = undefined
   transfers: Array<Threads.Transferable> | undefined = undefined
@@ -110,7 +110,7 @@ export class Writer {
       return this.value(value)
     } catch {
       this.length = length
-      return this.value(inspect(value, { depth: 1, maxStringLength: 1000, customInspect: false }))
+      return this.value(Object.prototype.toString.call(value))
     } finally {
       this.isLenient = false
     }
@@ -130,8 +130,8 @@ export class Writer {
   }
 
   private resize(size: number): void {
-    const bytes = Buffer.allocUnsafeSlow(size)
-    this.bytes.copy(bytes, 0, 0, this.length)
+    const bytes = allocate(size)
+    bytes.set(this.bytes.subarray(0, this.length))
     this.bytes = bytes
     this.view = new DataView(bytes.buffer)
   }
@@ -164,7 +164,7 @@ export class Writer {
   }
 
   private refuse(value: unknown, what: string): unknown {
-    if (this.isLenient) return this.string(inspect(value))
+    if (this.isLenient) return this.string(typeof value === "function" ? `[Function: ${value.name}]` : String(value))
     throw new TypeError(`${what} cannot be sent to or from a worker`)
   }
 
@@ -182,11 +182,11 @@ export class Writer {
     }
     // UTF-8 cannot hold a lone surrogate.
     const encoding = text.isWellFormed() ? "utf8" : "utf16le"
-    const size = Buffer.byteLength(text, encoding)
+    const size = encoding === "utf8" ? Text.utf8Length(text) : 2 * text.length
     const at = this.byte(encoding === "utf8" ? Tag.Utf8 : Tag.Utf16)
       .int(size)
       .reserve(size)
-    return this.bytes.write(text, at, size, encoding)
+    return Text.write(this.bytes, at, size, text, encoding)
   }
 
   private object(value: object): unknown {
@@ -259,7 +259,7 @@ export class Writer {
     const { buffer, byteLength, byteOffset } = ArrayBuffer.isView(value)
       ? value
       : { buffer: value, byteLength: value.byteLength, byteOffset: 0 }
-    const isShared = buffer instanceof SharedArrayBuffer
+    const isShared = isSharedBuffer(buffer)
     if (!isShared && buffer.detached) return this.refuse(value, "a buffer that has already been transferred")
     const mayAttach = this.canAttach && !this.isLenient
     if (isShared && !this.isLenient && !mayAttach) return this.refuse(value, "shared memory needs Workers.threads, and")
@@ -275,7 +275,7 @@ export class Writer {
     // Counted first, so that an oversized buffer is refused before it is copied.
     this.attachedBytes += byteLength
     this.byte(Tag.View).byte(kind)
-    const copy = Buffer.allocUnsafeSlow(byteLength)
+    const copy = allocate(byteLength)
     copy.set(source)
     return this.attach(copy.buffer, true).float(0).float(byteLength)
   }
@@ -289,7 +289,7 @@ export class Writer {
   }
 
   private instance(value: object): unknown {
-    const isShared = value instanceof SharedArrayBuffer
+    const isShared = isSharedBuffer(value)
     if (isShared || this.transferable.includes(value)) {
       if (!this.canAttach) return this.refuse(value, `a ${nameOf(value)} needs Workers.threads, and`)
       this.movesBuffers ||= !isShared
@@ -302,8 +302,7 @@ export class Writer {
 
   private approximate(value: object): unknown {
     if (value instanceof Error) return this.error(value, 0)
-    if (!Predicate.hasProperty(value, "toJSON") || !Predicate.isFunction(value.toJSON))
-      return this.byte(Tag.Object).fields(value)
+    if (!("toJSON" in value) || typeof value.toJSON !== "function") return this.byte(Tag.Object).fields(value)
     // `toJSON` is how Effect's own types show themselves, and how a `Redacted` hides its value.
     return this.byte(Tag.Declared).each(["", value.toJSON()])
   }
