@@ -9,13 +9,12 @@ import * as Latch from "effect/Latch"
 import * as MutableList from "effect/MutableList"
 import * as References from "effect/References"
 import * as Tracer from "effect/Tracer"
-import { getHeapStatistics } from "node:v8"
 import { Attempt, cancelFlag, type Definition, type Drain, invoke } from "../task.ts"
 import { type AnyExit, streamWindow } from "../pool/backend.ts"
-import type { Claims } from "../channel/claims.ts"
+import type { Endpoint } from "../channel/endpoint.ts"
 import { codecOf, sendExit, type TaskCodec, Uncodable } from "../codec/codec.ts"
 import { Ticket } from "./forward.ts"
-import { type Link, type Origin, post, type Setup, TaskFlag, ToParent, ToWorker } from "../channel/protocol.ts"
+import { type Origin, post, type Setup, TaskFlag, ToParent, ToWorker } from "../channel/protocol.ts"
 import type { Reader } from "../codec/reader.ts"
 import type { Writer } from "../codec/writer.ts"
 
@@ -35,9 +34,7 @@ interface Received {
   readonly scene: Scene
 }
 
-export interface Parts {
-  readonly link: Link
-  readonly claims: Claims
+export interface Parts extends Endpoint {
   readonly setup: Setup
   readonly tasks: ReadonlyArray<Definition>
   /** The layer's services. */
@@ -104,7 +101,7 @@ export class Loop {
       }
       if (this.now > this.sliceEnd) {
         this.isYielding = true
-        setImmediate(this.resume)
+        this.parts.nextTurn(this.resume)
         break
       }
       const next = MutableList.take(this.inbox) as Received
@@ -195,7 +192,8 @@ export class Loop {
     this.current = this.fiber = undefined
     this.sawCancel = false
     this.now = performance.now()
-    if (++this.tasksRun >= maxTasks || (maxMemory !== Infinity && memoryInUse() > maxMemory)) this.isDone = true
+    if (++this.tasksRun >= maxTasks || (maxMemory !== Infinity && this.parts.memoryInUse() > maxMemory))
+      this.isDone = true
     sendExit(
       ending,
       (flags & TaskFlag.Stream) === 0 ? codec : { ...codec, result: undefined },
@@ -238,10 +236,4 @@ export class Loop {
         (Stream) => Stream.runForEach(stream, emit)
       )
   }
-}
-
-/** The heap and the buffers outside it, garbage included. */
-const memoryInUse = (): number => {
-  const { external_memory, used_heap_size } = getHeapStatistics()
-  return used_heap_size + external_memory
 }

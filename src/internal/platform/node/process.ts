@@ -5,7 +5,8 @@ import type { Socket } from "node:net"
 import { FileClaims } from "../../channel/fileClaims.ts"
 import { PipeLink } from "../../channel/pipeLink.ts"
 import { Descriptor } from "../../channel/protocol.ts"
-import { bootScript, environment, type Launch } from "../../parent/child.ts"
+import { bootScript } from "../../parent/boot.ts"
+import { environment, type Launch } from "../../parent/child.ts"
 import { openClaimFile } from "./claimFile.ts"
 import { inheritable, limitFlags } from "./flags.ts"
 
@@ -28,6 +29,7 @@ const entry = `(async () => {
   try {
     const { Worker } = await import("node:worker_threads")
     new Worker(${JSON.stringify(watchdog)}, { eval: true, execArgv: [], env: {}, workerData: plan.grace }).unref()
+    ;(await import("node:module")).enableCompileCache?.()
     await (${bootScript})(plan)
   } catch (error) {
     tell(error)

@@ -1,12 +1,13 @@
 import { MessageChannel, Worker } from "node:worker_threads"
 import { ThreadClaims } from "../../channel/threadClaims.ts"
 import { sharedBytes, ThreadLink } from "../../channel/threadLink.ts"
-import { bootScript, environment, type Launch } from "../../parent/child.ts"
+import { bootScript } from "../../parent/boot.ts"
+import { environment, type Launch } from "../../parent/child.ts"
 
 // A module rather than an `eval` script, so that `--import` loaders apply and `--input-type` does not.
 const entry = new URL(
   `data:text/javascript,${encodeURIComponent(
-    `import { workerData } from "node:worker_threads"; await (${bootScript})(workerData, workerData.port)`
+    `import { workerData } from "node:worker_threads"; import module from "node:module"; module.enableCompileCache?.(); await (${bootScript})(workerData, workerData.port)`
   )}`
 )
 

@@ -1,0 +1,18 @@
+import type { Claims } from "./claims.ts"
+import type { Link } from "./protocol.ts"
+
+/** All that a worker needs of its runtime. `connect` of `#platform/worker` makes one from what the boot script was given. */
+export interface Endpoint {
+  readonly link: Link
+  readonly claims: Claims
+  /** Resolves when the parent says to close, or has gone. */
+  readonly closeRequested: Promise<void>
+  /** The heap and the buffers outside it, in bytes, garbage included. It is 0 where the runtime does not tell. */
+  memoryInUse(): number
+  /** Calls back once timers and I/O have had a turn. */
+  nextTurn(callback: () => void): void
+  /** Ends the worker once its output is written, whatever timers or sockets a task has left open. */
+  exit(): Promise<never>
+}
+
+export type Connect = (port: unknown) => Promise<Endpoint>

@@ -1,0 +1,13 @@
+const byMessage = (callback: () => void): void => {
+  const { port1, port2 } = new MessageChannel()
+  port1.addEventListener("message", () => {
+    port1.close()
+    callback()
+  })
+  port1.start()
+  port2.postMessage(0)
+}
+
+/** Calls back once timers and I/O have had a turn. Browsers lack `setImmediate`, and hold a nested `setTimeout` for 4 ms. */
+export const nextTurn = (callback: () => void): void =>
+  typeof setImmediate === "function" ? void setImmediate(callback) : byMessage(callback)
