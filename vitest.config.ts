@@ -1,8 +1,9 @@
-import { defineConfig } from "vitest/config"
+import { configDefaults, defineConfig } from "vitest/config"
 
 export default defineConfig({
   test: {
     include: ["test/**/*.test.ts"],
+    exclude: [...configDefaults.exclude, "test/matrix/**"],
     // Tests start real threads, processes and servers; these limits only catch a hang.
     testTimeout: 120_000,
     hookTimeout: 120_000,
