@@ -1,74 +1,68 @@
 /**
- * `npm run bench -- [ROW…] [--rounds 5] [--finalists 3] [--chart FILE]`
+ * `npm run bench -- [ROW…] [--runs 3] [--finalists 2]` probes each row's peers, measures the rows, saves each as it
+ * goes, and exits with 1 if a target is missed.
  *
- * Every contender runs in the first round. The fastest peers then stay for the others, and each round
- * starts with a different contender. It exits with 1 if a target is missed.
+ * `npm run bench -- ROW… --ours [--profile FOLDER]` takes a quick look at ours alone, and saves nothing.
  */
-import { writeFileSync } from "node:fs"
 import { parseArgs } from "node:util"
-import { type Bar, chart } from "./chart.ts"
-import { figure, inOwnProcess, machine, median, table, verdict, withSpread } from "./report.ts"
-import { type Entry, type Row, rows, type Target } from "./rows.ts"
+import { figure, machine, table } from "./report.ts"
+import { compare, comparisonTable, type Result, save } from "./results.ts"
+import { type Row, rows } from "./rows.ts"
+import { finalists, probe, type Run, run } from "./run.ts"
 
 const { positionals, values } = parseArgs({
   allowPositionals: true,
   options: {
-    rounds: { type: "string", default: "5" },
-    finalists: { type: "string", default: "3" },
-    chart: { type: "string" }
+    runs: { type: "string", default: "3" },
+    finalists: { type: "string", default: "2" },
+    ours: { type: "boolean", default: false },
+    profile: { type: "string" }
   }
 })
-const [rounds, finalists] = [Number(values.rounds), Number(values.finalists)]
-if (!(rounds >= 1 && finalists >= 1) || positionals.some((id) => !rows.some((row) => row.id === id))) {
-  console.error(
-    `--rounds and --finalists take a number from 1, and the rows are ${rows.map(({ id }) => id).join(", ")}`
-  )
+const [runs, mostFinalists] = [Number(values.runs), Number(values.finalists)]
+const chosen = rows.filter(({ id }) => positionals.length === 0 || positionals.includes(id))
+if (!(runs >= 1 && mostFinalists >= 1) || chosen.length < new Set(positionals).size) {
+  console.error(`--runs and --finalists take a number from 1, and the rows are ${rows.map(({ id }) => id).join(", ")}`)
   process.exit(2)
 }
 
-const measure = (row: Row): Map<Entry, Array<number>> => {
-  const samples = new Map(row.entries.map((entry) => [entry, [] as Array<number>]))
-  let field = row.entries
-  for (let round = 0; round < rounds; round++) {
-    for (const [i] of field.entries()) {
-      const entry = field[(i + round) % field.length]
-      samples.get(entry)!.push(inOwnProcess("measure.js", row.kind, entry.name, JSON.stringify(entry.load)))
-    }
-    const peers = field.filter(({ isPeer }) => isPeer).sort((a, b) => samples.get(b)![0] - samples.get(a)![0])
-    field = [...field.filter(({ isPeer }) => !isPeer), ...peers.slice(0, finalists)]
-  }
-  return samples
-}
-
-const judge = ({ least, most }: Target, value: number): [string, string] =>
-  least !== undefined
-    ? [`≥ ${least}`, verdict(value >= least)]
-    : most !== undefined
-      ? [`≤ ${most}`, verdict(value <= most)]
-      : ["", ""]
-
-console.log(`${machine}. Medians of ${rounds}, with the lowest and highest.\n`)
-const summary: Array<Array<string>> = []
-const bars: Array<Bar> = []
-for (const row of rows.filter(({ id }) => positionals.length === 0 || positionals.includes(id))) {
-  const samples = [...measure(row)]
+const show = (row: Row, heading: string, measured: Run): void =>
   console.log(
     table(
-      [row.title, row.unit],
-      samples.map(([{ label }, some]) => [label, withSpread(some)])
+      [`${row.id}, ${heading}`, row.unit, "CPU µs a task"],
+      Object.entries(measured).map(([label, { cpu, value }]) => [label, figure(value), cpu ? figure(cpu) : ""])
     )
   )
-  const medians = Object.fromEntries(samples.map(([{ label }, some]) => [label, median(some)]))
-  const [fastest] = samples
-    .filter(([{ isPeer }, some]) => isPeer && some.length === rounds)
-    .sort(([, a], [, b]) => median(b) - median(a))
-  const fastestMedian = fastest ? median(fastest[1]) : NaN
-  if (fastest) bars.push({ title: row.title, peer: fastest[0].label, ratio: medians.ours / fastestMedian })
-  for (const target of row.targets) {
-    const value = target.figure(medians, fastestMedian)
-    const isRatio = target.text !== row.unit
-    summary.push([row.title, `${figure(value)}${isRatio ? " ×" : ""} ${target.text}`, ...judge(target, value)])
-  }
+
+const lookAtOurs = async (): Promise<void> => {
+  const flags = values.profile === undefined ? [] : ["--cpu-prof", `--cpu-prof-dir=${values.profile}`]
+  for (const row of chosen) show(row, "ours alone", await run(row, [row.ours], flags))
 }
-console.log(table(["Work", "Ours", "Target", ""], summary))
-if (values.chart !== undefined) writeFileSync(values.chart, chart(bars))
+
+const measureAll = async (): Promise<void> => {
+  const results = new Map<Row, Result>()
+  const failed = new Set<Row>()
+  const runsOf = (row: Row): number => (runs >= 3 ? Math.max(runs, row.inEachOf ?? 0) : runs)
+  const runOnce = async (row: Row): Promise<void> => {
+    const result = results.get(row) ?? { machine, probe: await probe(row), runs: [] }
+    if (result.runs.length === 0 && row.peers.length > 0) show(row, "probe", result.probe)
+    result.runs.push(await run(row, [row.ours, ...row.others, ...finalists(row, result.probe, mostFinalists)]))
+    results.set(row, result)
+    save(row.id, result)
+    show(row, `run ${result.runs.length}`, result.runs.at(-1)!)
+  }
+  // All rows once, then all again: the runs of one row are minutes apart.
+  for (let count = 0; chosen.some((row) => count < runsOf(row)); count++)
+    for (const row of chosen.filter((row) => count < runsOf(row) && !failed.has(row)))
+      await runOnce(row).catch((error: Error) => {
+        console.error(`${row.id} failed: ${error.message}\n`)
+        failed.add(row)
+      })
+  console.log(`${machine}. The median of the runs, with the lowest and highest.\n`)
+  console.log(comparisonTable([...results].flatMap(([row, result]) => compare(row, result))))
+  if (failed.size === 0) return
+  console.error(`These rows failed: ${[...failed].map(({ id }) => id).join(" ")}`)
+  process.exitCode = 1
+}
+
+await (values.ours || values.profile !== undefined ? lookAtOurs() : measureAll())

@@ -1,5 +1,6 @@
 /**
- * One measurement of one contender, in this process: `measure.js KIND CONTENDER LOAD`. It prints a number.
+ * One contender, in a process of its own: `measure.js REQUEST`. It warms up, says so, and then answers each
+ * message with a sample.
  */
 import { setTimeout } from "node:timers/promises"
 import * as Peers from "./contenders/peers.ts"
@@ -10,20 +11,22 @@ const ours = (): Promise<typeof import("./contenders/ours.ts")> => import("./con
 const effect = (): Promise<typeof import("./contenders/effectPeers.ts")> => import("./contenders/effectPeers.ts")
 
 const contenders = {
-  ours: async () => (await ours()).running,
-  "ours, executor.map": async () => (await ours()).mapping,
-  piscina: () => Peers.piscina(1),
-  "piscina, 8 a worker": () => Peers.piscina(8),
-  "piscina, 512 a worker": () => Peers.piscina(512),
-  tinypool: () => Peers.tinypool(1),
-  "tinypool, 8 a worker": () => Peers.tinypool(8),
-  "tinypool, 512 a worker": () => Peers.tinypool(512),
-  "poolifier, queue off": () => Peers.poolifier(),
-  "poolifier, queue on": () => Peers.poolifier(1),
-  "poolifier, queue on, 8 a worker": () => Peers.poolifier(8),
+  ours: async () => (await ours()).plain,
+  "executor.map": async () => (await ours()).mapping,
+  spans: async () => (await ours()).inSpans,
+  key: async () => (await ours()).withKey,
+  timeout: async () => (await ours()).withTimeout,
+  maxWait: async () => (await ours()).withMaxWait,
+  shed: async () => (await ours()).withShed,
+  hooks: async () => (await ours()).withHooks,
+  priority: async () => (await ours()).withPriorities,
+  piscina: () => Peers.piscina("sync"),
+  "piscina without atomics": () => Peers.piscina("disabled"),
+  tinypool: Peers.tinypool,
+  poolifier: Peers.poolifier,
   workerpool: Peers.workerpool,
-  "Effect RPC, 8 a worker": async () => (await effect()).rpc,
-  "bare threads": async () => Peers.limit,
+  "Effect RPC": async () => (await effect()).rpc,
+  "bare threads": async () => Peers.bareThreads,
   "Effect platform worker": async () => (await effect()).platform,
   "p-queue": async () => Peers.pQueue,
   "p-limit": async () => Peers.pLimit,
@@ -34,35 +37,85 @@ const contenders = {
 
 export type Name = keyof typeof contenders
 
-/** Long enough for workers to boot and the compiler to finish, which takes longer while work fills the cores. */
-const warmUpMillis = ({ inFlight, rounds }: Load): number => (rounds > 0 ? 2500 : inFlight > 100 ? 1500 : 600)
-
-const kinds = {
-  async rate(open: Contender, load: Load): Promise<number> {
-    const drive = await open(load)
-    await drive({ ...load, millis: warmUpMillis(load) })
-    let count = 0
-    const millis = await timed(async () => (count = await drive(load)))
-    return (count * 1000) / millis
-  },
-  start: (open: Contender, load: Load): Promise<number> => timed(async () => (await open(load))(load)),
-  queuedBytes: async (_: Contender, load: Load): Promise<number> => (await (await ours()).backlog(load)).bytes,
-  queuedCost: async (_: Contender, load: Load): Promise<number> => (await (await ours()).backlog(load)).micros,
-  /** Percent of a core, all threads counted, once the compiler and the collector have settled. */
-  async idle(open: Contender, load: Load): Promise<number> {
-    await (
-      await open(load)
-    )({ ...load, millis: 300 })
-    await setTimeout(1000)
-    const before = process.cpuUsage()
-    const millis = await timed(() => setTimeout(3000))
-    const { system, user } = process.cpuUsage(before)
-    return (system + user) / millis / 10
-  }
+export interface Request {
+  readonly kind: keyof typeof kinds
+  readonly name: Name
+  readonly load: Load
+  /** Counted from the first result, so that a slow start does not shorten it. */
+  readonly warmUpMillis: number
+  /** What the pool is given right before each sample. */
+  readonly before?: Partial<Load> | undefined
 }
 
-export type Kind = keyof typeof kinds
+export interface Sample {
+  readonly value: number
+  /** Microseconds of CPU time a task, over all the threads of this process. */
+  readonly cpu?: number
+}
 
-const [kind, name, load] = process.argv.slice(2) as [Kind, Name, string]
-console.log(await kinds[kind](await contenders[name](), JSON.parse(load)))
-process.exit(0)
+type Kind = (open: Contender, request: Request) => Promise<() => Promise<Sample>>
+
+const cpuMicros = (): number => {
+  const { system, user } = process.cpuUsage()
+  return system + user
+}
+
+/** One task for each worker. */
+const firstTasks = (load: Load): Load => ({ ...load, millis: 0, block: load.workers })
+
+const kinds = {
+  /** Tasks a second. */
+  async rate(open, { before, load, warmUpMillis }) {
+    const drive = await open(load)
+    await drive(firstTasks(load))
+    await drive({ ...load, millis: warmUpMillis })
+    return async () => {
+      if (before) await drive({ ...load, ...before })
+      const cpu = cpuMicros()
+      let count = 0
+      const millis = await timed(async () => (count = await drive(load)))
+      return { value: (count * 1000) / millis, cpu: (cpuMicros() - cpu) / count }
+    }
+  },
+  /** Milliseconds from making the pool to a result from each worker. */
+  start:
+    async (open, { load }) =>
+    async () => ({ value: await timed(async () => (await open(load))(firstTasks(load))) }),
+  /** Resident megabytes that each worker adds to the process. */
+  memory:
+    async (open, { load }) =>
+    async () => {
+      const resident = (): number => (gc!(), process.memoryUsage.rss() / 2 ** 20)
+      const before = resident()
+      await (
+        await open(load)
+      )(firstTasks(load))
+      await setTimeout(200)
+      return { value: (resident() - before) / load.workers }
+    },
+  queuedBytes:
+    async (_, { load }) =>
+    async () => ({ value: (await (await ours()).backlog(load)).bytes }),
+  queuedCost:
+    async (_, { load }) =>
+    async () => ({ value: (await (await ours()).backlog(load)).micros }),
+  /** Percent of a core, all threads counted, once the compiler and the collector have settled. */
+  async idle(open, { load }) {
+    const drive = await open(load)
+    await drive(load)
+    // One task at a time is what makes the threads spin.
+    await drive({ ...load, inFlight: 1 })
+    await setTimeout(1000)
+    return async () => {
+      const before = cpuMicros()
+      const millis = await timed(() => setTimeout(2000))
+      return { value: (cpuMicros() - before) / millis / 10 }
+    }
+  }
+} satisfies Record<string, Kind>
+
+const request: Request = JSON.parse(process.argv[2])
+process.env.BENCH_WORK = request.load.work ?? "compute"
+const sample = await kinds[request.kind](await contenders[request.name](), request)
+process.on("message", async () => process.send!(await sample())).on("disconnect", () => process.exit(0))
+process.send!("ready")

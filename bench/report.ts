@@ -15,7 +15,10 @@ export const inOwnProcess = <A>(script: string, ...args: Array<string>): A => {
 export const percentile = (values: ArrayLike<number>, share: number): number =>
   Float64Array.from(values).sort()[Math.min(values.length - 1, Math.floor(values.length * share))]
 
-export const median = (values: ReadonlyArray<number>): number => percentile(values, 0.5)
+export const median = (values: ReadonlyArray<number>): number => {
+  const sorted = Float64Array.from(values).sort()
+  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2
+}
 
 export const figure = (value: number): string => value.toLocaleString("en-US", { maximumSignificantDigits: 3 })
 

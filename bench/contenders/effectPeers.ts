@@ -27,10 +27,10 @@ export const semaphore =
     })
   }
 
-export const rpc: Contender = ({ workers }) =>
+export const rpc: Contender = ({ tasksPerWorker, workers }) =>
   keep(
     Effect.gen(function* () {
-      const protocol = RpcClient.layerProtocolWorker({ size: workers, concurrency: 8 })
+      const protocol = RpcClient.layerProtocolWorker({ size: workers, concurrency: tasksPerWorker })
       const context = yield* Layer.build(
         Layer.provide(
           protocol,

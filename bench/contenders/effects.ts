@@ -3,37 +3,37 @@
  */
 import * as Effect from "effect/Effect"
 import * as Scope from "effect/Scope"
-import { Dealer, type Drive, jobFor, megabyte } from "../load.ts"
+import { check, Dealer, type Drive, jobFor } from "../load.ts"
+import { type Exchange, exchangesOf } from "../payloads.ts"
 import type { Job } from "../workers/work.ts"
 
 export interface EffectPool {
   compute(job: Job): Effect.Effect<unknown, unknown>
-  touch?(bytes: Uint8Array<ArrayBuffer>, isMoved: boolean): Effect.Effect<Uint8Array, unknown>
+  /** For the work that takes a payload instead of a job. */
+  send?(payload: unknown): Effect.Effect<unknown, unknown>
 }
 
 export const driveEffects =
   (pool: EffectPool): Drive =>
   async (load) => {
     const dealer = new Dealer(load)
-    const caller = (): Effect.Effect<void, unknown> => {
-      let bytes = load.buffers && megabyte()
-      let expected = 0
+    const computing = (): Effect.Effect<void, unknown> => {
+      let n = 0
       return Effect.whileLoop({
         while: () => dealer.hasMore(),
-        body() {
-          const n = dealer.dealt++
-          expected = bytes ? (bytes[0] + 1) % 256 : n + 1
-          return bytes ? pool.touch!(bytes, load.buffers === "transferred") : pool.compute(jobFor(load, n))
-        },
-        step(result) {
-          if (bytes) bytes = result as Uint8Array<ArrayBuffer>
-          dealer.check(bytes ? bytes.length === 2 ** 20 && bytes[0] : result, expected)
-        }
+        body: () => pool.compute(jobFor(load, (n = dealer.dealt++))),
+        step: (result) => check(result, n + 1)
       })
     }
-    await Effect.runPromise(
-      Effect.replicateEffect(Effect.suspend(caller), load.inFlight, { concurrency: "unbounded", discard: true })
-    )
+    const sending = (exchange: Exchange): Effect.Effect<void, unknown> =>
+      Effect.whileLoop({
+        while: () => dealer.hasMore(),
+        body: () => pool.send!(exchange.next(dealer.dealt++)),
+        step: exchange.check
+      })
+    const callers =
+      exchangesOf(load.work, load.inFlight)?.map(sending) ?? Array.from({ length: load.inFlight }, computing)
+    await Effect.runPromise(Effect.all(callers, { concurrency: "unbounded", discard: true }))
     return dealer.dealt
   }
 

@@ -7,67 +7,65 @@ import { setTimeout } from "node:timers/promises"
 import { fileURLToPath } from "node:url"
 import { Worker } from "node:worker_threads"
 import { type Contender, type Drive, drivePromises, type Load, workerFile } from "../load.ts"
-import { compute, type Input, type Job } from "../workers/work.ts"
+import { compute, type Job } from "../workers/work.ts"
 
-const sending = (run: (input: Input, transferList?: Array<ArrayBuffer>) => PromiseLike<unknown>): Drive =>
-  drivePromises({
-    compute: (job) => run(job),
-    touch: (bytes, isMoved) => run({ bytes, isMoved }, isMoved ? [bytes.buffer] : undefined)
-  })
+const sending = (run: (input: unknown) => PromiseLike<unknown>): Drive => drivePromises({ compute: run, send: run })
 
-const sized = (
-  { buffers, workers }: Load,
-  name: string
-): { filename: string; minThreads: number; maxThreads: number } => ({
-  filename: workerFile(buffers === "transferred" ? name : "plain").href,
+/** The options that piscina and tinypool share. */
+const sized = ({ tasksPerWorker = 1, workers }: Load): object => ({
   minThreads: workers,
-  maxThreads: workers
+  maxThreads: workers,
+  concurrentTasksPerWorker: tasksPerWorker
 })
 
-export const piscina = async (concurrentTasksPerWorker: number): Promise<Contender> => {
+export const piscina = async (atomics: "sync" | "disabled"): Promise<Contender> => {
   const { Piscina } = await import("piscina")
   return async (load) => {
-    const pool = new Piscina({ ...sized(load, "piscina"), concurrentTasksPerWorker, recordTiming: false })
-    return sending((input, transferList) => pool.run(input, transferList && { transferList: transferList as never }))
+    const isMoved = load.work === "move"
+    const filename = workerFile(isMoved ? "piscina" : "plain").href
+    const pool = new Piscina({ ...sized(load), filename, atomics, recordTiming: false })
+    return sending((input) =>
+      pool.run(input, isMoved ? { transferList: [(input as Uint8Array).buffer] as never } : undefined)
+    )
   }
 }
 
-export const tinypool = async (concurrentTasksPerWorker: number): Promise<Contender> => {
+export const tinypool = async (): Promise<Contender> => {
   const { Tinypool } = await import("tinypool")
   return async (load) => {
     const runtime = load.on === "processes" ? "child_process" : "worker_threads"
-    const pool = new Tinypool({ ...sized(load, "tinypool"), concurrentTasksPerWorker, runtime })
-    return sending((input, transferList) => pool.run(input, transferList && { transferList }))
+    const pool = new Tinypool({ ...sized(load), filename: workerFile("plain").href, runtime })
+    return sending((input) => pool.run(input))
   }
 }
 
-/** With `concurrency` its queue is on. It can transfer to a worker, but not back. */
-export const poolifier = async (concurrency?: number): Promise<Contender> => {
+/** With `tasksPerWorker` its queue is on. Without, it sends every task at once. */
+export const poolifier = async (): Promise<Contender> => {
   const { FixedClusterPool, FixedThreadPool } = await import("poolifier")
-  return async ({ on, workers }) => {
-    const Pool = on === "processes" ? FixedClusterPool : FixedThreadPool
+  return async (load) => {
+    const Pool = load.on === "processes" ? FixedClusterPool : FixedThreadPool
+    const concurrency = load.tasksPerWorker
     const queue =
       concurrency === undefined ? {} : { enableTasksQueue: true, tasksQueueOptions: { concurrency, size: 4096 } }
-    const pool = new Pool<Input>(workers, fileURLToPath(workerFile("poolifier")), { enableEvents: false, ...queue })
+    const pool = new Pool(load.workers, fileURLToPath(workerFile("poolifier")), { enableEvents: false, ...queue })
     while (!pool.info.ready) await setTimeout(1)
-    return sending((input, transferList) => pool.execute(input, undefined, undefined, transferList))
+    return sending((input) => pool.execute(input))
   }
 }
 
 export const workerpool = async (): Promise<Contender> => {
   const { default: library } = await import("workerpool")
-  return async ({ on, workers }) => {
-    const workerType = on === "processes" ? "process" : "thread"
+  return async (load) => {
     const pool = library.pool(fileURLToPath(workerFile("workerpool")), {
-      minWorkers: workers,
-      maxWorkers: workers,
-      workerType
+      minWorkers: load.workers,
+      maxWorkers: load.workers,
+      workerType: load.on === "processes" ? "process" : "thread"
     })
-    return sending((input, transfer) => pool.exec("handle", [input], transfer && { transfer }) as PromiseLike<unknown>)
+    return sending((input) => pool.exec("handle", [input]) as PromiseLike<unknown>)
   }
 }
 
-export const limit: Contender = async ({ workers }) => {
+export const bareThreads: Contender = async ({ workers }) => {
   const threads = Array.from({ length: workers }, () => new Worker(workerFile("bare")))
   return async (load) => {
     const counter = new Int32Array(new SharedArrayBuffer(4))

@@ -1,4 +1,4 @@
 import { Piscina } from "piscina"
 import { touch } from "./work.ts"
 
-export default ({ bytes }: { bytes: Uint8Array }): unknown => Piscina.move(touch(bytes) as never)
+export default (bytes: Uint8Array): unknown => Piscina.move(touch(bytes) as never)

@@ -1,4 +1,4 @@
-import { compute, type Input, touch } from "./work.ts"
+import { work, type WorkName } from "./work.ts"
 
-/** An entry that imports no library, for the peers that need one only to transfer a result. */
-export default (input: Input): unknown => ("bytes" in input ? touch(input.bytes) : compute(input))
+/** An entry that imports no library. The environment names the work, so that a message is the payload alone. */
+export default work[(process.env.BENCH_WORK ?? "compute") as WorkName] as (input: unknown) => unknown

@@ -1,4 +1,10 @@
-/** The work that every contender does. */
+/**
+ * The work that every contender does.
+ */
+import type { Parser, Program } from "acorn"
+import { createRequire } from "node:module"
+import { setTimeout } from "node:timers/promises"
+
 export interface Job {
   readonly n: number
   readonly rounds: number
@@ -26,5 +32,76 @@ export const touch = <Bytes extends Uint8Array>(bytes: Bytes): Bytes => {
   return bytes
 }
 
-/** What the peers, which have one entry point, are sent. */
-export type Input = Job | { readonly bytes: Uint8Array<ArrayBuffer>; readonly isMoved: boolean }
+export const waitMillis = 5
+
+const waitThenCompute = async (job: Job): Promise<number> => {
+  await setTimeout(waitMillis)
+  return compute(job)
+}
+
+export interface Order {
+  id: number
+  placedAt: string
+  isPaid: boolean
+  customer: {
+    id: number
+    name: string
+    email: string
+    address: { street: string; city: string; postcode: string; country: string }
+  }
+  items: Array<{ sku: string; title: string; quantity: number; price: number }>
+  tags: Array<string>
+  note: string
+}
+
+export interface TableRow {
+  id: number
+  name: string
+  email: string
+  age: number
+  score: number
+  isActive: boolean
+}
+
+// Loaded on first use, so that they weigh on no other row's start or heap.
+const require = createRequire(import.meta.url)
+let marked: typeof import("marked") | undefined
+let parser: typeof Parser | undefined
+
+export const render = (markdown: string): string => (marked ??= require("marked"))!.parse(markdown, { async: false })
+
+/** acorn's nodes are instances of a class, which `Schema.Unknown` refuses. This gives every contender plain objects. */
+const plainParser = (): typeof Parser =>
+  class extends (require("acorn") as typeof import("acorn")).Parser {
+    declare start: number
+    startNode(): object {
+      return this.startNodeAt(this.start)
+    }
+    startNodeAt(start: number): object {
+      return { type: "", start, end: 0 }
+    }
+    copyNode(node: object): object {
+      return { ...node }
+    }
+  } as never
+
+export const parse = (source: string): Program =>
+  (parser ??= plainParser()).parse(source, { ecmaVersion: "latest", sourceType: "module" })
+
+const echo = <A>(value: A): A => value
+
+export const work = {
+  compute,
+  waitThenCompute,
+  record: echo,
+  rows: echo,
+  numbers: echo,
+  text: echo,
+  render,
+  parse,
+  copy256k: touch,
+  copy1m: touch,
+  move: touch
+}
+
+export type WorkName = keyof typeof work
