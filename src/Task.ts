@@ -10,33 +10,52 @@ import type { NoInfer } from "effect/Types"
 import * as check from "./internal/check.ts"
 import * as internal from "./internal/task.ts"
 
-/** A task with its payload, ready for `executor.run`. Making one runs nothing. */
-export interface Call<out A = unknown, out E = unknown, out Name extends string = string> {
+/**
+ * A task with its payload, ready for `executor.run`. Making one runs nothing. `R` is what the task needs
+ * from its set's layer, or `unknown` where that is not known.
+ */
+export interface Call<out A = unknown, out E = unknown, out Name extends string = string, out R = unknown> {
   readonly "~effect-executor/Task/Call": {
     readonly kind: "one result, for executor.run"
     readonly success: A
     readonly error: E
+    readonly services: R
   }
   readonly name: Name
   readonly payload: unknown
 }
 
 /** A streaming task with its payload, ready for `executor.stream`. */
-export interface StreamCall<out A = unknown, out E = unknown, out Name extends string = string> {
+export interface StreamCall<out A = unknown, out E = unknown, out Name extends string = string, out R = unknown> {
   readonly "~effect-executor/Task/Call": {
     readonly kind: "a stream, for executor.stream"
     readonly success: A
     readonly error: E
+    readonly services: R
   }
   readonly name: Name
   readonly payload: unknown
 }
 
-/** A function from a payload to a call. `R` is what the task needs from its set's layer. */
-export interface Task<in Payload, out C extends Call | StreamCall, out R = never> {
+/**
+ * A function from a payload to a call. `R` is what the task needs from its set's layer. It shows its Schemas
+ * under the names that an `Rpc` does, so that an endpoint in front of it need not repeat them.
+ */
+export interface Task<
+  in Payload,
+  out C extends Call | StreamCall,
+  out R = never,
+  out PayloadSchema = Schema.Top,
+  out SuccessSchema = Schema.Top,
+  out ErrorSchema = Schema.Top
+> {
   (payload: Payload): C
   readonly "~effect-executor/Task": { readonly services: R }
   readonly name: C["name"]
+  readonly payloadSchema: PayloadSchema
+  /** For a streaming task, the Schema of each element. */
+  readonly successSchema: SuccessSchema
+  readonly errorSchema: ErrorSchema
 }
 
 /** Every task is one of these. */
@@ -52,25 +71,54 @@ export interface Schemas<Payload, A, E> {
   readonly error?: Schema.Codec<E, unknown> | undefined
 }
 
+type Fields = { readonly [name: PropertyKey]: Schema.Codec<unknown, unknown> }
+
+/**
+ * `Schemas`, by the very types that were given. The types that they describe come first among the type
+ * parameters of `make` and `stream`, for a caller who names those instead.
+ */
+interface GivenSchemas<P, S, F> {
+  /** What the caller sends: a Schema, or the fields of a Struct. Without it the task takes nothing. */
+  readonly payload?: P | undefined
+  /** The result, or each element of a stream. The default is `Schema.Void`, which sends no value back. */
+  readonly success?: S | undefined
+  /** The task's own errors. The default is `Schema.Never`. */
+  readonly error?: F | undefined
+}
+
+type SchemaOf<Given> = Given extends Fields ? Schema.Struct<Given> : Given
+
+type PayloadOf<Given> = SchemaOf<Given> extends { readonly Type: infer Payload } ? Payload : never
+
 // `Schema.Void` would let a payload vanish without a word.
 const NoPayload = Schema.Undefined.annotate({ message: "the task has no payload Schema, so it takes none" })
 
-const define = (name: string, options: Schemas<unknown, unknown, unknown> & { readonly run: unknown }): unknown => {
+const schemaAt = (field: string, value: unknown): internal.AnySchema =>
+  check.satisfying(field, value as internal.AnySchema, Schema.isSchema(value), "a Schema, such as Schema.Struct({ … })")
+
+const payloadSchemaAt = (field: string, value: unknown): internal.AnySchema => {
+  if (Schema.isSchema(value) || !Predicate.isObject(value)) return schemaAt(field, value)
+  for (const key of Reflect.ownKeys(value)) schemaAt(`${field}.${String(key)}`, value[key])
+  return Schema.Struct(value as Fields)
+}
+
+const define = (name: string, options: { readonly [K in keyof internal.Definition]?: unknown }): never => {
   check.satisfying("name", name, Predicate.isString(name) && name !== "", "a string that is not empty")
   check.knownFields(options, ["payload", "success", "error", "run"], `${name}.`)
-  const schema = (field: string, value: internal.AnySchema): internal.AnySchema =>
-    check.satisfying(`${name}.${field}`, value, Schema.isSchema(value), "a Schema, such as Schema.Struct({ … })")
   const definition: internal.Definition = {
     name,
-    payload: schema("payload", options.payload ?? NoPayload),
-    success: schema("success", options.success ?? Schema.Void),
-    error: schema("error", options.error ?? Schema.Never),
+    payload: payloadSchemaAt(`${name}.payload`, options.payload ?? NoPayload),
+    success: schemaAt(`${name}.success`, options.success ?? Schema.Void),
+    error: schemaAt(`${name}.error`, options.error ?? Schema.Never),
     run: check.satisfying(`${name}.run`, options.run as () => unknown, Predicate.isFunction(options.run), "a function")
   }
   return Object.defineProperties((payload: unknown) => new internal.Call(definition, payload), {
     name: { value: name },
+    payloadSchema: { value: definition.payload === NoPayload ? Schema.Void : definition.payload },
+    successSchema: { value: definition.success },
+    errorSchema: { value: definition.error },
     [internal.TaskTypeId]: { value: definition }
-  })
+  }) as never
 }
 
 /**
@@ -88,12 +136,21 @@ const define = (name: string, options: Schemas<unknown, unknown, unknown> & { re
  * })
  * ```
  */
-export const make = <const Name extends string, Payload = void, A = void, E = never, R = never>(
+export const make = <
+  const Name extends string,
+  Payload = void,
+  A = void,
+  E = never,
+  R = never,
+  P extends internal.AnySchema | Fields = Schema.Codec<Payload, unknown>,
+  S extends internal.AnySchema = Schema.Codec<A, unknown>,
+  F extends internal.AnySchema = Schema.Codec<E, unknown>
+>(
   name: Name,
-  options: Schemas<Payload, A, E> & {
-    readonly run: (payload: NoInfer<Payload>) => Effect.Effect<NoInfer<A>, NoInfer<E>, R>
+  options: GivenSchemas<P, S, F> & {
+    readonly run: (payload: NoInfer<PayloadOf<P>>) => Effect.Effect<NoInfer<S["Type"]>, NoInfer<F["Type"]>, R>
   }
-): NoInfer<Task<Payload, Call<A, E, Name>, R>> => define(name, options) as Task<Payload, Call<A, E, Name>, R>
+): NoInfer<Task<PayloadOf<P>, Call<S["Type"], F["Type"], Name, R>, R, SchemaOf<P>, S, F>> => define(name, options)
 
 /**
  * Defines a task that produces a Stream, read with `executor.stream`. It runs at most 16 elements
@@ -111,13 +168,21 @@ export const make = <const Name extends string, Payload = void, A = void, E = ne
  * })
  * ```
  */
-export const stream = <const Name extends string, Payload = void, A = void, E = never, R = never>(
+export const stream = <
+  const Name extends string,
+  Payload = void,
+  A = void,
+  E = never,
+  R = never,
+  P extends internal.AnySchema | Fields = Schema.Codec<Payload, unknown>,
+  S extends internal.AnySchema = Schema.Codec<A, unknown>,
+  F extends internal.AnySchema = Schema.Codec<E, unknown>
+>(
   name: Name,
-  options: Schemas<Payload, A, E> & {
-    readonly run: (payload: NoInfer<Payload>) => Stream.Stream<NoInfer<A>, NoInfer<E>, R>
+  options: GivenSchemas<P, S, F> & {
+    readonly run: (payload: NoInfer<PayloadOf<P>>) => Stream.Stream<NoInfer<S["Type"]>, NoInfer<F["Type"]>, R>
   }
-): NoInfer<Task<Payload, StreamCall<A, E, Name>, R>> =>
-  define(name, options) as Task<Payload, StreamCall<A, E, Name>, R>
+): NoInfer<Task<PayloadOf<P>, StreamCall<S["Type"], F["Type"], Name, R>, R, SchemaOf<P>, S, F>> => define(name, options)
 
 /**
  * Whether the running task has been cancelled or has timed out, for a synchronous loop that cannot be

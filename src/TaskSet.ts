@@ -11,9 +11,13 @@ import * as check from "./internal/check.ts"
 import * as internal from "./internal/task.ts"
 import type * as Task from "./Task.ts"
 
-/** The tasks called `Names`, whose workers are started with `Data`. */
-export interface TaskSet<out Names extends string = string, in Data = void> {
-  readonly "~effect-executor/TaskSet": { readonly names: Names; readonly data: (data: Data) => void }
+/** The tasks called `Names`, whose workers are started with `Data` and give their tasks `Services`. */
+export interface TaskSet<out Names extends string = string, in Data = void, out Services = unknown> {
+  readonly "~effect-executor/TaskSet": {
+    readonly names: Names
+    readonly data: (data: Data) => void
+    readonly services: Services
+  }
   /** The module that a thread or process imports. */
   readonly url: string
 }
@@ -59,13 +63,13 @@ export const make: {
   <T extends Task.Any>(
     url: string | URL,
     tasks: ReadonlyArray<T> & NoInfer<Provided<Services<T>>>
-  ): NoInfer<TaskSet<T["name"]>>
+  ): NoInfer<TaskSet<T["name"], void, never>>
   <T extends Task.Any, Data = void>(
     url: string | URL,
     tasks: ReadonlyArray<T>,
     options: Options<NoInfer<Services<T>>, Data> &
       NoInfer<[Services<T>] extends [never] ? unknown : { readonly layer: object }>
-  ): NoInfer<TaskSet<T["name"], Data>>
+  ): NoInfer<TaskSet<T["name"], Data, Services<T>>>
 } = (url: string | URL, tasks: ReadonlyArray<Task.Any>, options: object = {}): never => {
   check.knownFields(options, ["data", "layer"])
   check.satisfying("tasks", tasks, Array.isArray(tasks), "an array of tasks")

@@ -3,6 +3,7 @@
  */
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
+import * as Inspectable from "effect/Inspectable"
 import * as Layer from "effect/Layer"
 import * as Predicate from "effect/Predicate"
 import type * as Schema from "effect/Schema"
@@ -25,6 +26,7 @@ export interface Definition {
   readonly run: (payload: unknown) => unknown
 }
 
+/** It prints as its name alone: the payload may be large, or a secret. */
 export class Call {
   readonly task: Definition
   readonly payload: unknown
@@ -40,6 +42,18 @@ export class Call {
 
   get [CallTypeId](): string {
     return CallTypeId
+  }
+
+  toString(): string {
+    return `Task.Call(${this.name})`
+  }
+
+  toJSON(): unknown {
+    return { _id: "Task.Call", name: this.name }
+  }
+
+  [Inspectable.NodeInspectSymbol](): string {
+    return this.toString()
   }
 }
 
