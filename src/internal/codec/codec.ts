@@ -12,7 +12,7 @@ import * as SchemaParser from "effect/SchemaParser"
 import * as Transferable from "effect/workers/Transferable"
 import { type AnySchema, declarationsOf } from "./declarations.ts"
 import * as Ending from "./ending.ts"
-import { type Direction, EndingTag, ReasonTag } from "./ending.ts"
+import { describe, type Direction, EndingTag, ReasonTag } from "./ending.ts"
 import type { Declarations } from "./format.ts"
 import type { Reader } from "./reader.ts"
 import type { Writer } from "./writer.ts"
@@ -93,16 +93,22 @@ type Fail = (
   detail: string
 ) => unknown
 
+/** What a caller gets for a value that could not cross. */
+export const codecFailure = (
+  direction: Direction,
+  problem: unknown,
+  fail: Fail,
+  task: string,
+  cause: unknown = problem
+): AnyExit => {
+  const way = direction === "payload" ? "to" : "back from"
+  const detail = `the ${direction} of ${task} could not be sent ${way} the worker: ${describe(problem)}`
+  return Exit.fail(fail({ _tag: "Codec", direction, cause }, detail))
+}
+
 export class Uncodable extends Ending.Uncodable {
   toExit(fail: Fail, task: string): AnyExit {
-    const { cause, direction, problem } = this
-    const way = direction === "payload" ? "to" : "back from"
-    return Exit.fail(
-      fail(
-        { _tag: "Codec", direction, cause },
-        `the ${direction} of ${task} could not be sent ${way} the worker: ${problem}`
-      )
-    )
+    return codecFailure(this.direction, this.problem, fail, task, this.cause)
   }
 }
 
@@ -134,8 +140,8 @@ export const readExit = (reader: Reader, codec: TaskCodec<TaskSchemas>, isStream
   try {
     if (ending === EndingTag.Success) return isStream ? Exit.void : Exit.succeed(codec.result.read(reader))
     if (ending === EndingTag.Failure) return Exit.failCause(readCause(reader, codec.error))
-    return new Uncodable(reader.value() as Direction, reader.value(), reader.value()).toExit(fail, codec.task.name)
+    return codecFailure(reader.value() as Direction, reader.value(), fail, codec.task.name, reader.value())
   } catch (problem) {
-    return new Uncodable(ending === EndingTag.Success ? "result" : "error", problem).toExit(fail, codec.task.name)
+    return codecFailure(ending === EndingTag.Success ? "result" : "error", problem, fail, codec.task.name)
   }
 }

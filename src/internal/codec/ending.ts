@@ -1,6 +1,8 @@
 /**
  * How a task ended, as a frame holds it. There is no Effect here, so that a plain module's worker can write one.
  */
+import { isError } from "./kinds.ts"
+import { snapshot, snapshotSize } from "./snapshot.ts"
 import type { Writer } from "./writer.ts"
 
 /** Stored in BullMQ results: never renumber. */
@@ -28,30 +30,56 @@ export interface Encoder {
 
 export type Direction = "payload" | "result" | "error"
 
+/** Whatever was thrown, in words. */
+export const describe = (problem: unknown): string => {
+  const copy = snapshot(problem, undefined, 20_000)
+  const text = isError(copy) ? copy.message : copy
+  return typeof text === "object" && text !== null ? "something that is not an Error was thrown" : String(text)
+}
+
 /** A value that could not cross. In a worker it stands in for the task's failure. */
 export class Uncodable {
+  readonly #problem: string
   readonly direction: Direction
-  readonly problem: string
   readonly cause: unknown
 
   constructor(direction: Direction, problem: unknown, cause: unknown = problem) {
     this.direction = direction
-    this.problem = problem instanceof Error ? problem.message : String(problem)
+    this.#problem = describe(problem)
     this.cause = cause
+  }
+
+  get problem(): string {
+    return this.#problem
+  }
+
+  /** Unlike `instanceof`, this asks nothing of a Proxy that a task has thrown. */
+  static is(value: unknown): value is Uncodable {
+    return typeof value === "object" && value !== null && #problem in value
   }
 }
 
-/** Without an encoder the errors are sent as nearly as they can be, as for a log line or a span. */
-export const writeCause = (writer: Writer, cause: Reasons, encoder?: Encoder): void => {
-  writer.int(cause.reasons.length)
-  for (const reason of cause.reasons) {
+/** A Schema carries an error's fields, but not where it was thrown or why. */
+const originOf = (error: unknown): Array<unknown> => {
+  try {
+    return isError(error) ? [error.stack, error.cause] : []
+  } catch {
+    return []
+  }
+}
+
+/** Without an encoder the errors are snapshots, as for a log line or a span. `context` is as for `snapshot`. */
+export const writeCause = (writer: Writer, { reasons }: Reasons, encoder?: Encoder, context?: unknown): void => {
+  const size = Math.max(snapshotSize / reasons.length, 2048)
+  writer.int(reasons.length)
+  for (const reason of reasons) {
     writer.byte(ReasonTag[reason._tag])
-    if (reason._tag === "Die") writer.lenient(reason.defect)
+    if (reason._tag === "Die") writer.snapshot(reason.defect, context, size)
     if (reason._tag !== "Fail") continue
-    if (encoder === undefined) writer.lenient(reason.error)
+    if (encoder === undefined) writer.snapshot(reason.error, context, size)
     else encoder.write(writer, reason.error, false)
-    // A Schema carries an error's fields, but not where it was thrown or why.
-    writer.lenient(reason.error instanceof Error ? [reason.error.stack, reason.error.cause] : [])
+    // A snapshot has them already, unless it hid them.
+    writer.snapshot(encoder === undefined ? [] : originOf(reason.error), context, size)
   }
 }
 
@@ -62,18 +90,20 @@ const culpritOf = ({ reasons }: Reasons): unknown =>
 /**
  * Writes how a task ended and sends it. If either fails it starts again, with the reason in its place.
  * `begin` starts a frame that may hold `limit` bytes. A stream has no `result`, and a plain function no `error`.
+ * `context` is as for `snapshot`.
  */
 export const sendExit = <A>(
   ending: Ending,
   encoders: { readonly result: Encoder | undefined; readonly error: Encoder | undefined },
   limit: number,
-  frame: { begin(limit: number): Writer; send(): A }
+  frame: { begin(limit: number): Writer; send(): A },
+  context?: unknown
 ): A => {
   let uncodable = ending._tag === "Failure" ? culpritOf(ending.cause) : undefined
-  if (!(uncodable instanceof Uncodable)) {
+  if (!Uncodable.is(uncodable)) {
     try {
       const writer = frame.begin(limit).byte(EndingTag[ending._tag])
-      if (ending._tag === "Failure") writeCause(writer, ending.cause, encoders.error)
+      if (ending._tag === "Failure") writeCause(writer, ending.cause, encoders.error, context)
       else encoders.result?.write(writer, ending.value)
       return frame.send()
     } catch (problem) {
@@ -87,7 +117,7 @@ export const sendExit = <A>(
     .begin(1024 * 1024)
     .byte(EndingTag.Uncodable)
     .value(direction)
-    .value(problem.slice(0, 10_000))
-    .lenient(cause)
+    .value(problem)
+    .snapshot(cause, context)
   return frame.send()
 }

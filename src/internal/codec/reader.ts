@@ -1,5 +1,5 @@
-import { binaryKinds, type Declarations, errorKinds, Tag } from "./format.ts"
-import { NodeBuffer } from "./runtime.ts"
+import { type Declarations, errorKinds, Tag } from "./format.ts"
+import { viewOf } from "./runtime.ts"
 import { type Encoding, Text } from "./text.ts"
 
 const unfinished = Symbol("unfinished")
@@ -7,14 +7,6 @@ const unfinished = Symbol("unfinished")
 /** Not assignment: a key such as `__proto__` must stay a key. */
 const define = (target: object, key: PropertyKey, value: unknown, enumerable: boolean): unknown =>
   Object.defineProperty(target, key, { value, enumerable, writable: true, configurable: true })
-
-const binary = (kind: number, buffer: ArrayBufferLike, byteOffset: number, byteLength: number): unknown => {
-  const name = binaryKinds[kind]
-  if (name === "ArrayBuffer") return buffer
-  if (name === "Buffer" && NodeBuffer !== undefined) return NodeBuffer.from(buffer, byteOffset, byteLength)
-  const View = Reflect.get(globalThis, name)
-  return new View(buffer, byteOffset, byteLength / (View.BYTES_PER_ELEMENT ?? 1))
-}
 
 /** Reads what a `Writer` wrote. Nothing that it gives refers to its bytes, which may be reused at once. */
 export class Reader {
@@ -139,11 +131,11 @@ export class Reader {
       case Tag.Bytes: {
         const kind = this.byte()
         const copy = new Uint8Array(this.bytes.subarray(this.position + 4, (this.position = this.end())))
-        return this.remember(binary(kind, copy.buffer, 0, copy.length))
+        return this.remember(viewOf(kind, copy.buffer, 0, copy.length))
       }
       case Tag.View:
         return this.remember(
-          binary(this.byte(), this.attachments[this.int()] as ArrayBufferLike, this.float(), this.float())
+          viewOf(this.byte(), this.attachments[this.int()] as ArrayBufferLike, this.float(), this.float())
         )
       case Tag.Attached:
         return this.remember(this.attachments[this.int()])

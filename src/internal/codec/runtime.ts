@@ -2,6 +2,7 @@
  * What only some runtimes have. It is looked up, never imported, so that the codec loads anywhere.
  */
 import type * as Threads from "node:worker_threads"
+import { binaryKinds } from "./format.ts"
 
 interface Builtins {
   readonly "node:worker_threads": Partial<typeof Threads>
@@ -19,3 +20,13 @@ export const allocate = (size: number): Uint8Array<ArrayBuffer> =>
 /** A page that is not cross-origin isolated has no `SharedArrayBuffer` to compare with. */
 export const isShared = (buffer: object): buffer is SharedArrayBuffer =>
   Reflect.get(buffer, Symbol.toStringTag) === "SharedArrayBuffer"
+
+/** One of `binaryKinds` over a buffer. Without `byteLength` it follows the buffer's length. */
+export const viewOf = (kind: number, buffer: ArrayBufferLike, byteOffset: number, byteLength?: number): unknown => {
+  const name = binaryKinds[kind]
+  if (name === "ArrayBuffer") return buffer
+  if (name === "Buffer" && NodeBuffer !== undefined) return NodeBuffer.from(buffer, byteOffset, byteLength)
+  const View = Reflect.get(globalThis, name)
+  if (View === undefined) throw new TypeError(`this runtime has no ${name ?? "such kind of buffer"}`)
+  return new View(buffer, byteOffset, byteLength && byteLength / (View.BYTES_PER_ELEMENT ?? 1))
+}

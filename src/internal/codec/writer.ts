@@ -1,6 +1,7 @@
 import type * as Threads from "node:worker_threads"
 import { binaryKinds, type Declarations, errorKinds, prototypesOf, Tag } from "./format.ts"
 import { allocate, builtin, isShared as isSharedBuffer } from "./runtime.ts"
+import { snapshot } from "./snapshot.ts"
 import { Text } from "./text.ts"
 
 const binaryPrototypes = prototypesOf(binaryKinds)
@@ -32,7 +33,6 @@ export class Writer {
   private attachedBytes = 0
   private declarations: Declarations | undefined = undefined
   private transferable: ReadonlyArray<unknown> = nothing
-  private isLenient = false
   /** The objects written so far. Most values have only one, and need no map. */
   private root: object | undefined = undefined
   private seen: Map<object, number> | undefined = undefined
@@ -102,18 +102,18 @@ export class Writer {
     return this
   }
 
-  /** Writes the nearest thing to a value that has no Schema, such as a defect or a log message. */
+  /** Writes a `snapshot` of a value. It does not count against the limit, so it cannot change how a task ends. */
+  snapshot(value: unknown, context?: unknown, size?: number): this {
+    const copy = snapshot(value, context, size)
+    const { limit, size: before } = this
+    this.limit = Infinity
+    this.value(copy)
+    this.limit = limit + this.size - before
+    return this
+  }
+
   lenient(value: unknown): this {
-    const { length } = this
-    this.isLenient = true
-    try {
-      return this.value(value)
-    } catch {
-      this.length = length
-      return this.value(Object.prototype.toString.call(value))
-    } finally {
-      this.isLenient = false
-    }
+    return this.snapshot(value)
   }
 
   private reserve(size: number): number {
@@ -153,18 +153,17 @@ export class Writer {
       case "symbol": {
         const key = Symbol.keyFor(value)
         return key === undefined
-          ? this.refuse(value, "a symbol that is not from Symbol.for")
+          ? this.refuse("a symbol that is not from Symbol.for")
           : this.byte(Tag.Symbol).string(key)
       }
       case "function":
-        return this.refuse(value, "a function")
+        return this.refuse("a function")
       default:
         return value === null ? this.byte(Tag.Null) : this.object(value as object)
     }
   }
 
-  private refuse(value: unknown, what: string): unknown {
-    if (this.isLenient) return this.string(typeof value === "function" ? `[Function: ${value.name}]` : String(value))
+  private refuse(what: string): unknown {
     throw new TypeError(`${what} cannot be sent to or from a worker`)
   }
 
@@ -217,7 +216,7 @@ export class Writer {
       return
     }
     if (errorPrototypes.has(prototype)) return this.error(value as Error, errorPrototypes.get(prototype)!)
-    return this.isLenient ? this.approximate(value) : this.instance(value)
+    return this.instance(value)
   }
 
   private each(values: Iterable<unknown>): void {
@@ -240,7 +239,7 @@ export class Writer {
       this.string(key)
       this.any(record[key])
     }
-    for (const key of this.isLenient ? nothing : Object.getOwnPropertySymbols(value)) {
+    for (const key of Object.getOwnPropertySymbols(value)) {
       if (Object.prototype.propertyIsEnumerable.call(value, key)) this.each([key, record[key]])
     }
     this.byte(Tag.End)
@@ -260,9 +259,9 @@ export class Writer {
       ? value
       : { buffer: value, byteLength: value.byteLength, byteOffset: 0 }
     const isShared = isSharedBuffer(buffer)
-    if (!isShared && buffer.detached) return this.refuse(value, "a buffer that has already been transferred")
-    const mayAttach = this.canAttach && !this.isLenient
-    if (isShared && !this.isLenient && !mayAttach) return this.refuse(value, "shared memory needs Workers.threads, and")
+    if (!isShared && buffer.detached) return this.refuse("a buffer that has already been transferred")
+    const mayAttach = this.canAttach
+    if (isShared && !mayAttach) return this.refuse("shared memory needs Workers.threads, and")
     if (mayAttach && (isShared || (this.transferable.includes(buffer) && mayTransfer(buffer, byteLength)))) {
       this.movesBuffers ||= !isShared
       return this.byte(Tag.View).byte(kind).attach(buffer, !isShared).float(byteOffset).float(byteLength)
@@ -291,19 +290,12 @@ export class Writer {
   private instance(value: object): unknown {
     const isShared = isSharedBuffer(value)
     if (isShared || this.transferable.includes(value)) {
-      if (!this.canAttach) return this.refuse(value, `a ${nameOf(value)} needs Workers.threads, and`)
+      if (!this.canAttach) return this.refuse(`a ${nameOf(value)} needs Workers.threads, and`)
       this.movesBuffers ||= !isShared
       return this.byte(Tag.Attached).attach(value, !isShared)
     }
     const declared = this.declarations?.encode(value)
     if (declared !== undefined) return this.byte(Tag.Declared).each(declared)
-    return this.refuse(value, `without a Schema that can encode it, an instance of ${nameOf(value)}`)
-  }
-
-  private approximate(value: object): unknown {
-    if (value instanceof Error) return this.error(value, 0)
-    if (!("toJSON" in value) || typeof value.toJSON !== "function") return this.byte(Tag.Object).fields(value)
-    // `toJSON` is how Effect's own types show themselves, and how a `Redacted` hides its value.
-    return this.byte(Tag.Declared).each(["", value.toJSON()])
+    return this.refuse(`without a Schema that can encode it, an instance of ${nameOf(value)}`)
   }
 }

@@ -1,0 +1,40 @@
+import { Reader } from "../../src/internal/codec/reader.ts"
+import { schemaless } from "../../src/internal/codec/schemaless.ts"
+import { Writer } from "../../src/internal/codec/writer.ts"
+
+export const destinations = ["threads", "processes", "store"] as const
+
+/** What the other side would read. Attachments go through the structured clone, as they do on a port. */
+export const readerOf = (writer: Writer) =>
+  new Reader(
+    new Uint8Array(writer.bytes.subarray(1, writer.length)),
+    structuredClone(writer.attachments, { transfer: writer.transfers })
+  )
+
+export const cross = (value, destination = "threads", codec = schemaless) => {
+  const writer = new Writer(destination).begin(0)
+  codec.write(writer, value)
+  return codec.read(readerOf(writer))
+}
+
+export const nested = (depth: number, wrap = (inner) => ({ inner })) => {
+  let value = null
+  for (let i = 0; i < depth; i++) value = wrap(value)
+  return value
+}
+
+/** A seeded source of choices. */
+export const randomFrom = (seed: number) => {
+  let state = Math.imul(seed + 1, 0x9e3779b1) | 1
+  const below = (bound: number) => {
+    state ^= state << 13
+    state ^= state >>> 17
+    state ^= state << 5
+    return Math.floor(((state >>> 0) / 2 ** 32) * bound)
+  }
+  return {
+    below,
+    pick: (choices) => choices[below(choices.length)],
+    some: (most: number, make) => Array.from({ length: below(most + 1) }, (_, i) => make(i))
+  }
+}
