@@ -1,0 +1,137 @@
+/**
+ * A seeded discrete-event model of a pool in front of a service, for trying the adaptive limit on many shapes of
+ * service in little time.
+ */
+import { AdaptiveLimit } from "../../src/internal/pool/adaptive.ts"
+
+export const seeded = (seed) => () => {
+  seed = (seed + 0x6d2b79f5) | 0
+  let bits = Math.imul(seed ^ (seed >>> 15), seed | 1)
+  bits ^= bits + Math.imul(bits ^ (bits >>> 7), bits | 61)
+  return ((bits ^ (bits >>> 14)) >>> 0) / 2 ** 32
+}
+
+/** How many times slower a service is at a load, which is 1 at its capacity. */
+export const curves = {
+  square: (load) => Math.max(1, load) ** 2,
+  gentle: (load) => Math.max(1, load) ** 1.2,
+  cube: (load) => Math.max(1, load) ** 3,
+  soft: (load) => 1 + Math.max(0, load - 1) ** 2,
+  smooth: (load) => 1 + load ** 3,
+  steep: (load) => 1 + 4 * Math.max(0, load - 1) + 4 * Math.max(0, load - 1) ** 2,
+  cores: (load) => Math.max(1, load)
+}
+
+/** A task's length, as a multiple of the mean. */
+export const lengths = {
+  fixed: () => 1,
+  jittered: (random) => 0.7 + 0.6 * random(),
+  exponential: (random) => -Math.log(1 - random()),
+  mixed: (random) => (random() < 0.1 ? 20 : 1) / 2.9,
+  halves: (random) => (random() < 0.5 ? 10 : 1) / 5.5,
+  rare: (random) => (random() < 0.01 ? 100 : 1) / 1.99
+}
+
+class Events {
+  items = []
+
+  get next() {
+    return this.items[0]?.at ?? Infinity
+  }
+
+  push(event) {
+    const { items } = this
+    let i = items.length
+    for (; i > 0 && items[(i - 1) >> 1].at > event.at; i = (i - 1) >> 1) items[i] = items[(i - 1) >> 1]
+    items[i] = event
+  }
+
+  pop() {
+    const { items } = this
+    const [first, last] = [items[0], items.pop()]
+    if (items.length === 0) return first
+    let i = 0
+    for (let child = 1; child < items.length; i = child, child = 2 * i + 1) {
+      if (child + 1 < items.length && items[child + 1].at < items[child].at) child++
+      if (items[child].at >= last.at) break
+      items[i] = items[child]
+    }
+    items[i] = last
+    return first
+  }
+}
+
+/**
+ * Runs the phases in turn, and gives what happened in each after its first `grace` milliseconds. A phase has
+ * `millis`, `grace`, `capacity`, `latency`, and `callers` (a closed loop) or `rate` (arrivals a millisecond). Its
+ * `fails(load, random)` gives the time after which a task fails, if it does.
+ *
+ * A task's time is fixed by the load at its start, unless `isShared`: then all progress at the pace of the moment.
+ */
+export const simulate = (options, phases) => {
+  const { bootMillis = 0, coreSize = 1, isShared = false, maxSize = 5000, seed = 1, tasksPerWorker = 1 } = options
+  const { curve = curves.square, length = lengths.fixed } = options
+  const random = seeded(seed)
+  const controller = new AdaptiveLimit(coreSize, maxSize, tasksPerWorker)
+  // Shared tasks end at an amount of progress, and the others at a time.
+  const [timed, shared] = [new Events(), new Events()]
+  let [now, progress, running, queued, workers, booted] = [0, 0, 0, 0, 0, 0]
+
+  return phases.map(({ callers = Infinity, capacity, fails, grace = 0, latency, millis, rate }) => {
+    const [from, end] = [now + grace, now + millis]
+    const seen = { successes: 0, failures: 0, time: 0, limitTime: 0, highest: 0 }
+    const waiting = () => (rate === undefined ? callers - running : queued)
+    const start = () => {
+      const load = ++running / capacity
+      if (rate !== undefined) queued--
+      const failure = fails?.(load, random)
+      const work = latency * length(random, load)
+      if (failure !== undefined) timed.push({ at: now + failure, since: now, succeeded: false })
+      else if (isShared) shared.push({ at: progress + work, since: now, succeeded: true })
+      else timed.push({ at: now + work * curve(load), since: now, succeeded: true })
+    }
+    const finish = ({ since, succeeded }) => {
+      controller.record(now, now - since, succeeded, running, waiting() > 0)
+      running--
+      if (now < from) return
+      seen[succeeded ? "successes" : "failures"]++
+      if (succeeded) seen.time += now - since
+    }
+    let arrival = rate === undefined ? Infinity : now
+    while (now < end) {
+      const { limit } = controller
+      while (waiting() > 0 && running < Math.min(limit, booted) * tasksPerWorker) start()
+      for (; workers < limit && workers * tasksPerWorker < running + waiting(); workers++)
+        timed.push({ at: now + bootMillis })
+      const slowness = curve(running / capacity)
+      const sharedEnd = now + Math.max(0, shared.next - progress) * slowness
+      const next = Math.min(arrival, timed.next, sharedEnd, end)
+      progress += (next - now) / slowness
+      seen.limitTime += limit * Math.max(0, next - Math.max(now, from))
+      if (next > from) seen.highest = Math.max(seen.highest, limit)
+      now = next
+      if (now === arrival) {
+        queued = Math.min(queued + 1, 1024)
+        arrival += lengths.exponential(random) / rate
+      } else if (now === sharedEnd) finish(shared.pop())
+      else if (now === timed.next) {
+        const event = timed.pop()
+        if (event.since === undefined) booted++
+        else finish(event)
+      }
+    }
+    let best = 0
+    for (let size = 1; size <= 4 * capacity && size < Infinity && size <= maxSize; size++)
+      best = Math.max(best, size / (latency * curve(size / capacity)))
+    const goodput = seen.successes / (end - from)
+    return {
+      /** Of the best fixed size's, or of the rate if that is lower. */
+      goodput: goodput / Math.min(best, rate ?? Infinity),
+      /** Over the unloaded latency. */
+      latency: seen.time / seen.successes / latency,
+      failures: seen.failures / (seen.failures + seen.successes),
+      limit: seen.limitTime / (end - from),
+      highest: seen.highest
+    }
+  })
+}
