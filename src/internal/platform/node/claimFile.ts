@@ -1,7 +1,7 @@
 import { closeSync, openSync, unlinkSync, writeSync } from "node:fs"
 import { tmpdir } from "node:os"
 import { join } from "node:path"
-import { claimFileBytes } from "../../channel/fileClaims.ts"
+import { claimFileBytes } from "./fileClaims.ts"
 
 /** A file without a name, in memory where the system has a place for that. A container may have only one of the two. */
 export const openClaimFile = (): number => {

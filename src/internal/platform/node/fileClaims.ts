@@ -1,5 +1,5 @@
 import { readSync, writeSync } from "node:fs"
-import { type Claims, slotCount, slotOf } from "./claims.ts"
+import { type Claims, slotCount, slotOf } from "../../channel/claims.ts"
 
 /** The file is two tables of one word a slot: the parent's, then the worker's. */
 const tableBytes = slotCount * 4

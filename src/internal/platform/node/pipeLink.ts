@@ -1,7 +1,7 @@
 import type { Readable } from "node:stream"
-import type { Link, Receiver } from "./protocol.ts"
-import { Reader } from "../codec/reader.ts"
-import { Writer } from "../codec/writer.ts"
+import type { Link, Receiver } from "../../channel/protocol.ts"
+import { Reader } from "../../codec/reader.ts"
+import { Writer } from "../../codec/writer.ts"
 
 /**
  * The link between two processes: frames behind their lengths, on a pipe each way. Node's own channel
