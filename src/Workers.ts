@@ -6,15 +6,21 @@ import type * as ByteSize from "effect/ByteSize"
 import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import type { NoInfer } from "effect/Types"
+import { launchers } from "#platform/parent"
+import { slotCount } from "./internal/channel/claims.ts"
 import * as check from "./internal/check.ts"
-import { defineWorkers } from "./internal/pool/backend.ts"
-import type { Launch } from "./internal/parent/child.ts"
 import * as Fibers from "./internal/fibers/backend.ts"
 import { checkData, type DataArguments, taskSetOf } from "./internal/fibers/thisThread.ts"
-import { launchProcess } from "./internal/platform/node/process.ts"
 import * as Remote from "./internal/parent/backend.ts"
-import { checkLaunchOptions, type LaunchOptions, type Spawn } from "./internal/pool/launchOptions.ts"
-import { launchThread } from "./internal/platform/node/thread.ts"
+import type { OutputReader, WorkerSettings } from "./internal/parent/settings.ts"
+import { type Backend, defineWorkers, type Host } from "./internal/pool/backend.ts"
+import {
+  cannotHonour,
+  checkLaunchOptions,
+  launchFields,
+  type LaunchOptions,
+  type Spawn
+} from "./internal/pool/launchOptions.ts"
 import type { TaskSet } from "./TaskSet.ts"
 
 export type { Spawn } from "./internal/pool/launchOptions.ts"
@@ -27,7 +33,10 @@ export interface Workers<out Names extends string = string, out Provided = unkno
   readonly "~effect-executor/Workers": { readonly names: Names; readonly provided: Provided }
 }
 
-/** How workers are run, beside the `data` that their task set may ask for. Fibers use only `spawn`, `cancelGrace` and `concurrency`. */
+/**
+ * How workers are run, beside the `data` that their task set may ask for. An option that this kind of worker
+ * cannot honour, or not on this runtime, gets a warning.
+ */
 export interface Options extends LaunchOptions {
   /** Called before each worker starts, to name it or set it up. */
   readonly spawn?: Spawn | undefined
@@ -41,6 +50,13 @@ export interface Options extends LaunchOptions {
    * and `stats.active` counts tasks. The default is 1.
    */
   readonly concurrency?: number | undefined
+  /**
+   * Reads each worker's standard output, which otherwise goes to the program's own. A worker that is far ahead
+   * of its reader waits for it. Whatever the reader leaves unread goes to the program's own after all.
+   */
+  readonly stdout?: OutputReader | undefined
+  /** Reads each worker's standard error, as `stdout` does. */
+  readonly stderr?: OutputReader | undefined
   /** How long a worker may take to load its module and build its layer. The default is 30 seconds. */
   readonly startTimeout?: Duration.Input | undefined
   /** Replaces a worker after this many tasks. */
@@ -55,11 +71,9 @@ export interface Options extends LaunchOptions {
 
 type Given = Options & { readonly data?: unknown }
 
-// Fibers accept and ignore the rest, so that a test can swap the kind and keep the options.
-const fields = [
-  ...["data", "spawn", "cancelGrace", "env", "execArgv", "resourceLimits", "startTimeout", "maxTasks", "maxMemory"],
-  ...["maxMessageSize", "lookAhead", "concurrency"]
-]
+// Fibers accept these with a warning, so that a test can swap the kind and keep the options.
+const remoteFields = ["startTimeout", "maxTasks", "maxMemory", "maxMessageSize", "stdout", "stderr"] as const
+const fields = ["data", "spawn", "cancelGrace", "concurrency", "lookAhead", ...launchFields, ...remoteFields]
 
 const concurrencyOf = (options: Options): number => check.integer("concurrency", options.concurrency ?? 1, 1)
 
@@ -78,50 +92,75 @@ export const fibers: {
         check.checked(() => {
           check.knownFields(options, fields)
           const set = tasks === undefined ? undefined : taskSetOf(tasks)
-          return Fibers.open(host, {
+          const backend = Fibers.open(host, {
             set,
             data: set && checkData(set, options.data),
             cancelGrace: check.millis("cancelGrace", options.cancelGrace ?? 1000),
             concurrency: concurrencyOf(options)
           })
+          return Effect.map(backend, (backend) => warningOfUnused(host, options, backend))
         })
       )
   })
 
-const remote = <Names extends string>(
-  kind: Remote.Terms["kind"],
-  launch: Launch,
-  tasks: unknown,
-  options: Given = {}
-): Workers<Names> => {
-  const terms = (): Remote.Terms => {
-    check.knownFields(options, fields)
-    const { data, env, execArgv, resourceLimits } = options
-    const set = taskSetOf(tasks)
-    return {
-      kind,
-      launch,
-      set,
-      data: checkData(set, data),
-      options: checkLaunchOptions({ env, execArgv, resourceLimits }),
-      startTimeout: check.positiveMillis("startTimeout", options.startTimeout ?? 30_000),
-      cancelGrace: check.millis("cancelGrace", options.cancelGrace ?? 1000),
-      maxTasks: check.limit("maxTasks", options.maxTasks ?? Infinity, 1),
-      maxMemory: check.bytes("maxMemory", options.maxMemory, Infinity, Infinity),
-      // Lengths in a frame are 32-bit integers.
-      maxMessageSize: check.bytes("maxMessageSize", options.maxMessageSize, 256 * 2 ** 20, 2 ** 31 - 1),
-      lookAhead: check.boolean("lookAhead", options.lookAhead ?? true),
-      concurrency: concurrencyOf(options)
-    }
+/** Warns of the options that only a thread or process has, now and whenever `spawn` gives one. */
+const warningOfUnused = (host: Host, options: Given, backend: Backend): Backend => {
+  const warn = (given: Options): void => {
+    // Fibers never look ahead, so `lookAhead: false` is honoured.
+    const unused = [...launchFields, ...remoteFields, ...(given.lookAhead ? (["lookAhead"] as const) : [])]
+    for (const field of unused.filter((field) => given[field] !== undefined))
+      host.warn(field, cannotHonour(field, "it is for threads and processes, and these workers are fibers"))
   }
-  return defineWorkers({
-    spawn: options.spawn,
-    open: (host) => Effect.flatMap(check.checked(terms), (terms) => Remote.open(host, terms))
-  })
+  warn(options)
+  return { ...backend, serve: (supervisor) => (warn(supervisor.launch), backend.serve(supervisor)) }
 }
 
+const checkSettings = (host: Host, kind: WorkerSettings["kind"], tasks: unknown, options: Given): WorkerSettings => {
+  check.knownFields(options, fields)
+  const set = taskSetOf(tasks)
+  const capped = (field: string, value: number, most: number): number => {
+    if (value > most) host.warn(field, `uses ${most} for ${field}, the nearest to ${value} that ${kind} can have`)
+    return Math.min(value, most)
+  }
+  return {
+    kind,
+    set,
+    data: checkData(set, options.data),
+    launch: checkLaunchOptions(options),
+    startTimeout: check.positiveMillis("startTimeout", options.startTimeout ?? 30_000),
+    cancelGrace: check.millis("cancelGrace", options.cancelGrace ?? 1000),
+    maxTasks: check.limit("maxTasks", options.maxTasks ?? Infinity, 1),
+    maxMemory: check.bytes("maxMemory", options.maxMemory, Infinity, Infinity),
+    // Lengths in a frame are 32-bit integers.
+    maxMessageSize: capped(
+      "maxMessageSize",
+      check.bytes("maxMessageSize", options.maxMessageSize, 2 ** 28, Infinity),
+      2 ** 31 - 1
+    ),
+    lookAhead: check.boolean("lookAhead", options.lookAhead ?? true),
+    // Each task in flight needs a slot of the claim table, and look-ahead may take the other half.
+    concurrency: capped("concurrency", concurrencyOf(options), slotCount / 2),
+    stdout: check.optionalFunction("stdout", options.stdout),
+    stderr: check.optionalFunction("stderr", options.stderr)
+  }
+}
+
+const remote = <Names extends string>(
+  kind: WorkerSettings["kind"],
+  tasks: unknown,
+  options: Given = {}
+): Workers<Names> =>
+  defineWorkers({
+    spawn: options.spawn,
+    open: (host) =>
+      Effect.flatMap(
+        check.checked(() => checkSettings(host, kind, tasks, options)),
+        (settings) => Remote.open(host, launchers()[kind], settings)
+      )
+  })
+
 /**
- * A worker thread for each worker: the choice for CPU work.
+ * A worker thread for each worker, or a Web Worker in a browser: the choice for CPU work.
  *
  * @example
  * ```ts
@@ -134,13 +173,14 @@ const remote = <Names extends string>(
 export const threads = <Names extends string, Data>(
   tasks: TaskSet<Names, Data>,
   ...[options]: DataArguments<Options, Data>
-): NoInfer<Workers<Names>> => remote("threads", launchThread, tasks, options)
+): NoInfer<Workers<Names>> => remote("threads", tasks, options)
 
 /**
  * A child process for each worker: slower to talk to than a thread, but it survives a crash in native
  * code and loads addons that threads cannot. Transferable buffers are copied, and memory cannot be shared.
+ * It needs Node, Bun or Deno.
  */
 export const processes = <Names extends string, Data>(
   tasks: TaskSet<Names, Data>,
   ...[options]: DataArguments<Options, Data>
-): NoInfer<Workers<Names>> => remote("processes", launchProcess, tasks, options)
+): NoInfer<Workers<Names>> => remote("processes", tasks, options)

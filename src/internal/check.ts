@@ -7,14 +7,11 @@ import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import * as Predicate from "effect/Predicate"
-import { inspect } from "node:util"
 import { InvalidOptionsError } from "../errors.ts"
+import { inspect } from "./platform/inspect.ts"
 
 /** Shows a value on one line, with its control characters escaped. */
-export const show = (value: unknown): string =>
-  Duration.isDuration(value)
-    ? Duration.format(value)
-    : inspect(value, { depth: 1, breakLength: Infinity, maxStringLength: 200, maxArrayLength: 10 })
+export const show = (value: unknown): string => (Duration.isDuration(value) ? Duration.format(value) : inspect(value))
 
 export const invalid = (field: string, value: unknown, expected: string): InvalidOptionsError =>
   new InvalidOptionsError({ field, message: `${field} must be ${expected}, but is ${show(value)}` })

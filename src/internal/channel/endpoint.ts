@@ -1,5 +1,5 @@
 import type { Claims } from "./claims.ts"
-import type { Link } from "./protocol.ts"
+import type { Link } from "./link.ts"
 
 /** All that a worker needs of its runtime. `connect` of `#platform/worker` makes one from what the boot script was given. */
 export interface Endpoint {

@@ -1,193 +1,179 @@
 /**
  * The life of a thread or process, from the outside: launch, wait until it is ready, serve, close.
  */
-import * as Clock from "effect/Clock"
-import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
-import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
 import * as Latch from "effect/Latch"
-import * as References from "effect/References"
 import type * as Scope from "effect/Scope"
-import { realpathSync } from "node:fs"
-import { fileURLToPath } from "node:url"
-import { InvalidOptionsError } from "../../errors.ts"
-import * as check from "../check.ts"
-import { liveSleep } from "../liveClock.ts"
-import { Codec } from "../codec/codec.ts"
-import { post, type Setup, ToParent, ToWorker } from "../channel/protocol.ts"
+import { type ExecutionError, InvalidOptionsError } from "../../errors.ts"
+import { bundlerAdvice, workerUrlKey } from "../bundled.ts"
 import { Writer } from "../codec/writer.ts"
-import type { TaskSetDefinition } from "../task.ts"
-import type { Backend, Host, Supervisor } from "../pool/backend.ts"
-import { type Ending, type Launch, workerMark } from "./child.ts"
-import { Connection } from "./connection.ts"
 import { makeCallerRunner, refuseClosures } from "../fibers/thisThread.ts"
-import { hold } from "../platform/node/hold.ts"
-import { Replay } from "./replay.ts"
-import { describeCause, type LaunchOptions } from "../pool/launchOptions.ts"
+import { liveSleep } from "../liveClock.ts"
+import { nextTurn } from "../platform/nextTurn.ts"
+import { pathOf } from "../platform/paths.ts"
+import type { Backend, Host, Supervisor } from "../pool/backend.ts"
+import { describeCause, mergeLaunchOptions } from "../pool/launchOptions.ts"
+import type { Ending, Launcher, OutputName, WorkerLayer } from "./child.ts"
+import { describeDeath, describeEnding } from "./ending.ts"
+import { bootOf, shakeHands, writeData } from "./handshake.ts"
+import { hold, WorkerHandle } from "./hold.ts"
+import { readOutput } from "./output.ts"
+import type { WorkerSettings } from "./settings.ts"
 
 /** How long a worker that is retired in good order has to release its layer, unless `cancelGrace` is longer. */
 const closeTimeout = 5000
 /** A thread inside a blocking system call cannot be ended. After this long it is given up on. */
 const killPatience = 2000
 
-/** The options of `Workers.threads` and `Workers.processes`, checked. Durations are in milliseconds. */
-export interface Terms {
-  readonly kind: "threads" | "processes"
-  readonly launch: Launch
-  readonly options: LaunchOptions
-  readonly set: TaskSetDefinition
-  readonly data: unknown
-  readonly startTimeout: number
-  readonly cancelGrace: number
-  readonly maxTasks: number
-  readonly maxMemory: number
-  readonly maxMessageSize: number
-  readonly lookAhead: boolean
-  readonly concurrency: number
+/** What the workers of one pool share. */
+interface Shared {
+  readonly host: Host
+  readonly settings: WorkerSettings
+  readonly launcher: Launcher
+  readonly workerLayer: WorkerLayer
 }
 
-const pathOf = (url: string): string => (url.startsWith("file:") ? fileURLToPath(url) : url)
+/** How long closing may take: a pool that is stopping cannot wait long. */
+const closingTime = ({ host, settings: { cancelGrace } }: Shared): Effect.Effect<void> =>
+  Effect.raceFirst(
+    liveSleep(Math.max(closeTimeout, cancelGrace)),
+    Effect.andThen(host.stopping, liveSleep(cancelGrace))
+  )
 
-const realPath = (path: string): string | undefined => {
-  try {
-    return realpathSync(path)
-  } catch {
-    return undefined
-  }
-}
-
-/** A worker imports its module, so that must not be the one which starts the pool. */
-const refuseMainProgram = ({ url }: TaskSetDefinition): void => {
-  const own = realPath(pathOf(url))
-  const main = process.argv[1]
-  const isMain = own !== undefined && main !== undefined && [main, `${main}.js`].some((path) => realPath(path) === own)
-  if (!isMain && Reflect.get(globalThis, workerMark) !== url) return
-  throw new InvalidOptionsError({
-    field: "workers",
-    message:
-      `The TaskSet is in ${pathOf(url)}, which also starts this pool, so every worker would run the program again. ` +
-      `Keep the tasks in a module of their own, and in a bundle make that module an entry point of its own`
+const readerFor = Effect.fnUntraced(function* (shared: Shared, { info }: Supervisor, name: OutputName) {
+  const read = shared.settings[name]
+  if (read === undefined) return undefined
+  return yield* readOutput({
+    read: (output) => read(output, info),
+    print: (bytes) => shared.launcher.print(name, bytes),
+    warn: (problem) =>
+      shared.host.warn(
+        `${name} ${problem}`,
+        `has a ${name} reader that ${problem}. The rest goes to the program's own ${name}`
+      ),
+    outOfTime: closingTime(shared)
   })
-}
-
-const describeEnding = ({ cause, code, signal }: Ending): string =>
-  cause !== undefined
-    ? describeCause(cause)
-    : signal !== undefined
-      ? `it was ended by ${signal}`
-      : `it exited with code ${code}`
+})
 
 const serve = Effect.fnUntraced(
-  function* (host: Host, terms: Terms, supervisor: Supervisor): Effect.fn.Return<never, never, Scope.Scope> {
-    const { set } = terms
+  function* (shared: Shared, supervisor: Supervisor): Effect.fn.Return<never, never, Scope.Scope> {
+    const { host, launcher, settings } = shared
+    const { cancelGrace, maxMemory, startTimeout } = settings
     const { name } = supervisor.info
+    const module = pathOf(settings.set.url)
     const context = yield* Effect.context<never>()
-    const module = pathOf(set.url)
-    const names = [...set.tasks.keys()]
-    const replay = new Replay(supervisor, context)
     const ready = Latch.makeUnsafe()
     const gone = Latch.makeUnsafe()
     let hasEnded = false
-    let patience: NodeJS.Timeout | undefined
-    const failStart = (cause: unknown, isFinal = false): void =>
-      supervisor.lost(
-        host.fail(
-          { _tag: "WorkerStartFailed", module, cause },
-          `worker ${name} could not start from ${module}: ${describeCause(cause)}`
-        ),
-        isFinal
-      )
+    /** Runs from the kill. */
+    let patience: ReturnType<typeof setTimeout> | undefined
 
+    const failStart = (cause: unknown, isFinal = false): void => {
+      const advice = launcher.isLoaderError(cause) ? `. ${bundlerAdvice}` : ""
+      const detail = `worker ${name} could not start from ${module}: ${describeCause(cause)}${advice}`
+      supervisor.lost(host.fail({ _tag: "WorkerStartFailed", module, cause }, detail), isFinal)
+    }
     const onEnd = (ending: Ending): void => {
       if (hasEnded) return
       hasEnded = true
       clearTimeout(patience)
-      // Results that were sent before the end still count, and what is assigned meanwhile is not sent.
-      connection.isDead = true
-      child.link.close()
-      connection.close()
-      const error = host.fail({ _tag: "WorkerDied", ...ending }, `worker ${name} died: ${describeEnding(ending)}`)
-      replay.abandon(Exit.fail(error), Clock.Clock.defaultValue().currentTimeNanosUnsafe())
-      // After the rest of the exit event, which Node and the application may be listening to as well.
-      setImmediate(() => gone.openUnsafe())
-      if (ready.isOpen()) supervisor.lost(error)
+      const death = (): ExecutionError => {
+        const why = describeDeath(ending, { cancelGrace, hasRunOthers: session.hasRunOthers, wasKilled: !!patience })
+        return host.fail({ _tag: "WorkerDied", ...ending }, `worker ${name} died: ${why}`)
+      }
+      session.end(death())
+      // After the rest of the exit event, which the runtime and the application may be listening to as well.
+      nextTurn(() => {
+        handle.markGone()
+        gone.openUnsafe()
+      })
+      // Asked again, since the last frames may have told of other tasks.
+      if (ready.isOpen()) supervisor.lost(death())
       else failStart(ending.cause ?? new Error(`${describeEnding(ending)} before it was ready`))
     }
     const kill = (): void => {
       if (hasEnded) return
-      child.kill()
       patience ??= setTimeout(() => {
-        child.native.unref()
+        child.abandon()
         onEnd({ cause: new Error("it did not end when it was killed") })
       }, killPatience)
+      child.kill()
     }
 
-    const { options } = terms
-    const plan = { ...options, ...supervisor.launch, env: { ...options.env, ...supervisor.launch.env } }
-    const child = terms.launch({ ...plan, name, names, url: set.url, cancelGrace: terms.cancelGrace }, onEnd)
-    const connection = new Connection(supervisor, { ...child, kill }, { ...terms, fail: host.fail })
-    const holder = yield* Effect.forkDetach(hold(child, Math.max(closeTimeout, terms.cancelGrace)), {
-      startImmediately: true
+    const stdout = yield* readerFor(shared, supervisor, "stdout")
+    const stderr = yield* readerFor(shared, supervisor, "stderr")
+    const child = launcher.launch({
+      ...mergeLaunchOptions(settings.launch, supervisor.launch),
+      name,
+      boot: bootOf(settings),
+      cancelGrace,
+      maxMemory,
+      readers: { stdout, stderr },
+      warn: (detail) => host.warn(detail, detail),
+      onEnd
     })
-    // One that is not ready has little to release, and a pool that is stopping cannot wait long.
-    const outOfTime = Effect.suspend(() => (ready.isOpen() ? host.stopping : Effect.void)).pipe(
-      Effect.andThen(liveSleep(terms.cancelGrace))
-    )
-    yield* Effect.addFinalizer(() =>
-      Effect.raceAllFirst([gone.await, Fiber.interrupt(holder), outOfTime]).pipe(
-        Effect.andThen(Effect.sync(kill)),
-        Effect.andThen(gone.await),
-        Effect.andThen(Fiber.interrupt(holder))
-      )
+    const handle = new WorkerHandle(child.requestClose, kill)
+    const holder = yield* Effect.forkDetach(hold(shared.workerLayer, handle), { startImmediately: true })
+    yield* Effect.addFinalizer(
+      Effect.fnUntraced(function* () {
+        holder.interruptUnsafe()
+        // One that is not ready has little to release.
+        yield* Effect.raceFirst(gone.await, ready.isOpen() ? closingTime(shared) : liveSleep(cancelGrace))
+        kill()
+        yield* gone.await
+        yield* Fiber.await(holder)
+      })
     )
 
-    child.link.listen({
-      onFrame(reader) {
-        const kind = reader.byte()
-        if (kind >= ToParent.Log) return replay.onFrame(kind, reader)
-        if (kind >= ToParent.Began) return connection.onFrame(kind, reader)
-        if (kind === ToParent.StartFailed) return failStart(reader.value())
+    const session = shakeHands({
+      supervisor,
+      child: { ...child, kill },
+      settings,
+      context,
+      fail: host.fail,
+      onReady(runner) {
         ready.openUnsafe()
-        supervisor.ready(connection)
+        supervisor.ready(runner)
       },
-      onDrained: () => connection.onDrained()
+      onStartFailed: failStart
     })
-    const { maxMemory, maxMessageSize, maxTasks } = terms
-    const logLevel = Context.get(context, References.MinimumLogLevel)
-    const setup: Setup = { worker: supervisor.info, names, logLevel, maxMemory, maxMessageSize, maxTasks }
-    writeData(child.link.writer.begin(ToWorker.Setup).value(setup), terms)
-    post(child.link, true)
-
-    yield* Effect.interruptible(Effect.raceFirst(ready.await, liveSleep(terms.startTimeout)))
-    if (!ready.isOpen()) failStart(new Error(`it was not ready within startTimeout, ${terms.startTimeout} ms`), true)
+    yield* Effect.interruptible(Effect.raceFirst(ready.await, liveSleep(startTimeout)))
+    // If this thread was busy when the time ran out, the answer may be waiting to be read.
+    if (!ready.isOpen()) yield* Effect.callback<void>((resume) => nextTurn(() => resume(Effect.void)))
+    if (!ready.isOpen()) failStart(new Error(`it was not ready within startTimeout, ${startTimeout} ms`), true)
     return yield* Effect.interruptible(Effect.never)
   },
   Effect.scoped,
   Effect.uninterruptible
 )
 
-/** Every worker needs the data, so it is never transferred. */
-const writeData = (writer: Writer, { data, set }: Terms): unknown =>
-  set.data && new Codec(set.data).write(writer, data, false)
+/** A worker imports its module, so that must not be the one which starts the pool. */
+const refusalOfMainProgram = (launcher: Launcher, url: string): string | undefined =>
+  launcher.isMainProgram(url) || Reflect.get(globalThis, Symbol.for(workerUrlKey)) === url
+    ? `The TaskSet is in ${pathOf(url)}, which also starts this pool, so every worker would run the program again. ` +
+      `Keep the tasks in a module of their own, and in a bundle make that module an entry point of its own. ${bundlerAdvice}`
+    : undefined
 
 export const open = Effect.fnUntraced(function* (
   host: Host,
-  terms: Terms
+  launcher: Launcher,
+  given: WorkerSettings
 ): Effect.fn.Return<Backend, InvalidOptionsError> {
-  yield* check.checked(() => refuseMainProgram(terms.set))
+  const { data, kind, set } = given
+  const refusal = launcher.refusal(set.url) ?? refusalOfMainProgram(launcher, set.url)
+  if (refusal !== undefined) return yield* new InvalidOptionsError({ field: "workers", message: refusal })
   yield* Effect.try({
-    try: () => writeData(new Writer(terms.kind), terms),
+    try: () => writeData(new Writer(kind), given),
     catch: (problem) =>
-      new InvalidOptionsError({
-        field: "data",
-        message: `data cannot be sent to ${terms.kind}: ${describeCause(problem)}`
-      })
+      new InvalidOptionsError({ field: "data", message: `data cannot be sent to ${kind}: ${describeCause(problem)}` })
   })
+  const settings = { ...given, lookAhead: given.lookAhead && launcher.canRecall }
+  const shared = { host, settings, launcher, workerLayer: yield* launcher.workerLayer }
   return {
-    ...(yield* makeCallerRunner(host, terms.set, terms.data)),
-    concurrency: terms.concurrency,
-    refusal: refuseClosures(terms.set, terms.kind),
-    serve: (supervisor) => serve(host, terms, supervisor)
+    ...(yield* makeCallerRunner(host, set, data)),
+    concurrency: settings.concurrency,
+    refusal: refuseClosures(set, kind),
+    serve: (supervisor) => serve(shared, supervisor)
   }
 })

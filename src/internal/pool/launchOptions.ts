@@ -17,6 +17,8 @@ export interface LaunchOptions {
   readonly env?: Readonly<Record<string, string | undefined>> | undefined
   /** Node's flags. The default is the parent's, less those that cannot apply to a worker. */
   readonly execArgv?: ReadonlyArray<string> | undefined
+  /** What the worker finds as `process.argv.slice(2)`. */
+  readonly argv?: ReadonlyArray<string> | undefined
   /** Limits on the heap and the stack. A worker that exhausts its heap dies, and the pool goes on. */
   readonly resourceLimits?: ResourceLimits | undefined
 }
@@ -31,22 +33,20 @@ export interface SpawnSettings extends LaunchOptions {
  */
 export type Spawn = (worker: WorkerInfo) => SpawnSettings | undefined | void
 
+export const launchFields = ["env", "execArgv", "argv", "resourceLimits"] as const
+
 const limitFields = ["maxOldGenerationSizeMb", "maxYoungGenerationSizeMb", "codeRangeSizeMb", "stackSizeMb"]
 
 /** Throws `InvalidOptionsError`. */
 export const checkLaunchOptions = (options: LaunchOptions): LaunchOptions => {
-  const { env = {}, execArgv = [], resourceLimits = {} } = options
+  const { env = {}, execArgv = [], argv = [], resourceLimits = {} } = options
   const isText = (value: unknown): boolean => value === undefined || Predicate.isString(value)
   check.satisfying("env", typeof env, Predicate.isObject(env), "an object")
   // Only the type is shown: the value may be a secret.
   for (const [name, value] of Object.entries(env))
     check.satisfying(`env.${name}`, typeof value, isText(value), "a string")
-  check.satisfying(
-    "execArgv",
-    execArgv,
-    Array.isArray(execArgv) && execArgv.every(Predicate.isString),
-    "an array of strings"
-  )
+  for (const [field, list] of Object.entries({ execArgv, argv }))
+    check.satisfying(field, list, Array.isArray(list) && list.every(Predicate.isString), "an array of strings")
   check.knownFields(resourceLimits, limitFields, "resourceLimits.")
   for (const [name, size = 1] of Object.entries(resourceLimits)) {
     check.satisfying(
@@ -58,6 +58,17 @@ export const checkLaunchOptions = (options: LaunchOptions): LaunchOptions => {
   }
   return options
 }
+
+/** A worker's own options over its pool's. Variables are merged by name, and a field that is `undefined` changes nothing. */
+export const mergeLaunchOptions = (pool: LaunchOptions, own: LaunchOptions): LaunchOptions => ({
+  env: (pool.env ?? own.env) && { ...pool.env, ...own.env },
+  execArgv: own.execArgv ?? pool.execArgv,
+  argv: own.argv ?? pool.argv,
+  resourceLimits: own.resourceLimits ?? pool.resourceLimits
+})
+
+/** The warning, after the pool's name, for an option that has no effect here. */
+export const cannotHonour = (option: string, why: string): string => `cannot honour ${option}: ${why}`
 
 /** One line on why something failed. */
 export const describeCause = (cause: unknown): string => (Predicate.isError(cause) ? String(cause) : check.show(cause))

@@ -3,14 +3,23 @@
  */
 import type { ResourceLimits } from "../../pool/launchOptions.ts"
 
-/** Flags that say what the parent runs, or that would clash over a debugging port. */
-const parentOnly =
-  /^(-[eipc]|-pe|--(eval|print|interactive|check|run|input[-_]type|entry-url|(inspect|debug|watch|test)([-_][\w-]+)?))(=|$)/
+/** Flags that say what to run. */
+const program =
+  /^(-[eipc]|-pe|--(eval|print|interactive|check|run|hot|input[-_]type|entry-url|(watch|test)([-_][\w-]+)?))(=|$)/
+/** Inherited, these would clash over a port. */
+const debugging = /^--(inspect|debug)([-_][\w-]+)?(=|$)/
 const takesValue =
   /^(-[ep]|-pe|--(eval|print|run|input[-_]type|(inspect|debug)-port|inspect-publish-uid|watch-(path|kill-signal)|test-[\w-]+))$/
 
-export const inheritable = (flags: ReadonlyArray<string>): Array<string> =>
-  flags.filter((flag, i) => !parentOnly.test(flag) && !(takesValue.test(flags[i - 1]) && !flag.startsWith("--")))
+const without = (unwanted: RegExp, flags: ReadonlyArray<string>): Array<string> =>
+  flags.filter((flag, i) => {
+    const isValue = takesValue.test(flags[i - 1]) && !flag.startsWith("--")
+    return !unwanted.test(isValue ? flags[i - 1] : flag)
+  })
+
+export const besideOurScript = (flags: ReadonlyArray<string>): Array<string> => without(program, flags)
+
+export const inheritable = (flags: ReadonlyArray<string>): Array<string> => without(debugging, besideOurScript(flags))
 
 export const limitFlags = ({
   maxOldGenerationSizeMb,

@@ -1,5 +1,5 @@
 import type { Readable } from "node:stream"
-import type { Link, Receiver } from "../../channel/protocol.ts"
+import type { Link, Receiver } from "../../channel/link.ts"
 import { Reader } from "../../codec/reader.ts"
 import { Writer } from "../../codec/writer.ts"
 
@@ -21,6 +21,10 @@ export class PipeLink implements Link {
   constructor(input: Readable, write: (bytes: Buffer) => void) {
     this.input = input
     this.write = write
+  }
+
+  get isMidFrame(): boolean {
+    return this.size > 0
   }
 
   send(): void {

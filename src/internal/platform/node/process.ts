@@ -1,91 +1,119 @@
-import * as Predicate from "effect/Predicate"
-import { spawn } from "node:child_process"
+import { type ChildProcess, spawn } from "node:child_process"
 import { closeSync } from "node:fs"
 import type { Socket } from "node:net"
-import { FileClaims } from "./fileClaims.ts"
-import { PipeLink } from "./pipeLink.ts"
-import { Descriptor } from "../../channel/protocol.ts"
-import { bootScript } from "../../parent/boot.ts"
-import { environment, type Launch } from "../../parent/child.ts"
+import type { Child, Plan } from "../../parent/child.ts"
+import { errorOf } from "../crash.ts"
 import { openClaimFile } from "./claimFile.ts"
-import { inheritable, limitFlags } from "./flags.ts"
+import { Descriptor } from "./descriptors.ts"
+import { FileClaims } from "./fileClaims.ts"
+import { inheritable } from "./flags.ts"
+import { environment, processFlags } from "./options.ts"
+import { PipeLink } from "./pipeLink.ts"
+import { runtime } from "./runtime.ts"
+import { processScript, toDataUrl } from "./scripts.ts"
 
-/** A thread in the child, since a busy main thread would never notice that its parent has died. */
-const watchdog = `
-  const { workerData: grace } = require("node:worker_threads")
-  new (require("node:net").Socket)({ fd: ${Descriptor.Lifeline}, writable: false })
-    .on("error", () => {})
-    .on("close", () => setTimeout(() => process.kill(process.pid, "SIGKILL"), grace))
-    .resume()`
+const outputNames = ["stdout", "stderr"] as const
+/** How long the pipes of a process that has exited stay open. One that it started in another group may hold them. */
+const pipePatience = 500
 
-const entry = `(async () => {
-  const plan = JSON.parse(process.argv.pop())
-  process.execArgv.splice(-2)
-  const tell = (error) => {
-    const { name, message = String(error), stack, code } = error ?? {}
-    if (process.connected) process.send({ effectExecutorCrash: { name, message, stack, code } })
-  }
-  process.on("uncaughtExceptionMonitor", tell)
-  try {
-    const { Worker } = await import("node:worker_threads")
-    new Worker(${JSON.stringify(watchdog)}, { eval: true, execArgv: [], env: {}, workerData: plan.grace }).unref()
-    ;(await import("node:module")).enableCompileCache?.()
-    await (${bootScript})(plan)
-  } catch (error) {
-    tell(error)
-    process.exit(1)
-  }
-})()`
-
-export const launchProcess: Launch = ({ cancelGrace, env, execArgv, names, resourceLimits, url }, onEnd) => {
-  const plan = JSON.stringify({ url, names, grace: Math.min(cancelGrace, 5000) })
-  const flags = [...(execArgv ?? inheritable(process.execArgv)), ...limitFlags(resourceLimits)]
+const start = (plan: Plan, claimFile: number): ChildProcess => {
+  const { argv, boot, cancelGrace, env, readers } = plan
+  const isRead = outputNames.map((name) => readers[name] !== undefined)
+  const given = JSON.stringify({ argv, boot, isRead, grace: Math.min(cancelGrace, 5000) })
+  const flags = processFlags(plan)
   const { NODE_OPTIONS } = process.env
-  const claimFile = openClaimFile()
-  const claims = new FileClaims(claimFile)
-  const native = spawn(process.execPath, [...flags, "--eval", entry, plan], {
-    env: environment({ NODE_OPTIONS: NODE_OPTIONS && inheritable(NODE_OPTIONS.split(" ")).join(" "), ...env }),
-    stdio: ["ignore", "inherit", "inherit", "ipc", "pipe", "pipe", "pipe", claimFile],
-    // In a group of its own, Ctrl-C reaches only the parent, which then stops its workers in order.
-    detached: process.platform !== "win32",
-    windowsHide: true
-  })
-  let cause: unknown
+  const native = spawn(
+    process.execPath,
+    // Deno cannot `import()` under `--eval`.
+    runtime === "Deno"
+      ? ["run", "--allow-all", ...flags, toDataUrl(processScript).href, given]
+      : [...flags, "--eval", processScript, given],
+    {
+      env: environment({ NODE_OPTIONS: NODE_OPTIONS && inheritable(NODE_OPTIONS.split(" ")).join(" "), ...env }),
+      stdio: [
+        "ignore",
+        ...isRead.map((is) => (is ? "pipe" : "inherit")),
+        "ipc",
+        "pipe",
+        "pipe",
+        "pipe",
+        claimFile,
+        "pipe",
+        "pipe"
+      ],
+      // In a group of its own, Ctrl-C reaches only the parent, and what it starts can be ended with it.
+      detached: process.platform !== "win32",
+      windowsHide: true
+    }
+  )
   // A failure to start shows in `pid`, and any later one in the exit.
   native.on("error", () => {})
-  if (native.pid === undefined) {
-    closeSync(claimFile)
-    throw new Error(`the system could not start ${process.execPath}; it may be out of processes or file descriptors`)
-  }
+  if (native.pid !== undefined) return native
+  throw new Error(`the system could not start ${process.execPath}; it may be out of processes or file descriptors`)
+}
 
-  const pipes = (native.stdio as ReadonlyArray<unknown>).slice(Descriptor.ToWorker, Descriptor.Claims) as Array<Socket>
-  const [toWorker, toParent, lifeline] = pipes
+/** Ends whatever the process has started. On Windows, libuv's job object does that. */
+const killGroup = (pid: number): void => {
+  try {
+    if (process.platform !== "win32") process.kill(-pid, "SIGKILL")
+  } catch {
+    // The group is empty.
+  }
+}
+
+export const launchProcess = (plan: Plan): Child => {
+  const claimFile = openClaimFile()
+  const claims = new FileClaims(claimFile)
+  let native: ChildProcess
+  try {
+    native = start(plan, claimFile)
+  } catch (error) {
+    closeSync(claimFile)
+    throw error
+  }
+  const stdio = native.stdio as unknown as ReadonlyArray<Socket | null>
+  const pipes = stdio.filter((pipe) => !!pipe) as Array<Socket>
+  const [toWorker, toParent, lifeline] = stdio.slice(Descriptor.ToWorker) as Array<Socket>
   for (const pipe of pipes) pipe.on("error", () => {})
-  native.on("message", (message) => {
-    if (Predicate.hasProperty(message, "effectExecutorCrash"))
-      cause = Object.assign(new Error(), message.effectExecutorCrash)
-  })
+
+  let hasExited = false
+  for (const name of outputNames) {
+    stdio[Descriptor[name]]!.on("data", (bytes: Buffer) => process[name].write(bytes))
+    const pipe = native[name]
+    pipe?.on("data", (bytes: Buffer) => {
+      if (!hasExited) pipe.pause()
+      plan.readers[name]!(bytes, () => pipe.resume())
+    })
+  }
+  let lastWords = ""
+  lifeline.setEncoding("utf8").on("data", (text: string) => (lastWords += text))
+
   native.once("exit", (code, signal) => {
+    hasExited = true
+    killGroup(native.pid!)
     toWorker.destroy()
-    lifeline.destroy()
-    // A process that the child has started may hold the pipe open.
-    const patience = setTimeout(() => setImmediate(() => toParent.destroy()), 500)
-    const end = (): void => {
-      clearTimeout(patience)
-      onEnd({ code: code ?? undefined, signal: signal ?? undefined, cause })
-      // Only now: the pool asks the file which tasks the process had started.
-      setImmediate(closeSync, claimFile)
-    }
-    if (toParent.closed) setImmediate(end)
-    else toParent.once("close", end)
+    const closings = pipes
+      .filter((pipe) => !pipe.destroyed)
+      .map((pipe) => new Promise((resolve) => pipe.once("close", resolve).resume()))
+    const patience = setTimeout(() => setImmediate(() => pipes.forEach((pipe) => pipe.destroy())), pipePatience)
+    void Promise.all(closings).then(() =>
+      setImmediate(() => {
+        clearTimeout(patience)
+        const crash = /^\{.*\}$/m.exec(lastWords)?.[0]
+        plan.onEnd({ code: code ?? undefined, signal: signal ?? undefined, cause: crash && errorOf(JSON.parse(crash)) })
+        // Only now: the pool asks the file which tasks the process had started.
+        setImmediate(closeSync, claimFile)
+      })
+    )
   })
   return {
-    native,
     link: new PipeLink(toParent, (bytes) => {
       claims.publish()
       toWorker.write(bytes)
     }),
     claims,
-    kill: () => void native.kill("SIGKILL")
+    requestClose: () => void toWorker.end(),
+    kill: () => void native.kill("SIGKILL"),
+    abandon: () => [native, ...pipes].forEach((handle) => handle.unref())
   }
 }

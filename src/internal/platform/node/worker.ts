@@ -1,34 +1,25 @@
 /**
  * A thread or process of Node, Bun or Deno, from the inside.
  */
-import { writeSync } from "node:fs"
-import { getHeapStatistics } from "node:v8"
-import { parentPort } from "node:worker_threads"
-import type { Connect } from "../../channel/endpoint.ts"
-import { FileClaims } from "./fileClaims.ts"
-import { PipeLink } from "./pipeLink.ts"
-import { Descriptor, type Link, type ThreadPort } from "../../channel/protocol.ts"
+import type { Connect, Endpoint } from "../../channel/endpoint.ts"
 import { ThreadClaims } from "../../channel/threadClaims.ts"
 import { ThreadLink } from "../../channel/threadLink.ts"
 import { nextTurn } from "../nextTurn.ts"
+import { portOf, type ThreadPort } from "./port.ts"
 
-/** Writes block until the pipe has taken them, so nothing that was sent is lost if the process dies next. */
-const openPipes = async (onEnd: () => void): Promise<Link> => {
-  const { Socket } = await import("node:net")
-  const input = new Socket({ fd: Descriptor.ToWorker, readable: true, writable: false })
-    .on("error", onEnd)
-    .on("close", onEnd)
-  return new PipeLink(input, (bytes) => {
-    try {
-      for (let sent = 0; sent < bytes.length;) sent += writeSync(Descriptor.ToParent, bytes, sent)
-    } catch {
-      onEnd()
-    }
-  })
+type Transport = Pick<Endpoint, "link" | "claims">
+
+const joinThread = ({ memory, port }: ThreadPort, close: () => void): Transport => {
+  const die = (cause: unknown): void =>
+    nextTurn(() => {
+      throw cause
+    })
+  // The parent's only notice is its request to close.
+  return { link: new ThreadLink(portOf(port, close, die), memory, "worker"), claims: new ThreadClaims(memory) }
 }
 
 const memoryInUse = (): number => {
-  const { external_memory, used_heap_size } = getHeapStatistics()
+  const { external_memory, used_heap_size } = process.getBuiltinModule("node:v8").getHeapStatistics()
   return used_heap_size + external_memory
 }
 
@@ -39,18 +30,11 @@ const exit = async (): Promise<never> => {
   return process.exit(0)
 }
 
-export const connect: Connect = async (given) => {
-  const port = given as ThreadPort | undefined
+export const connect: Connect = async (port) => {
   let close!: () => void
   const closeRequested = new Promise<void>((resolve) => (close = resolve))
-  // The only thing that an Effect platform worker is sent this way is the request to close.
-  ;(parentPort ?? process).on("message", close)
-  return {
-    link: port ? new ThreadLink(port, "worker") : await openPipes(() => nextTurn(close)),
-    claims: port ? new ThreadClaims(port.memory) : new FileClaims(Descriptor.Claims),
-    closeRequested,
-    memoryInUse,
-    nextTurn,
-    exit
-  }
+  const transport = port
+    ? joinThread(port as ThreadPort, close)
+    : (await import("./joinProcess.ts")).joinProcess(() => nextTurn(close))
+  return { ...transport, closeRequested, memoryInUse, nextTurn, exit }
 }

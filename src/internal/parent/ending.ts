@@ -1,0 +1,30 @@
+import { describeCause } from "../pool/launchOptions.ts"
+import type { Ending } from "./child.ts"
+
+/** How a worker ended, as the second half of a sentence. */
+export const describeEnding = ({ cause, code, signal }: Ending): string =>
+  cause !== undefined
+    ? describeCause(cause)
+    : signal !== undefined
+      ? `it was ended by ${signal}`
+      : code !== undefined
+        ? `it exited with code ${code}`
+        : "it closed itself"
+
+export interface Circumstances {
+  /** The pool killed it, which outside closing it does only for a task that will not stop. */
+  readonly wasKilled: boolean
+  readonly hasRunOthers: boolean
+  readonly cancelGrace: number
+}
+
+/** Why a worker that had been ready died. The task that fails with it may not be the one at fault. */
+export const describeDeath = (ending: Ending, { cancelGrace, hasRunOthers, wasKilled }: Circumstances): string => {
+  if (wasKilled)
+    return `it was killed, since a task on it had not ended ${cancelGrace} ms (cancelGrace) after it was interrupted`
+  const { cause } = ending
+  const wasThrown = cause !== undefined && (cause as { code?: unknown } | null)?.code !== "ERR_WORKER_OUT_OF_MEMORY"
+  return wasThrown && hasRunOthers
+    ? `${describeEnding(ending)}. Nothing caught that error, which may come from an earlier task or another on this worker`
+    : describeEnding(ending)
+}

@@ -1,0 +1,25 @@
+import type * as Effect from "effect/Effect"
+import type * as Stream from "effect/Stream"
+import type { WorkerInfo } from "../observed.ts"
+import type { LaunchOptions } from "../pool/launchOptions.ts"
+import type { TaskSetDefinition } from "../task.ts"
+
+/** Reads what one worker writes to its stdout or stderr. The stream ends when that worker does. */
+export type OutputReader = (output: Stream.Stream<Uint8Array>, worker: WorkerInfo) => Effect.Effect<unknown, unknown>
+
+/** The options of `Workers.threads` and `Workers.processes`, checked. Durations are in milliseconds. */
+export interface WorkerSettings {
+  readonly kind: "threads" | "processes"
+  readonly launch: LaunchOptions
+  readonly set: TaskSetDefinition
+  readonly data: unknown
+  readonly startTimeout: number
+  readonly cancelGrace: number
+  readonly maxTasks: number
+  readonly maxMemory: number
+  readonly maxMessageSize: number
+  readonly lookAhead: boolean
+  readonly concurrency: number
+  readonly stdout: OutputReader | undefined
+  readonly stderr: OutputReader | undefined
+}

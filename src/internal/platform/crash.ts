@@ -1,0 +1,35 @@
+/** An error, reduced to what any runtime can send as it dies. */
+export interface Crash {
+  readonly name?: string
+  readonly message: string
+  readonly stack?: string
+  readonly code?: unknown
+}
+
+/** Source text that defines `crashOf`, from anything thrown to a `Crash`. */
+export const crashScript = `
+  const crashOf = (error) => {
+    const text = (value, most) => (value === undefined ? value : String(value).slice(0, most))
+    try {
+      const { name, message = String(error), stack, code } = error ?? {}
+      return { name: text(name, 100), message: text(message, 5e3), stack: text(stack, 1e4), code: typeof code === "number" ? code : text(code, 100) }
+    } catch {
+      return { message: "something was thrown that cannot be shown" }
+    }
+  }`
+
+const importer = / (?:imported )?from ['"]?(?:\/?data:text\/javascript,\S+|\S*\[eval\]['"]?)/g
+const frame = /\n\s+at .*(?:data:text\/javascript,|\[eval\]).*/g
+
+/** Takes a worker's boot script out of an error's message and stack: a runtime names it by its whole text. */
+export const withoutScript = (error: unknown): unknown => {
+  if (!(error instanceof Error)) return error
+  for (const key of ["message", "stack"] as const) {
+    const text: unknown = error[key]
+    if (typeof text === "string") Reflect.set(error, key, text.replace(frame, "").replace(importer, ""))
+  }
+  return error
+}
+
+export const errorOf = ({ code, message, name = "Error", stack = `${name}: ${message}` }: Crash): unknown =>
+  withoutScript(Object.assign(new Error(message), { name, stack }, code !== undefined && { code }))

@@ -1,0 +1,27 @@
+import { writeSync } from "node:fs"
+import { connect, type NetConnectOpts, Socket } from "node:net"
+import type { Endpoint } from "../../channel/endpoint.ts"
+import { Descriptor } from "./descriptors.ts"
+import { FileClaims } from "./fileClaims.ts"
+import { PipeLink } from "./pipeLink.ts"
+import { runtime } from "./runtime.ts"
+
+/** A child process's end of its pipes. The parent asks it to close by ending its input, which dying does too. */
+export const joinProcess = (close: () => void): Pick<Endpoint, "link" | "claims"> => {
+  const fd = Descriptor.ToWorker
+  // Before Bun 1.5, a `Socket` that is made from a descriptor never emits data.
+  const input =
+    runtime === "Bun"
+      ? connect({ fd } as unknown as NetConnectOpts)
+      : new Socket({ fd, readable: true, writable: false })
+  input.on("error", close).on("close", close)
+  // Writes block until the pipe has taken them, so nothing that was sent is lost if the process dies next.
+  const write = (bytes: Uint8Array): void => {
+    try {
+      for (let sent = 0; sent < bytes.length;) sent += writeSync(Descriptor.ToParent, bytes, sent)
+    } catch {
+      close()
+    }
+  }
+  return { link: new PipeLink(input, write), claims: new FileClaims(Descriptor.Claims) }
+}
