@@ -1,0 +1,33 @@
+/**
+ * The plugin, for every bundler. What differs, which is how an entry gets built, is in a `Host`.
+ */
+import type { UnpluginBuildContext, UnpluginOptions } from "unplugin"
+import { type Bundler, rewrite } from "./rewrite.ts"
+
+export const pluginName = "effect-executor"
+
+export interface Host {
+  /** Hooks that only this bundler has. */
+  readonly hooks: Partial<UnpluginOptions>
+  /** Undefined leaves the module alone. */
+  bundlerFor(context: UnpluginBuildContext, file: string): Bundler | undefined
+}
+
+export const definePlugin = (host: Host): UnpluginOptions => ({
+  name: pluginName,
+  ...host.hooks,
+  transform: {
+    filter: {
+      id: /\.([cm]?[jt]sx?|vue|svelte|astro)($|\?)/,
+      // Only to spare most modules the parser: a call has to get either TaskSet or a location from somewhere.
+      code: /effect-executor|TaskSet|import\s*\.\s*meta|__filename|__dirname|require\s*\.\s*resolve/
+    },
+    async handler(source, id) {
+      const file = id.replace(/\?[^/\\]*$/, "")
+      const bundler = host.bundlerFor(this, file)
+      const code = bundler && (await rewrite(source, file, bundler, (message) => this.warn(message)))
+      // A null map says that no code has moved.
+      return code === undefined ? undefined : { code, map: null }
+    }
+  }
+})

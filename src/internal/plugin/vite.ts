@@ -1,0 +1,108 @@
+/**
+ * A module imports each entry's URL from a virtual module. For a browser the entry is one of Vite's workers; in
+ * a server build it is a chunk of that build; and for a server in development it is a snapshot.
+ */
+import { posix } from "node:path"
+import { createVitePlugin } from "unplugin"
+import type { Environment, Plugin, Rollup } from "vite"
+import {
+  decodeTarget,
+  encodeTarget,
+  enclosingUrl,
+  entryName,
+  entrySource,
+  outputUrl,
+  quote,
+  siblingUrl
+} from "./entry.ts"
+import { definePlugin, type Host } from "./plugin.ts"
+import type { Target } from "./sites.ts"
+import { isCommonJs, writeSnapshot } from "./viteSnapshot.ts"
+
+const virtualId = /effect-executor-(entry|url)\/([\da-f]+)\/[\w.-]+(\?.*)?$/
+
+/** The last part is what Vite names the file after. */
+const idOf = (role: "entry" | "url", target: Target): string =>
+  `virtual:effect-executor-${role}/${encodeTarget(target)}/${entryName(target)}.js`
+
+const targetOf = (id: string, role: "entry" | "url"): Target | undefined => {
+  const match = virtualId.exec(id)
+  return match?.[1] === role ? decodeTarget(match[2]) : undefined
+}
+
+/** vitest runs its `client` environment in Node too. */
+const runsOnServer = ({ config }: Environment): boolean =>
+  config.consumer === "server" || config.dev.moduleRunnerTransform === true
+
+const urlSource = async (context: Rollup.PluginContext, target: Target): Promise<string> => {
+  const { environment } = context
+  const entry = idOf("entry", target)
+  if (environment.mode === "dev" && runsOnServer(environment)) {
+    const entryBehind = (id: string): string | undefined => {
+      const nested = targetOf(id, "url")
+      return nested && idOf("entry", nested)
+    }
+    const { files, url } = await writeSnapshot(environment, entry, entryBehind)
+    for (const file of files) context.addWatchFile(file)
+    return `export default ${quote(url)}`
+  }
+  if (runsOnServer(environment))
+    return `export default import.meta.ROLLUP_FILE_URL_${context.emitFile({ type: "chunk", id: entry, name: entryName(target) })}`
+  return environment.mode === "dev"
+    ? `const path = ${quote(posix.join(environment.config.base, "@id", entry))}\n` +
+        "export default new URL(path, import.meta.url).href"
+    : `import path from ${quote(`${entry}?worker&url`)}\nexport default new URL(path, location.href).href`
+}
+
+/** The entries inside whose builds this one runs. */
+const enclosingOf = (environment: Environment): Array<Target> => {
+  const { bundleChain = [] } = environment.getTopLevelConfig() as { bundleChain?: ReadonlyArray<string> }
+  return bundleChain.flatMap((id) => targetOf(id, "entry") ?? [])
+}
+
+/** Vite's own answer is where the file is served, which is of no use to a server, nor against a worker's blob. */
+const fileUrl = (environment: Environment, path: string, format: string): string | undefined => {
+  if (enclosingOf(environment).length > 0) return siblingUrl(quote(path))
+  return runsOnServer(environment) ? `new URL(${quote(path)}, ${outputUrl(format === "es")}).href` : undefined
+}
+
+const host: Host = {
+  hooks: {
+    vite: {
+      // Workers are built with plugins of their own.
+      config: () => ({ worker: { plugins: () => [plugin()] } }),
+      resolveId: { filter: { id: virtualId }, handler: (id) => id.slice(id.indexOf("virtual:")) },
+      load: {
+        filter: { id: virtualId },
+        handler(id) {
+          const [entry, located] = [targetOf(id, "entry"), targetOf(id, "url")]
+          if (located) return urlSource(this, located)
+          return entry && !id.includes("?worker") ? entrySource(entry) : undefined
+        }
+      },
+      resolveFileUrl: {
+        order: "pre",
+        handler({ format, moduleId, relativePath }) {
+          return virtualId.test(moduleId) ? fileUrl(this.environment, relativePath, format) : undefined
+        }
+      }
+    }
+  },
+  bundlerFor(unpluginContext) {
+    const context = unpluginContext as unknown as Rollup.PluginContext
+    const { environment } = context
+    return {
+      async resolve(specifier, importer) {
+        const resolved = await context.resolve(specifier, importer)
+        return resolved && !resolved.external ? resolved.id : undefined
+      },
+      async urlOf(target, importDefault) {
+        // The development server cannot run CommonJS, and Node needs no help with it.
+        if (environment.mode === "dev" && runsOnServer(environment) && (await isCommonJs(target.file))) return undefined
+        return enclosingUrl(target, enclosingOf(environment)) ?? importDefault(idOf("url", target))
+      }
+    }
+  }
+}
+
+export const plugin = (): Plugin => createVitePlugin(() => definePlugin(host))() as Plugin
