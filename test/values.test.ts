@@ -112,7 +112,7 @@ describe("a value", () => {
         }),
         "bad getter"
       ],
-      [echoes.unknown(deep), "call stack"],
+      [echoes.unknown(deep), "nested more than 20000 levels"],
       [echoes.opaque(new Opaque()), "an instance of Opaque"],
       [echoes.positive(-1), "greater than 0"]
     ]

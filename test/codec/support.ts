@@ -1,3 +1,4 @@
+import { strictEqual } from "node:assert"
 import { Reader } from "../../src/internal/codec/reader.ts"
 import { schemaless } from "../../src/internal/codec/schemaless.ts"
 import { Writer } from "../../src/internal/codec/writer.ts"
@@ -5,16 +6,24 @@ import { Writer } from "../../src/internal/codec/writer.ts"
 export const destinations = ["threads", "processes", "store"] as const
 
 /** What the other side would read. Attachments go through the structured clone, as they do on a port. */
-export const readerOf = (writer: Writer) =>
-  new Reader(
-    new Uint8Array(writer.bytes.subarray(1, writer.length)),
-    structuredClone(writer.attachments, { transfer: writer.transfers })
-  )
+export const readerOf = ({ attachments, bytes, destination, length, transfers }: Writer) => {
+  const frame = new Uint8Array(bytes.subarray(1, length))
+  if (destination === "store") return Reader.ofStored(frame)
+  return new Reader(frame, structuredClone(attachments, { transfer: transfers }))
+}
 
-export const cross = (value, destination = "threads", codec = schemaless) => {
-  const writer = new Writer(destination).begin(0)
+export const written = (value, destination = "threads", codec = schemaless, limit = Infinity) => {
+  const writer = new Writer(destination).begin(0, limit)
   codec.write(writer, value)
-  return codec.read(readerOf(writer))
+  return writer
+}
+
+/** Also checks that reading stops where writing did, since more may follow in a frame. */
+export const cross = (value, destination = "threads", codec = schemaless) => {
+  const reader = readerOf(written(value, destination, codec).byte(77))
+  const arrived = codec.read(reader)
+  strictEqual(reader.byte(), 77)
+  return arrived
 }
 
 export const nested = (depth: number, wrap = (inner) => ({ inner })) => {

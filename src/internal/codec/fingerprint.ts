@@ -5,7 +5,7 @@
  * nodes happen to be shared. It cannot see inside a custom filter or a transformation.
  */
 import * as SchemaAST from "effect/SchemaAST"
-import type { AnySchema } from "./declarations.ts"
+import type { AnySchema } from "./parse.ts"
 
 /** A `Schema.suspend` may make a new Schema each time, without end. */
 const mostSuspended = 1000

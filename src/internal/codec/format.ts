@@ -5,7 +5,7 @@
  * refused. A structured clone turns a class instance into a plain object and a `Buffer` into a copy of
  * its whole slab; `SchemaBinary` replaces lone surrogates and sends unknown values through JSON.
  *
- * BullMQ jobs are stored in this format: add to these lists, and never renumber them.
+ * BullMQ jobs are stored in version 1 of this format, which is `Tag` and the two lists: never change them.
  */
 export const Tag = {
   Undefined: 0,
@@ -41,6 +41,30 @@ export const Tag = {
   Declared: 25
 } as const
 
+/** What only threads and processes send, whose two sides are always of one release. */
+export const LocalTag = {
+  Latin1: 32,
+  /** A plain object's keys, which get the next number, and then its values. */
+  NewShape: 33,
+  /** The number of some keys, and the values. */
+  Shape: 34,
+  /** An object, and then properties that its own form has no place for, as in `Tag.Object`. */
+  Extended: 35,
+  /** Like `Tag.View`, but of a buffer that follows the value: how far ahead, in place of an attachment. */
+  Range: 36,
+  /** An object of the runtime's: its name in `recipes`, and its parts. */
+  Rebuilt: 37,
+  /** A whole value in the form that its Schema was compiled to. */
+  Compiled: 38
+} as const
+
+export type Destination = "threads" | "processes" | "store"
+
+/** How many objects may lie one inside another. Values are walked without recursion, so it holds on any stack. */
+export const deepest = 20_000
+
+export const tooDeep = (): RangeError => new RangeError(`it is nested more than ${deepest} levels deep`)
+
 export const binaryKinds = [
   ...["ArrayBuffer", "Buffer", "DataView", "Uint8Array", "Int8Array", "Uint8ClampedArray", "Int16Array", "Uint16Array"],
   ...["Int32Array", "Uint32Array", "Float32Array", "Float64Array", "BigInt64Array", "BigUint64Array", "Float16Array"]
@@ -57,15 +81,9 @@ export const errorKinds = [
   "AggregateError"
 ]
 
-/** The prototypes of the global classes with these names, each with its index. */
-export const prototypesOf = (names: ReadonlyArray<string>): ReadonlyMap<unknown, number> =>
-  new Map(
-    names.flatMap((name, index) => (name in globalThis ? [[Reflect.get(globalThis, name).prototype, index]] : []))
-  )
-
 /** The classes that one Schema declares, such as `Option` and `Duration`. */
 export interface Declarations {
   /** The name of the declaration that accepts this value, and the value taken apart. */
-  encode(value: object): readonly [name: string, parts: unknown] | undefined
+  encode(value: object, destination: Destination): readonly [name: string, parts: unknown] | undefined
   decode(name: string, parts: unknown): unknown
 }

@@ -78,6 +78,11 @@ export const isEnumerable = (value: object, key: PropertyKey): boolean =>
 export const define = (target: object, key: PropertyKey, value: unknown, enumerable = true): unknown =>
   Object.defineProperty(target, key, { value, enumerable, writable: true, configurable: true })
 
+export const assign = (target: unknown, key: PropertyKey, value: unknown): void => {
+  if (key === "__proto__") define(target as object, key, value)
+  else (target as Record<PropertyKey, unknown>)[key] = value
+}
+
 export const classNameOf = (value: object): string => {
   const name: unknown = value.constructor?.name
   return typeof name === "string" && name !== "" ? name.slice(0, 100) : "an unnamed class"

@@ -1,10 +1,14 @@
 /**
  * What only some runtimes have. It is looked up, never imported, so that the codec loads anywhere.
  */
+import type * as Crypto from "node:crypto"
 import type * as Threads from "node:worker_threads"
+import type * as Util from "node:util"
 import { binaryKinds } from "./format.ts"
 
 interface Builtins {
+  readonly "node:crypto": typeof Crypto
+  readonly "node:util": typeof Util
   readonly "node:worker_threads": Partial<typeof Threads>
 }
 
@@ -20,6 +24,13 @@ export const allocate = (size: number): Uint8Array<ArrayBuffer> =>
 /** A page that is not cross-origin isolated has no `SharedArrayBuffer` to compare with. */
 export const isShared = (buffer: object): buffer is SharedArrayBuffer =>
   Reflect.get(buffer, Symbol.toStringTag) === "SharedArrayBuffer"
+
+/** Whether this is a slab that Node shares among unrelated `Buffer`s. Node 20 can only tell by its size. */
+export const isPooled = (buffer: ArrayBufferLike, bytesInUse: number): boolean =>
+  builtin("node:worker_threads")?.isMarkedAsUntransferable?.(buffer) ??
+  (NodeBuffer !== undefined &&
+    bytesInUse < buffer.byteLength &&
+    [8192, NodeBuffer.poolSize].includes(buffer.byteLength))
 
 /** One of `binaryKinds` over a buffer. Without `byteLength` it follows the buffer's length. */
 export const viewOf = (kind: number, buffer: ArrayBufferLike, byteOffset: number, byteLength?: number): unknown => {

@@ -12,13 +12,16 @@ interface Text {
   /** `size` is exactly what the text takes. */
   write(bytes: Uint8Array, at: number, size: number, text: string, encoding: Encoding): void
   read(bytes: Uint8Array, start: number, end: number, encoding: Encoding): string
+  /** One character for each byte, of which only the ASCII ones need be right. */
+  readAscii(bytes: Uint8Array, start: number, end: number): string
 }
 
 const throughBuffer = (Bytes: typeof Buffer): Text => ({
   adopt: (bytes) => (bytes instanceof Bytes ? bytes : Bytes.from(bytes.buffer, bytes.byteOffset, bytes.byteLength)),
   utf8Length: (text) => Bytes.byteLength(text),
   write: (bytes, at, size, text, encoding) => (bytes as Buffer).write(text, at, size, encoding),
-  read: (bytes, start, end, encoding) => (bytes as Buffer).toString(encoding, start, end)
+  read: (bytes, start, end, encoding) => (bytes as Buffer).toString(encoding, start, end),
+  readAscii: (bytes, start, end) => (bytes as Buffer).toString("latin1", start, end)
 })
 
 const throughWeb = (encoder = new TextEncoder(), decoder = new TextDecoder("utf-8", { ignoreBOM: true })): Text => ({
@@ -49,9 +52,11 @@ const throughWeb = (encoder = new TextEncoder(), decoder = new TextDecoder("utf-
         ? bytes.subarray(start, end)
         : new Uint16Array(bytes.slice(start, end).buffer, 0, (end - start) >> 1)
     let text = ""
-    for (let i = 0; i < units.length; i += 4096) text += String.fromCharCode(...units.subarray(i, i + 4096))
+    for (let i = 0; i < units.length; i += 4096)
+      text += Reflect.apply(String.fromCharCode, undefined, units.subarray(i, i + 4096))
     return text
-  }
+  },
+  readAscii: (bytes, start, end) => decoder.decode(bytes.slice(start, end).map((byte) => byte & 0x7f))
 })
 
 export const Text: Text = NodeBuffer === undefined ? throughWeb() : throughBuffer(NodeBuffer)
