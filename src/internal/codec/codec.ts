@@ -2,60 +2,102 @@
  * A task's values and its `Exit`, to and from frames. Both sides compile a Schema once.
  */
 import * as Cause from "effect/Cause"
-import * as Context from "effect/Context"
-import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Predicate from "effect/Predicate"
-import * as Schema from "effect/Schema"
-import type * as SchemaIssue from "effect/SchemaIssue"
-import * as SchemaParser from "effect/SchemaParser"
-import * as Transferable from "effect/workers/Transferable"
+import { formOf } from "./compiled/compile.ts"
+import type { Form } from "./compiled/form.ts"
 import { declarationsOf } from "./declarations.ts"
-import type { AnySchema } from "./parse.ts"
 import * as Ending from "./ending.ts"
 import { describe, type Direction, EndingTag, ReasonTag } from "./ending.ts"
-import type { Declarations } from "./format.ts"
+import { type Declarations, LocalTag } from "./format.ts"
+import { damaged } from "./input.ts"
+import { type AnySchema, decoderOf, encoderOf, type Parse, takeTransferable } from "./parse.ts"
 import type { Reader } from "./reader.ts"
+import { ValueWriter } from "./valueWriter.ts"
 import type { Writer } from "./writer.ts"
 
-type Parser = (value: unknown) => Effect.Effect<unknown, SchemaIssue.Issue>
-
-const collector = Transferable.makeCollectorUnsafe()
-const runSync = Effect.runSyncExitWith(Context.make(Transferable.Collector, collector))
-
-const parse = (parser: Parser, value: unknown): unknown => {
-  const parsing = parser(value)
-  // Most Schemas answer at once, without a fiber.
-  const exit = Exit.isExit(parsing) ? (parsing as Exit.Exit<unknown, SchemaIssue.Issue>) : runSync(parsing)
-  if (exit._tag === "Success") return exit.value
-  collector.clearUnsafe()
-  const failure = Cause.squash(exit.cause)
-  if (Cause.isAsyncFiberError(failure))
-    throw new TypeError("its Schema is asynchronous, which a task's Schema must not be")
-  throw Cause.hasFails(exit.cause) ? new Schema.SchemaError(failure as SchemaIssue.Issue) : failure
-}
+/** Schema recurses, so what it can take depends on the stack. Engines word an overflow in these two ways. */
+const explained = (problem: unknown): unknown =>
+  /^(Maximum call stack size|too much recursion)/.test(describe(problem))
+    ? new RangeError("it is nested too deeply for a recursive Schema, or has a cycle. Schema.Unknown can carry it", {
+        cause: problem
+      })
+    : problem
 
 /** Its methods throw on a value that cannot cross. */
 export class Codec {
-  private readonly encode: Parser
-  private readonly decode: Parser
+  private readonly schema: AnySchema
+  private readonly encode: Parse
+  private readonly decode: Parse
   private readonly declarations: Declarations
+  private compiled: { readonly form: Form | undefined } | undefined = undefined
 
   constructor(schema: AnySchema) {
-    this.encode = SchemaParser.encodeUnknownEffect(schema)
-    this.decode = SchemaParser.decodeUnknownEffect(schema)
+    this.schema = schema
+    this.encode = encoderOf(schema)
+    this.decode = decoderOf(schema)
     this.declarations = declarationsOf(schema)
   }
 
   /** Without `mayTransfer`, a buffer that the Schema asks to transfer is copied. */
   write(writer: Writer, value: unknown, mayTransfer = true): void {
-    const encoded = parse(this.encode, value)
-    const transferable = collector.readUnsafe().length === 0 ? undefined : collector.clearUnsafe()
-    writer.value(encoded, this.declarations, mayTransfer ? transferable : undefined)
+    const { frames } = writer
+    // A stored job must keep its keys: whoever reads it may have another Schema, or another release.
+    const values = mayTransfer && writer.destination !== "store" ? this.writeCompiled(writer, value) : undefined
+    writer.expectFrame(frames)
+    if (values !== undefined) return values.finish()
+    try {
+      const encoded = this.encode(value)
+      const transferable = takeTransferable()
+      writer.expectFrame(frames)
+      writer.value(encoded, this.declarations, mayTransfer ? transferable : undefined)
+    } catch (problem) {
+      throw explained(problem)
+    }
   }
 
   read(reader: Reader): unknown {
-    return parse(this.decode, reader.value(this.declarations))
+    try {
+      if (reader.isStored || !reader.skips(LocalTag.Compiled)) return this.decode(reader.value(this.declarations))
+      const { position } = reader
+      try {
+        return this.readCompiled(reader, false)
+      } catch {
+        reader.position = position
+        return this.decode(this.readCompiled(reader, true))
+      }
+    } catch (problem) {
+      throw explained(problem)
+    }
+  }
+
+  /** Put off until it is needed, when all that a `Schema.suspend` refers to has been defined. */
+  private get form(): Form | undefined {
+    return (this.compiled ??= { form: formOf(this.schema.ast) }).form
+  }
+
+  /** Gives nothing, and has written nothing, if the value must go through Schema. */
+  private writeCompiled(writer: Writer, value: unknown): ValueWriter | undefined {
+    const { allowance, length } = writer
+    try {
+      const { form } = this
+      if (form === undefined) return undefined
+      const values = new ValueWriter(writer, this.declarations)
+      form.write(writer.byte(LocalTag.Compiled), value, values)
+      return values
+    } catch {
+      writer.rewind(length, allowance)
+      return undefined
+    }
+  }
+
+  private readCompiled(reader: Reader, isRaw: boolean): unknown {
+    const { form } = this
+    if (form === undefined) throw damaged("it was written with another Schema")
+    const values = reader.beginValue(this.declarations)
+    const value = form.read(reader, values, isRaw)
+    values.finish()
+    return value
   }
 }
 
@@ -115,8 +157,9 @@ export class Uncodable extends Ending.Uncodable {
 
 export const readCause = (reader: Reader, codec?: Codec): Cause.Cause<unknown> => {
   const reasons: Array<Cause.Reason<unknown>> = []
-  for (let left = reader.int(); left > 0; left--) {
+  for (let left = reader.count(); left > 0; left--) {
     const kind = reader.byte()
+    if (kind > ReasonTag.Interrupt) throw damaged(`it has an unknown reason, ${kind}`)
     if (kind !== ReasonTag.Fail) {
       reasons.push(kind === ReasonTag.Die ? Cause.makeDieReason(reader.value()) : Cause.makeInterruptReason())
       continue
@@ -137,11 +180,14 @@ export const readCause = (reader: Reader, codec?: Codec): Cause.Cause<unknown> =
 }
 
 export const readExit = (reader: Reader, codec: TaskCodec<TaskSchemas>, isStream: boolean, fail: Fail): AnyExit => {
-  const ending = reader.byte()
+  let ending: number = EndingTag.Success
   try {
+    ending = reader.byte()
     if (ending === EndingTag.Success) return isStream ? Exit.void : Exit.succeed(codec.result.read(reader))
     if (ending === EndingTag.Failure) return Exit.failCause(readCause(reader, codec.error))
-    return codecFailure(reader.value() as Direction, reader.value(), fail, codec.task.name, reader.value())
+    const direction = ending === EndingTag.Uncodable && reader.value()
+    if (direction !== "payload" && direction !== "result" && direction !== "error") throw damaged("it has no ending")
+    return codecFailure(direction, reader.value(), fail, codec.task.name, reader.value())
   } catch (problem) {
     return codecFailure(ending === EndingTag.Success ? "result" : "error", problem, fail, codec.task.name)
   }

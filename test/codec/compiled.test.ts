@@ -1,0 +1,57 @@
+import { describe, expect, it } from "@effect/vitest"
+import { Schema } from "effect"
+import { deepStrictEqual } from "node:assert"
+import { execFileSync } from "node:child_process"
+import { Codec } from "../../src/internal/codec/codec.ts"
+import { compareWithSchema } from "./agreement.ts"
+import { cross, nested, written } from "./support.ts"
+
+const expectAllTried = (counts, least) => {
+  for (const count of Object.values(counts)) expect(count, JSON.stringify(counts)).toBeGreaterThan(least)
+}
+
+describe("a compiled Schema", () => {
+  it("agrees with Schema on every value and error", () => expectAllTried(compareWithSchema(0, 500), 100))
+
+  it("does so too where code generation is forbidden", () => {
+    const program = `import(process.argv[1]).then((tests) => console.log(JSON.stringify(tests.compareWithSchema(500, 200))))`
+    const flags = ["--disallow-code-generation-from-strings", "--eval", program, import.meta.resolve("./agreement.ts")]
+    expectAllTried(JSON.parse(execFileSync(process.execPath, flags, { encoding: "utf8" })), 30)
+  })
+
+  it("sends no keys between threads and processes, and all of them to a store", () => {
+    class Line extends Schema.TaggedClass()("Line", { keyOfClass: Schema.Int }) {}
+    const Order = Schema.Struct({
+      keyOfUnion: Schema.Array(Schema.Union([Line, Schema.TaggedStruct("Note", { keyOfMember: Schema.String })])),
+      keyOfOptional: Schema.optional(Schema.Record(Schema.String, Schema.Struct({ keyOfDate: Schema.DateFromString }))),
+      keyOfSelf: Schema.NullOr(Schema.suspend(() => Order))
+    })
+    const inner = { keyOfUnion: [new Line({ keyOfClass: 1 }), { _tag: "Note", keyOfMember: "" }], keyOfSelf: null }
+    const order = { keyOfUnion: [], keyOfOptional: { a: { keyOfDate: new Date(0) } }, keyOfSelf: inner }
+    for (const [destination, count] of Object.entries({ threads: 0, processes: 0, store: 8 })) {
+      const { bytes, length } = written(order, destination, new Codec(Order))
+      expect(String(Buffer.from(bytes.subarray(0, length))).split("keyOf").length - 1).toBe(count)
+      deepStrictEqual(cross(order, destination, new Codec(Order)), order)
+    }
+  })
+
+  it("runs the filters of the side that reads, whose build may have stricter ones", () => {
+    const [lax, strict] = [10, 5].map(
+      (most) => new Codec(Schema.Struct({ n: Schema.Number.check(Schema.makeFilter((n) => n < most || "too many")) }))
+    )
+    const codec = { write: (writer, value) => lax.write(writer, value), read: (reader) => strict.read(reader) }
+    expect(() => cross({ n: 7 }, "threads", codec)).toThrow(`too many\n  at ["n"]`)
+  })
+
+  it("takes 1,000 levels of a recursive Schema, and explains what the stack cannot hold", () => {
+    const List = Schema.NullOr(Schema.Struct({ inner: Schema.suspend(() => List) }))
+    const codec = new Codec(List)
+    const cycle = {}
+    cycle.inner = cycle
+    for (const destination of ["threads", "store"]) {
+      expect(JSON.stringify(cross(nested(1000), destination, codec))).toBe(JSON.stringify(nested(1000)))
+      for (const value of [nested(200_000), cycle])
+        expect(() => written(value, destination, codec)).toThrow("too deeply for a recursive Schema")
+    }
+  })
+})
