@@ -3,11 +3,14 @@
  * a fiber, a thread, a process or another machine.
  */
 import type * as Effect from "effect/Effect"
+import * as Fiber from "effect/Fiber"
 import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
 import type * as Stream from "effect/Stream"
 import type { NoInfer } from "effect/Types"
 import * as check from "./internal/check.ts"
+import { currentTask } from "./internal/currentTask.ts"
+import { here } from "./internal/identity.ts"
 import * as internal from "./internal/task.ts"
 
 /**
@@ -102,7 +105,7 @@ const payloadSchemaAt = (field: string, value: unknown): internal.AnySchema => {
   return Schema.Struct(value as Fields)
 }
 
-const define = (name: string, options: { readonly [K in keyof internal.Definition]?: unknown }): never => {
+const define = (name: string, options: GivenSchemas<unknown, unknown, unknown> & { readonly run: unknown }): never => {
   check.satisfying("name", name, Predicate.isString(name) && name !== "", "a string that is not empty")
   check.knownFields(options, ["payload", "success", "error", "run"], `${name}.`)
   const definition: internal.Definition = {
@@ -110,7 +113,10 @@ const define = (name: string, options: { readonly [K in keyof internal.Definitio
     payload: payloadSchemaAt(`${name}.payload`, options.payload ?? NoPayload),
     success: schemaAt(`${name}.success`, options.success ?? Schema.Void),
     error: schemaAt(`${name}.error`, options.error ?? Schema.Never),
-    run: check.satisfying(`${name}.run`, options.run as () => unknown, Predicate.isFunction(options.run), "a function")
+    run: check.satisfying(`${name}.run`, options.run as () => unknown, Predicate.isFunction(options.run), "a function"),
+    dropsValue: options.success === undefined,
+    madeAt: here(),
+    lineages: new Set()
   }
   return Object.defineProperties((payload: unknown) => new internal.Call(definition, payload), {
     name: { value: name },
@@ -188,7 +194,8 @@ export const stream = <
  * Whether the running task has been cancelled or has timed out, for a synchronous loop that cannot be
  * interrupted. On a thread it is one read of shared memory, in a process one system call, and on a fiber always false.
  */
-export const isCancelled = (): boolean => internal.cancelFlag.isSet()
+export const isCancelled = (): boolean =>
+  (Fiber.getCurrent()?.getRef(internal.CurrentRun) ?? currentTask())?.isCancelled() ?? false
 
 /**
  * Which run of the current task this is, from 1. Local workers start a task at most once. On BullMQ

@@ -1,13 +1,16 @@
 /**
  * A task set is what a worker loads: a module's tasks, and the layer that gives them their services.
  */
+import type * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
 import type { NoInfer } from "effect/Types"
-import { isAbsolute } from "node:path"
-import { pathToFileURL } from "node:url"
+import { InvalidOptionsError } from "./errors.ts"
+import { bundlerAdvice } from "./internal/bundled.ts"
 import * as check from "./internal/check.ts"
+import { identify } from "./internal/identity.ts"
+import { toFileUrl } from "./internal/platform/paths.ts"
 import * as internal from "./internal/task.ts"
 import type * as Task from "./Task.ts"
 
@@ -23,11 +26,18 @@ export interface TaskSet<out Names extends string = string, in Data = void, out 
 }
 
 /** How a worker gets the services `R` that its tasks need. */
-export interface Options<R, Data> {
+export interface Options<R, Data, RAround = never> {
   /** The Schema of the start-up data, which the parent gives as the `data` option of `Workers`. */
   readonly data?: Schema.Codec<Data, unknown> | undefined
   /** Built once in each worker, and released when that worker ends. */
   readonly layer?: Layer.Layer<R, unknown> | ((data: NoInfer<Data>) => Layer.Layer<R, unknown>) | undefined
+  /**
+   * Wraps every task where it runs, as the JDK's `beforeExecute` and `afterExecute` do. It may use the
+   * layer's services. For a streaming task it wraps the whole run.
+   */
+  readonly around?:
+    | (<A, E>(task: Effect.Effect<A, E>, call: Task.Call | Task.StreamCall) => Effect.Effect<A, E, RAround>)
+    | undefined
 }
 
 type Services<T extends Task.Any> = T["~effect-executor/Task"]["services"]
@@ -35,8 +45,12 @@ type Services<T extends Task.Any> = T["~effect-executor/Task"]["services"]
 type Provided<Missing> = [Missing] extends [never] ? unknown : { readonly "the layer option must provide": Missing }
 
 const toUrl = (url: string | URL): string => {
-  if (Predicate.isString(url) && isAbsolute(url)) return pathToFileURL(url).href
-  const text = String(url)
+  if (url === undefined)
+    throw new InvalidOptionsError({
+      field: "url",
+      message: `url is undefined, as import.meta.url is in CommonJS, where __filename serves. ${bundlerAdvice}`
+    })
+  const text = toFileUrl(url)
   return check.satisfying("url", text, URL.canParse(text), "import.meta.url, a URL or an absolute path")
 }
 
@@ -64,14 +78,14 @@ export const make: {
     url: string | URL,
     tasks: ReadonlyArray<T> & NoInfer<Provided<Services<T>>>
   ): NoInfer<TaskSet<T["name"], void, never>>
-  <T extends Task.Any, Data = void>(
+  <T extends Task.Any, Data = void, RAround = never>(
     url: string | URL,
     tasks: ReadonlyArray<T>,
-    options: Options<NoInfer<Services<T>>, Data> &
-      NoInfer<[Services<T>] extends [never] ? unknown : { readonly layer: object }>
+    options: Options<NoInfer<Services<T> | RAround>, Data, RAround> &
+      NoInfer<[Services<T> | RAround] extends [never] ? unknown : { readonly layer: object }>
   ): NoInfer<TaskSet<T["name"], Data, Services<T>>>
 } = (url: string | URL, tasks: ReadonlyArray<Task.Any>, options: object = {}): never => {
-  check.knownFields(options, ["data", "layer"])
+  check.knownFields(options, ["data", "layer", "around"])
   check.satisfying("tasks", tasks, Array.isArray(tasks), "an array of tasks")
   const definitions = new Map<string, internal.Definition>()
   for (const task of tasks) {
@@ -84,7 +98,7 @@ export const make: {
     check.satisfying("tasks", task.name, !definitions.has(task.name), "free of repeated names")
     definitions.set(task.name, task[internal.TaskTypeId] as unknown as internal.Definition)
   }
-  const { data, layer } = options as Options<never, unknown>
+  const { around, data, layer } = options as Options<never, unknown>
   check.satisfying("data", data, data === undefined || Schema.isSchema(data), "a Schema")
   check.satisfying(
     "layer",
@@ -92,18 +106,18 @@ export const make: {
     !layer || Layer.isLayer(layer) || Predicate.isFunction(layer),
     "a Layer, or a function to one"
   )
-  const definition: internal.TaskSetDefinition = {
+  const definition = identify({
     url: toUrl(url),
     tasks: definitions,
     data,
-    layer: Layer.isLayer(layer)
-      ? () => layer as Layer.Layer<never, unknown>
-      : (layer as internal.TaskSetDefinition["layer"])
-  }
+    layer: layer as internal.SetContents["layer"],
+    around: check.optionalFunction("around", around) as internal.Around | undefined
+  })
   return {
     url: definition.url,
     [internal.TaskSetTypeId]: definition,
     // The worker's loop is reached from here, not from a file of ours, so that it follows the tasks into a bundle.
-    "~serve": (port: never) => import("./internal/worker/serve.ts").then(({ serve }) => serve(definition, port))
+    "~serve": (port: unknown) =>
+      import("./internal/worker/effects.ts").then(({ serveTaskSet }) => serveTaskSet(definition, port))
   } as never
 }

@@ -9,6 +9,8 @@ import * as Predicate from "effect/Predicate"
 import type * as Schema from "effect/Schema"
 import type * as Scope from "effect/Scope"
 import type * as Stream from "effect/Stream"
+import type { Origin } from "./channel/protocol.ts"
+import type { CurrentTask } from "./currentTask.ts"
 import type { WorkerInfo } from "./observed.ts"
 
 // Strings, not symbols: a bundle may hold a second copy of this module.
@@ -24,6 +26,14 @@ export interface Definition {
   readonly success: AnySchema
   readonly error: AnySchema
   readonly run: (payload: unknown) => unknown
+  /** It was given no `success` Schema, so that a value which it gives cannot leave a worker. */
+  readonly dropsValue?: boolean
+  /** Where it was defined, and the sets that it has been put in: `identity.ts` knows a copy by these. */
+  readonly madeAt?: Error
+  readonly lineages?: Set<string>
+  /** For a function of a plain module: that module's URL, and how to run it as a stream. */
+  readonly module?: string
+  readonly stream?: (payload: unknown, drain: Drain) => Effect.Effect<unknown, unknown>
 }
 
 /** It prints as its name alone: the payload may be large, or a secret. */
@@ -59,11 +69,22 @@ export class Call {
 
 export const isCall = (work: unknown): work is Call => (work as Call | undefined)?.[CallTypeId] === CallTypeId
 
-export interface TaskSetDefinition {
+export type Around = (task: Effect.Effect<unknown, unknown>, call: Call) => unknown
+
+export interface SetContents {
   readonly url: string
   readonly tasks: ReadonlyMap<string, Definition>
   readonly data: AnySchema | undefined
-  readonly layer: ((data: unknown) => Layer.Layer<never, unknown>) | undefined
+  readonly layer: Layer.Layer<never, unknown> | ((data: unknown) => Layer.Layer<never, unknown>) | undefined
+  readonly around: Around | undefined
+}
+
+export interface TaskSetDefinition extends SetContents {
+  /** What a worker imports, if that is not `url`. Reading it throws if there is no such file. */
+  readonly entry?: string
+  /** Its place among the sets that its module makes, as `identity.ts` gives it. */
+  readonly site: number
+  readonly repeat: number
 }
 
 /** Builds the set's layer for one worker. The memo map is new, so that workers on one thread share nothing. */
@@ -74,7 +95,13 @@ export const buildServices = (
 ): Effect.Effect<Context.Context<never>, unknown> =>
   layer === undefined
     ? Effect.succeed(Context.empty())
-    : Effect.suspend(() => Layer.buildWithMemoMap(layer(data), Layer.makeMemoMapUnsafe(), scope))
+    : Effect.suspend(() =>
+        Layer.buildWithMemoMap(
+          Predicate.isFunction(layer) && !Layer.isLayer(layer) ? layer(data) : (layer as Layer.Layer<never, unknown>),
+          Layer.makeMemoMapUnsafe(),
+          scope
+        )
+      )
 
 /** The worker that runs the current fiber's task. */
 export const CurrentWorker = Context.Reference<WorkerInfo | undefined>("effect-executor/CurrentWorker", {
@@ -84,8 +111,10 @@ export const CurrentWorker = Context.Reference<WorkerInfo | undefined>("effect-e
 /** How many times the current task has been started, this run included. */
 export const Attempt = Context.Reference<number>("effect-executor/Attempt", { defaultValue: () => 1 })
 
-/** A thread or process replaces `isSet` with a read of its claims. It runs one task at a time, so one flag serves. */
-export const cancelFlag = { isSet: (): boolean => false }
+/** In a thread or process: the run of a task that the current fiber belongs to. The layer's fibers have none. */
+export const CurrentRun = Context.Reference<
+  (CurrentTask & { readonly ticket: number; readonly origin: Origin }) | undefined
+>("effect-executor/CurrentRun", { defaultValue: () => undefined })
 
 /** Where a streaming task's elements go. */
 export type Drain = (stream: Stream.Stream<unknown, unknown>) => Effect.Effect<unknown, unknown>
@@ -107,16 +136,44 @@ export const toEffect = (body: unknown, name: string, drain: Drain | undefined):
   )
 }
 
-/** The Effect of one call. It gets a span of its own only under a submitter's span, so untraced work pays nothing. */
+const wrapped = (
+  effect: Effect.Effect<unknown, unknown>,
+  call: Call,
+  around: Around
+): Effect.Effect<unknown, unknown> =>
+  Effect.suspend(() => {
+    const whole = around(effect, call)
+    return Effect.isEffect(whole)
+      ? (whole as Effect.Effect<unknown, unknown>)
+      : Effect.die(new TypeError("the TaskSet's around must return an Effect, made from the one that it is given"))
+  })
+
+/** The Effect of one call, inside its set's `around`. */
 export const invoke = (
   task: Definition,
   payload: unknown,
-  context: Context.Context<never>,
-  traced: boolean,
-  drain: Drain | undefined
+  drain: Drain | undefined,
+  around: Around | undefined
 ): Effect.Effect<unknown, unknown> => {
-  const effect = Effect.suspend(() => toEffect(task.run(payload), task.name, drain))
-  if (!traced) return effect
-  const worker = Context.get(context, CurrentWorker)
-  return Effect.withSpan(effect, task.name, { attributes: worker && { worker: worker.name }, captureStackTrace: false })
+  const effect = Effect.suspend(() =>
+    drain && task.stream ? task.stream(payload, drain) : toEffect(task.run(payload), task.name, drain)
+  )
+  return around === undefined ? effect : wrapped(effect, new Call(task, payload), around)
 }
+
+/** A call gets a span of its own only under a submitter's span, so untraced work pays nothing. */
+export const withTaskSpan = (
+  effect: Effect.Effect<unknown, unknown>,
+  { name }: Definition,
+  context: Context.Context<never>
+): Effect.Effect<unknown, unknown> => {
+  const worker = Context.get(context, CurrentWorker)
+  return Effect.withSpan(effect, name, { attributes: worker && { worker: worker.name }, captureStackTrace: false })
+}
+
+/** The topic and the text of the warning for a task that `dropsValue` and has given one. */
+export const lostValueWarning = (name: string): [topic: string, detail: string] => [
+  `lost value of ${name}`,
+  `ran the task ${JSON.stringify(name)}, which gave a value but has no success Schema, so only fibers pass that value on. ` +
+    `Give it one, or say that it has no result with success: Schema.Void`
+]

@@ -1,53 +1,97 @@
 /**
  * Every message between a pool and one of its threads or processes. A frame is a kind, then the fields
- * listed here, in order. Frames arrive in the order they were sent.
+ * listed here, in order. Frames arrive in the order they were sent. A moment is by the parent's
+ * `performance.now()`, in both directions.
  */
-import type * as LogLevel from "effect/LogLevel"
-import type { MessagePort } from "node:worker_threads"
-import type { WorkerInfo } from "../observed.ts"
-import type { Reader } from "../codec/reader.ts"
-import type { Writer } from "../codec/writer.ts"
 
 export const ToWorker = {
-  /** `Setup`, then the start-up data if the set has a Schema for it. */
+  /** `Setup`, then the start-up data if the set takes any. */
   Setup: 0,
+  /** A task's name. Tasks are numbered in the order in which they are declared. */
+  Declare: 1,
   /** `Origin`: it holds for the tasks that follow. */
-  Origin: 1,
-  /** Ticket, the task's index in `Setup.names`, `TaskFlag`s, payload. */
-  Task: 2,
+  Origin: 2,
+  /** The moment at which this frame was sent. */
+  Clock: 3,
+  /** Ticket, the task's number, `TaskFlag`s, what those announce, payload. */
+  Task: 4,
   /** Ticket. */
-  Cancel: 3,
+  Cancel: 5,
   /** Ticket, and how many elements of its stream have been read. */
-  Read: 4
+  Read: 6
 } as const
 
+/** Each starts with a ticket, which is 0 where the frame is about no task. */
 export const ToParent = {
+  /** Whether the worker has a tracer of its own. */
   Ready: 0,
-  /** Why the layer could not be built. */
+  /** Why the worker could not start. */
   StartFailed: 1,
-  /** The current task is about to start. */
-  Began: 2,
-  /** One element of the current task's stream. */
-  Element: 3,
-  /** Whether the worker is now spent, the running time in milliseconds, the `Exit`. */
-  Done: 4,
-  /** Ticket, `LogLine`, cause. */
-  Log: 5,
-  /** Ticket, `SpanStart`. */
-  SpanStart: 6,
-  /** Ticket, `SpanEnd`, cause. */
-  SpanEnd: 7
+  /** The tickets of the tasks that are running. The worker will claim no other, unless it is `Pinned`. */
+  Spent: 2,
+  /** The task is about to start. */
+  Began: 3,
+  /** The task was claimed too late, and will not start. */
+  Declined: 4,
+  /** One element of the task's stream. */
+  Element: 5,
+  /** The task has outlasted a `Cancel`, but the worker's event loop is turning. */
+  StillRunning: 6,
+  /** The running time in milliseconds, the moment of its end, the `Exit`. */
+  Done: 7,
+  /** The name of a task that gave a value, but has no Schema to send it by. */
+  LostValue: 8,
+  /** `LogLine`, cause. */
+  Log: 9,
+  /** `SpanStart`, an empty cause. */
+  SpanStart: 10,
+  /** `SpanEnd`, cause. */
+  SpanEnd: 11,
+  /** `MetricUpdates`, an empty cause. */
+  Metrics: 12
 } as const
 
-export const TaskFlag = { Watched: 1, Stream: 2 } as const
+export const TaskFlag = {
+  /** The parent wants to hear `Began`. The last moment at which the task may start follows. */
+  Watched: 1,
+  Stream: 2,
+  /** The trace id and span id of the submitter's span follow. */
+  Traced: 4,
+  Sampled: 8,
+  /** Its buffers were moved, so it cannot be sent to another worker and is never taken back. */
+  Pinned: 16
+} as const
+
+/** How many elements a streaming task may send ahead of what has been read. */
+export const elementsAhead = 16
+
+/** Tells a task set from the others that its module makes. `identity.ts` explains it. */
+export interface SetIdentity {
+  readonly url: string
+  readonly site: number
+  readonly repeat: number
+  /** The fingerprint of each task's Schemas, by its name. */
+  readonly tasks: ReadonlyMap<string, string>
+  readonly data: string | undefined
+}
 
 export interface Setup {
-  readonly worker: WorkerInfo
-  readonly names: ReadonlyArray<string>
-  readonly logLevel: LogLevel.LogLevel
+  readonly worker: { readonly id: number; readonly name: string }
+  readonly set: SetIdentity
+  /** The pool's own, for what the layer does. */
+  readonly origin: Origin
+  readonly concurrency: number
   readonly maxMessageSize: number
   readonly maxTasks: number
   readonly maxMemory: number
+}
+
+/** What a task needs of its submitter's context, beside the span. */
+export interface Origin {
+  /** Whether anything would see a span. */
+  readonly hasTracer: boolean
+  /** The value of each of the references that `origin.ts` carries, or undefined for its default. */
+  readonly references: ReadonlyArray<unknown>
 }
 
 export interface SpanRef {
@@ -56,69 +100,43 @@ export interface SpanRef {
   readonly sampled: boolean
 }
 
-/** What a task needs of its submitter's context. */
-export interface Origin {
-  readonly logLevel: LogLevel.LogLevel
-  readonly span: SpanRef | undefined
-  readonly attempt: number
+// What follows is sent often, and a tuple spares the keys.
+
+export type Entries = ReadonlyArray<readonly [key: string, value: unknown]>
+
+export type LogLine = readonly [
+  level: string,
+  message: ReadonlyArray<unknown>,
+  annotations: Entries,
+  logSpans: ReadonlyArray<[label: string, timestamp: number]>,
+  span: SpanRef | undefined
+]
+
+export type SpanStart = readonly [
+  span: SpanRef,
+  parent: SpanRef | undefined,
+  name: string,
+  kind: string,
+  startTime: bigint,
+  isTaskSpan: boolean
+]
+
+export type SpanEnd = readonly [
+  spanId: string,
+  endTime: bigint,
+  attributes: Entries,
+  events: ReadonlyArray<readonly [name: string, time: bigint, attributes: Entries]>,
+  links: ReadonlyArray<readonly [span: SpanRef, attributes: Entries]>
+]
+
+/** A metric with one set of attributes. `options` are those of the constructor for its `type`. */
+export interface Series {
+  readonly type: string
+  readonly id: string
+  readonly options: object
 }
 
-export interface LogLine {
-  readonly level: LogLevel.Severity
-  readonly message: ReadonlyArray<unknown>
-  readonly annotations: Readonly<Record<string, unknown>>
-  readonly logSpans: ReadonlyArray<[label: string, timestamp: number]>
-  readonly span: SpanRef | undefined
-}
-
-export interface SpanStart extends SpanRef {
-  readonly name: string
-  readonly parent: SpanRef | undefined
-  readonly kind: "internal" | "server" | "client" | "producer" | "consumer"
-  readonly startTime: bigint
-}
-
-export interface SpanEnd {
-  readonly spanId: string
-  readonly endTime: bigint
-  readonly attributes: ReadonlyMap<string, unknown>
-  readonly events: ReadonlyArray<[name: string, time: bigint, attributes: Record<string, unknown>]>
-  readonly links: ReadonlyArray<{ readonly span: SpanRef; readonly attributes: Readonly<Record<string, unknown>> }>
-}
-
-/** What a thread is started with. A process gets its pipes as file descriptors instead. */
-export interface ThreadPort {
-  readonly port: MessagePort
-  readonly memory: SharedArrayBuffer
-}
-
-export const Descriptor = { ToWorker: 4, ToParent: 5, Lifeline: 6, Claims: 7 } as const
-
-export interface Receiver {
-  /** The reader is good only during the call. */
-  onFrame(reader: Reader): void
-  /** Follows each batch of frames. True promises to call `drain` soon, so that only urgent frames need a wake-up. */
-  onDrained(): boolean
-}
-
-/** One end of the connection. */
-export interface Link {
-  /** Build a frame here, then `send` it. */
-  readonly writer: Writer
-  /** Throws if something attached cannot be transferred. */
-  send(): void
-  /** Sees that the other side gets what has been sent. Unless it `isUrgent`, a reader that dozes is not woken. */
-  flush(isUrgent: boolean): void
-  listen(receiver: Receiver): void
-  /** Delivers now whatever has arrived. */
-  drain(): void
-  /** Like `drain`, but may spin for a moment if nothing has arrived yet. */
-  linger?(): void
-  close(): void
-}
-
-/** Sends the frame that has been built, on its own. */
-export const post = (link: Link, isUrgent: boolean): void => {
-  link.send()
-  link.flush(isUrgent)
-}
+export type MetricUpdates = readonly [
+  declared: ReadonlyArray<readonly [number: number, series: Series]>,
+  updates: ReadonlyArray<readonly [series: number, isModification: boolean, input: unknown]>
+]

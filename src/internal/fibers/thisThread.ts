@@ -13,7 +13,21 @@ import * as Tracer from "effect/Tracer"
 import type { NoInfer } from "effect/Types"
 import { InvalidOptionsError } from "../../errors.ts"
 import * as check from "../check.ts"
-import { buildServices, invoke, isCall, type TaskSetDefinition, TaskSetTypeId, toEffect } from "../task.ts"
+import { isTaskOf } from "../identity.ts"
+import {
+  type Around,
+  buildServices,
+  type Call,
+  type Definition,
+  type Drain,
+  invoke,
+  isCall,
+  lostValueWarning,
+  type TaskSetDefinition,
+  TaskSetTypeId,
+  toEffect,
+  withTaskSpan
+} from "../task.ts"
 import type { Assignment, Backend, Host } from "../pool/backend.ts"
 import { drainInto } from "./output.ts"
 import { describeCause } from "../pool/launchOptions.ts"
@@ -25,7 +39,7 @@ export type DataArguments<Options, Data> = [void] extends [Data]
 
 /** Throws `InvalidOptionsError`. */
 export const taskSetOf = (tasks: unknown): TaskSetDefinition =>
-  check.definition("tasks", tasks, TaskSetTypeId, "a TaskSet, made by TaskSet.make")
+  check.definition("tasks", tasks, TaskSetTypeId, "a TaskSet, made by TaskSet.make or TaskSet.fromModule")
 
 /** Throws `InvalidOptionsError`. */
 export const checkData = (set: TaskSetDefinition, data: unknown): unknown => {
@@ -54,35 +68,53 @@ export const refuseMalformed = (work: unknown, isStream: boolean): string | unde
   return `takes a task call or an Effect, but was given ${check.show(work)}${hint}`
 }
 
-/** Refuses what cannot leave this thread. */
-export const refuseClosures =
-  (set: TaskSetDefinition, kind: string): Backend["refusal"] =>
-  (work, isStream) => {
+/** Refuses what cannot leave this thread, and a call that a worker would take for one to another task. */
+export const refuseClosures = (set: TaskSetDefinition, kind: string): Backend["refusal"] => {
+  const copies = new WeakSet<Definition>()
+  return (work, isStream) => {
     if (!isCall(work)) {
       return (
         refuseMalformed(work, isStream) ??
         `runs on ${kind}, which cannot take a plain Effect or Stream: it is a closure. Define a Task, add it to the TaskSet, and submit a call to it`
       )
     }
-    if (set.tasks.has(work.task.name)) return undefined
-    return `has no task ${check.show(work.name)}. Add it to the TaskSet in ${set.url}`
+    const { task } = work
+    const own = set.tasks.get(task.name)
+    if (own === task || copies.has(task)) return undefined
+    if (own === undefined) return `has no task ${check.show(task.name)}. Add it to the TaskSet in ${set.url}`
+    if (isTaskOf(set, own, task)) return void copies.add(task)
+    return `was given a call to ${check.show(task.name)} which is not the task of that name in ${set.url}. Call the one in the TaskSet, or give the workers a set that holds this one`
   }
+}
+
+/** Warns on this thread too, since tests that run here would never show the loss. */
+const watchedForLoss = (
+  { payload, task }: Call,
+  drain: Drain | undefined,
+  host: Host,
+  around: Around | undefined
+): Effect.Effect<unknown, unknown> => {
+  const look = <A>(value: A): A => {
+    if (value !== undefined) host.warn(...lostValueWarning(task.name))
+    return value
+  }
+  return Effect.map(invoke(task, payload, drain && ((stream) => drain(Stream.map(stream, look))), around), look)
+}
 
 /** The Effect of an assignment that is to run in `context`. */
 export const effectOf = (
   { output, work }: Assignment,
-  context: Context.Context<never>
+  context: Context.Context<never>,
+  host?: Host,
+  set?: TaskSetDefinition
 ): Effect.Effect<unknown, unknown> => {
   if (output === undefined && !isCall(work)) return work as Effect.Effect<unknown, unknown>
   const drain = output && drainInto(output)
   if (!isCall(work)) return toEffect(work, "The work", drain)
-  return invoke(
-    work.task,
-    work.payload,
-    context,
-    Context.getOrUndefined(context, Tracer.ParentSpan) !== undefined,
-    drain
-  )
+  const { payload, task } = work
+  const effect =
+    task.dropsValue && host ? watchedForLoss(work, drain, host, set?.around) : invoke(task, payload, drain, set?.around)
+  return Context.getOrUndefined(context, Tracer.ParentSpan) === undefined ? effect : withTaskSpan(effect, task, context)
 }
 
 /**
@@ -120,7 +152,7 @@ export const makeCallerRunner = Effect.fnUntraced(function* (
 
   return {
     runInCaller(assignment) {
-      const task = Effect.contextWith((context: Context.Context<never>) => effectOf(assignment, context))
+      const task = Effect.contextWith((context: Context.Context<never>) => effectOf(assignment, context, host, set))
       if (set?.layer === undefined || !isCall(assignment.work)) return task
       return Effect.acquireUseRelease(
         Effect.sync(() => users++),

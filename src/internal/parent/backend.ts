@@ -131,7 +131,7 @@ const serve = Effect.fnUntraced(
       child: { ...child, kill },
       settings,
       context,
-      fail: host.fail,
+      host,
       onReady(runner) {
         ready.openUnsafe()
         supervisor.ready(runner)

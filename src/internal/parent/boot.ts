@@ -1,17 +1,17 @@
-import { TaskSetTypeId } from "../task.ts"
+import { builtExportsKey, bundlerAdvice, workerUrlKey } from "../bundled.ts"
 
-/** A global that tells a pool made inside a worker which module that worker was started for. */
-export const workerMark = Symbol.for("effect-executor/workerOf")
+const noSet = `the module exports no TaskSet. End it with: export default TaskSet.make(import.meta.url, [...]). ${bundlerAdvice}`
 
 /**
- * Source text, since a file of ours would be missing from a bundle. It is constant: the module's URL
- * and the task names reach it as data. A bundler may rename exports, so any exported set will do.
+ * Source text, since a file of ours would be missing from a bundle. It is constant: the module's URL reaches
+ * it as data. A bundler may rename exports, so any exported set will do, and that one finds the set that is meant.
  */
-export const bootScript = `async ({ url, names }, port) => {
-  globalThis[Symbol.for("${workerMark.description}")] = url
-  const exported = await import(url)
-  const sets = [exported.default, exported.default?.default, ...Object.values(exported)].filter((value) => value?.["~serve"])
-  const set = sets.find((set) => names.every((name) => set["${TaskSetTypeId}"].tasks.has(name))) ?? sets[0]
-  if (!set) throw new Error("the module exports no TaskSet. End it with: export default TaskSet.make(import.meta.url, [...])")
-  await set["~serve"](port)
+export const bootScript = `async ({ url }, port) => {
+  globalThis[Symbol.for("${workerUrlKey}")] = url
+  const imported = await import(url)
+  const exported = (await globalThis[Symbol.for("${builtExportsKey}")]) ?? imported
+  const values = [exported, exported.default].flatMap((holder) => [holder, ...Object.values(holder ?? {})])
+  const entry = [exported.default, ...values].find((value) => value?.["~serve"])
+  if (!entry) throw new Error(${JSON.stringify(noSet)})
+  await entry["~serve"](port)
 }`

@@ -1,197 +1,191 @@
 /**
- * The parent's end of one thread or process: it sends tasks, takes them back, and hears their results.
+ * The parent's end of one thread or process that is ready: it sends tasks, stops them, and hears their results.
  */
-import type * as Context from "effect/Context"
+import * as Exit from "effect/Exit"
 import * as Queue from "effect/Queue"
-import { Tickets } from "../channel/claims.ts"
-import { codecOf, readExit, type TaskCodec, Uncodable } from "../codec/codec.ts"
-import { originOf } from "../origin.ts"
-import { type Origin, post, TaskFlag, ToParent, ToWorker } from "../channel/protocol.ts"
+import type { ExecutionError } from "../../errors.ts"
+import { type Link, post } from "../channel/link.ts"
+import { ToParent, ToWorker } from "../channel/protocol.ts"
+import { codecFailure, readExit } from "../codec/codec.ts"
 import type { Reader } from "../codec/reader.ts"
-import type { Call, TaskSetDefinition } from "../task.ts"
-import type { AnyExit, Assignment, Fail, Runner, Supervisor } from "../pool/backend.ts"
+import type { AnyExit, Assignment, Host, Runner, Supervisor } from "../pool/backend.ts"
+import { type Call, lostValueWarning } from "../task.ts"
+import { Cancellations, type Killable } from "./cancellations.ts"
 import type { Child } from "./child.ts"
 import { Pacer } from "./lookAhead.ts"
+import type { Replay } from "./replay.ts"
+import type { Sender, Sent } from "./sender.ts"
+import type { WorkerSettings } from "./settings.ts"
 
-/** Only a few payloads above this size wait in a worker, since each is a copy. */
-const largeOffer = 16 * 1024
+/** Only a few large payloads wait in a worker, since each is a copy. */
 const mostLargeOffers = 2
 
-export interface Terms {
-  readonly set: TaskSetDefinition
-  readonly fail: Fail
-  readonly cancelGrace: number
-  readonly maxMessageSize: number
-  readonly lookAhead: boolean
-  readonly concurrency: number
+export interface ConnectionOptions {
+  readonly supervisor: Supervisor
+  readonly child: Child
+  readonly settings: WorkerSettings
+  readonly host: Host
+  readonly sender: Sender
+  readonly replay: Replay
 }
 
-export class Connection implements Runner {
-  /** Killed or exited: nothing more is sent. */
-  isDead = false
+export class Connection implements Runner, Killable {
+  readonly link: Link
+  framesRead = 0
   private readonly supervisor: Supervisor
   private readonly child: Child
-  private readonly terms: Terms
-  private readonly codecs: ReadonlyMap<string, readonly [index: number, codec: TaskCodec]>
-  private readonly pacer: Pacer
-  private readonly tickets = new Tickets()
-  private readonly deadlines = new Map<Assignment, NodeJS.Timeout>()
-  /** The last submitter's context, and what the worker has been told of it. */
-  private context: Context.Context<never> | undefined = undefined
-  private origin: Origin | undefined = undefined
-  /** The ticket of the last task whose buffers were moved, and which so cannot be sent again. */
-  private moved = 0
-  private wasLarge = false
-  /** Why the current streaming task's output could not be read. */
-  private spoiled: AnyExit | undefined = undefined
+  private readonly host: Host
+  private readonly sender: Sender
+  private readonly replay: Replay
+  private readonly pacer: Pacer | undefined
+  private readonly cancellations: Cancellations
+  /** Killed or exited: nothing more is sent. */
+  private isDead = false
+  private hasFinishedAny = false
 
-  constructor(supervisor: Supervisor, child: Child, terms: Terms) {
+  constructor({ child, host, replay, sender, settings, supervisor }: ConnectionOptions) {
+    this.link = child.link
     this.supervisor = supervisor
     this.child = child
-    this.terms = terms
-    this.codecs = new Map([...terms.set.tasks].map(([name, task], index) => [name, [index, codecOf(task)]]))
-    this.pacer = new Pacer(supervisor, child.link)
+    this.host = host
+    this.sender = sender
+    this.replay = replay
+    this.pacer = settings.lookAhead ? new Pacer(supervisor, child.link) : undefined
+    this.cancellations = new Cancellations(supervisor, this, settings.cancelGrace)
+  }
+
+  /** Whether the worker has had more tasks than one. */
+  get hasRunOthers(): boolean {
+    return this.hasFinishedAny || this.supervisor.assignments.length > 1
   }
 
   start(assignment: Assignment): AnyExit | undefined {
+    assignment.ticket = 0
+    if (this.isDead) return undefined
+    if (assignment.isWatched) this.sendClock()
     try {
-      if (this.send(assignment, false)) this.child.link.flush(true)
+      this.sender.send(assignment, false)
     } catch (problem) {
-      return new Uncodable("payload", problem).toExit(this.terms.fail, (assignment.work as Call).name)
+      return codecFailure("payload", problem, this.host.fail, (assignment.work as Call).name)
     }
-    const { output, ticket } = assignment
-    if (output !== undefined) output.onRead = (count) => this.tell(ToWorker.Read, ticket, count)
+    this.link.flush(true)
+    if (assignment.output !== undefined) this.watchReads(assignment)
     return undefined
   }
 
   get wantsOffers(): boolean {
-    return !this.wasLarge || this.supervisor.offered < mostLargeOffers
+    return !this.sender.wasLarge || this.supervisor.offered < mostLargeOffers
   }
 
   offer(assignment: Assignment): boolean {
+    assignment.ticket = 0
     try {
-      return this.send(assignment, true)
+      return !this.isDead && this.sender.send(assignment, true)
     } catch {
       // `start` will say what is wrong with it.
       return false
     }
   }
 
-  recall({ ticket }: Assignment): boolean {
-    if (ticket === 0) return true
-    if ((this.isDead && ticket === this.moved) || !this.child.claims.recall(ticket)) return false
-    this.tickets.release(ticket)
-    return true
+  recall(assignment: Assignment): boolean {
+    return this.sender.recall(assignment)
   }
 
   interrupt(assignment: Assignment): void {
-    const { child, deadlines, supervisor, terms } = this
-    child.claims.cancel(assignment.ticket)
-    this.tell(ToWorker.Cancel, assignment.ticket)
-    // If this thread was busy when the grace ran out, the answer may be waiting to be read.
-    const lastLook = (): void => {
-      child.link.drain()
-      // Offers that could not be taken back have been claimed, so this task is over.
-      if (!deadlines.has(assignment) || (supervisor.assignments[0] === assignment && supervisor.offered > 0)) return
-      this.isDead = true
-      child.kill()
-    }
-    if (terms.cancelGrace >= 2 ** 31) return
-    deadlines.set(
-      assignment,
-      setTimeout(() => setImmediate(lastLook), terms.cancelGrace)
-    )
+    this.child.claims.cancel(assignment.ticket)
+    this.cancellations.begin(assignment)
   }
 
-  /** Handles a frame about the current task. */
-  onFrame(kind: number, reader: Reader): void {
-    const { supervisor } = this
-    const [assignment] = supervisor.assignments
-    if (kind === ToParent.Began) return supervisor.began(assignment)
-    const codec = this.codecs.get((assignment.work as Call).task.name)![1]
-    if (kind === ToParent.Element) return this.onElement(assignment, codec, reader)
-    const isSpent = reader.byte() === 1
-    const millis = reader.float()
-    const exit = this.spoiled ?? readExit(reader, codec, assignment.output !== undefined, this.terms.fail)
-    this.spoiled = undefined
-    this.tickets.release(assignment.ticket)
-    if (this.deadlines.size > 0) {
-      clearTimeout(this.deadlines.get(assignment))
-      this.deadlines.delete(assignment)
+  sendCancel(ticket: number): void {
+    this.tell(ToWorker.Cancel, ticket)
+  }
+
+  /** The worker learns this thread's clock from the quickest of these frames. It goes with the next flush. */
+  sendClock(): void {
+    this.link.writer.begin(ToWorker.Clock).float(performance.now())
+    this.link.send()
+  }
+
+  kill(): void {
+    this.isDead = true
+    this.child.kill()
+  }
+
+  onFrame(kind: number, ticket: number, reader: Reader): void {
+    const { sender, supervisor } = this
+    const sent = sender.find(ticket)
+    this.framesRead++
+    switch (kind) {
+      case ToParent.Done:
+        return this.onDone(sent!, reader)
+      case ToParent.Began:
+        return supervisor.began(sent!.assignment)
+      case ToParent.Element:
+        return this.onElement(sent!, reader)
+      case ToParent.Declined:
+        sender.release(sent!)
+        return this.cancellations.end(ticket) ? supervisor.declined(sent!.assignment) : undefined
+      case ToParent.StillRunning:
+        return this.cancellations.answered(ticket)
+      case ToParent.Spent:
+        sender.markSpent(reader.value() as Array<number>)
+        return supervisor.spent()
+      case ToParent.LostValue:
+        return this.host.warn(...lostValueWarning(reader.value() as string))
+      default:
+        return this.replay.onFrame(kind, sent, reader)
     }
-    this.pacer.record(millis)
-    if (isSpent) supervisor.spent()
-    supervisor.finished(assignment, exit, millis)
   }
 
   onDrained(): boolean {
-    if (this.supervisor.assignments.length === 0) this.context = undefined
-    return this.terms.lookAhead && !this.isDead && this.pacer.step()
+    if (this.supervisor.assignments.length === 0) this.sender.rest()
+    return !this.isDead && this.pacer?.step() === true
   }
 
-  /** The worker is gone, and all it sent has been read. */
-  close(): void {
-    this.pacer.stop()
-    for (const deadline of this.deadlines.values()) clearTimeout(deadline)
-    this.deadlines.clear()
-  }
-
-  /** A task that is not sent gets no ticket, and so can always be recalled. */
-  private send(assignment: Assignment, isOffer: boolean): boolean {
-    assignment.ticket = 0
-    if (this.isDead) return false
-    const { claims, link } = this.child
-    const { payload, task } = assignment.work as Call
-    const [index, codec] = this.codecs.get(task.name)!
-    if (assignment.context !== this.context) this.sendOrigin(assignment.context)
-    const ticket = this.tickets.take()
-    const flags = (assignment.isWatched ? TaskFlag.Watched : 0) | (assignment.output ? TaskFlag.Stream : 0)
-    try {
-      const writer = link.writer.begin(ToWorker.Task, this.terms.maxMessageSize).int(ticket).int(index).byte(flags)
-      codec.payload.write(writer, payload)
-      // An offer can be taken back, and a buffer that has been moved cannot.
-      if (writer.movesBuffers && isOffer) return false
-      if (writer.movesBuffers) this.moved = ticket
-      this.wasLarge = writer.size > largeOffer
-      claims.offer(ticket)
-      link.send()
-      assignment.ticket = ticket
-      return true
-    } finally {
-      if (assignment.ticket === 0) {
-        this.tickets.release(ticket)
-        link.writer.clear()
-      }
+  /** The worker has gone. Results that it sent before still count, and what is assigned meanwhile is not sent. */
+  end(error: ExecutionError): void {
+    this.isDead = true
+    this.link.close()
+    this.pacer?.stop()
+    this.cancellations.close()
+    const exit = Exit.fail(error)
+    this.replay.abandon(exit)
+    for (const assignment of this.supervisor.assignments) {
+      const sent = this.sender.find(assignment.ticket)
+      if (sent?.spanFrom !== undefined && !this.sender.recall(assignment))
+        this.replay.taskSpan(sent, sent.spanFrom, performance.now(), exit)
     }
-  }
-
-  private sendOrigin(context: Context.Context<never>): void {
-    const [sent, origin] = [this.origin, originOf(context)]
-    this.context = context
-    this.origin = origin
-    if (
-      origin.logLevel === sent?.logLevel &&
-      origin.attempt === sent.attempt &&
-      origin.span?.spanId === sent.span?.spanId
-    )
-      return
-    this.child.link.writer.begin(ToWorker.Origin).value(origin)
-    this.child.link.send()
   }
 
   private tell(kind: number, ticket: number, count = 0): void {
     if (this.isDead) return
-    this.child.link.writer.begin(kind).int(ticket).int(count)
-    post(this.child.link, true)
+    this.link.writer.begin(kind).int(ticket).int(count)
+    post(this.link, true)
   }
 
-  private onElement(assignment: Assignment, codec: TaskCodec, reader: Reader): void {
-    if (this.spoiled !== undefined) return
+  private watchReads({ output, ticket }: Assignment): void {
+    output!.onRead = (count) => this.tell(ToWorker.Read, ticket, count)
+  }
+
+  private onDone(sent: Sent, reader: Reader): void {
+    const { assignment, codec } = sent
+    const millis = reader.float()
+    const endedAt = reader.float()
+    const exit = sent.spoiled ?? readExit(reader, codec, assignment.output !== undefined, this.host.fail)
+    this.sender.release(sent)
+    this.hasFinishedAny = true
+    this.pacer?.record(millis)
+    if (sent.spanFrom !== undefined) this.replay.taskSpan(sent, endedAt - millis, endedAt, exit)
+    if (this.cancellations.end(sent.ticket)) this.supervisor.finished(assignment, exit, millis, endedAt)
+  }
+
+  private onElement(sent: Sent, reader: Reader): void {
+    if (sent.spoiled !== undefined) return
     try {
-      Queue.offerUnsafe(assignment.output!.queue, codec.result.read(reader))
+      Queue.offerUnsafe(sent.assignment.output!.queue, sent.codec.result.read(reader))
     } catch (problem) {
-      this.spoiled = new Uncodable("result", problem).toExit(this.terms.fail, codec.task.name)
-      this.tell(ToWorker.Cancel, assignment.ticket)
+      sent.spoiled = codecFailure("result", problem, this.host.fail, sent.codec.task.name)
+      this.sendCancel(sent.ticket)
     }
   }
 }

@@ -1,84 +1,62 @@
 /**
- * The first words with a thread or process, and where each frame from it goes.
+ * The first words with a thread or process: what it is to load, and whether it could.
  */
-import * as Clock from "effect/Clock"
-import * as Context from "effect/Context"
-import * as Exit from "effect/Exit"
-import * as References from "effect/References"
-import type { ExecutionError } from "../../errors.ts"
+import type * as Context from "effect/Context"
 import { post } from "../channel/link.ts"
 import { type Setup, ToParent, ToWorker } from "../channel/protocol.ts"
 import { Codec } from "../codec/codec.ts"
 import type { Writer } from "../codec/writer.ts"
-import type { Fail, Runner, Supervisor } from "../pool/backend.ts"
+import { identityOf } from "../identity.ts"
+import { originOf } from "../origin.ts"
+import type { Host, Runner, Supervisor } from "../pool/backend.ts"
 import type { Child } from "./child.ts"
 import { Connection } from "./connection.ts"
 import { Replay } from "./replay.ts"
+import { Sender } from "./sender.ts"
 import type { WorkerSettings } from "./settings.ts"
 
 export interface Handshake {
   readonly supervisor: Supervisor
   readonly child: Child
   readonly settings: WorkerSettings
+  /** The pool's. */
   readonly context: Context.Context<never>
-  readonly fail: Fail
+  readonly host: Host
   onReady(runner: Runner): void
   onStartFailed(cause: unknown): void
 }
 
-export interface Session {
-  /** Whether the worker has run more than the task that it has now. */
-  readonly hasRunOthers: boolean
-  /** The worker has gone: delivers the last of what it sent, and ends what it left open with `error`. */
-  end(error: ExecutionError): void
-}
-
 /** What the boot script is given. It must survive JSON. */
-export const bootOf = ({ set }: WorkerSettings): object => ({ url: set.url, names: [...set.tasks.keys()] })
+export const bootOf = ({ set }: WorkerSettings): object => ({ url: set.entry ?? set.url })
 
 /** Every worker needs the data, so it is never transferred. */
 export const writeData = (writer: Writer, { data, set }: WorkerSettings): unknown =>
   set.data && new Codec(set.data).write(writer, data, false)
 
-export const shakeHands = ({
-  child,
-  context,
-  fail,
-  onReady,
-  onStartFailed,
-  settings,
-  supervisor
-}: Handshake): Session => {
+export const shakeHands = (handshake: Handshake): Pick<Connection, "hasRunOthers" | "end"> => {
+  const { child, context, host, settings, supervisor } = handshake
+  const { concurrency, maxMemory, maxMessageSize, maxTasks, set } = settings
   const { link } = child
-  const replay = new Replay(supervisor, context)
-  const connection = new Connection(supervisor, child, { ...settings, fail })
-  let hasRunOthers = false
+  const origin = originOf(context)
+  const sender = new Sender(link, child.claims, set, maxMessageSize, origin)
+  const replay = new Replay(supervisor.info.name, context)
+  const connection = new Connection({ supervisor, child, settings, host, sender, replay })
   link.listen({
     onFrame(reader) {
       const kind = reader.byte()
-      if (kind === ToParent.Done) hasRunOthers = true
-      if (kind >= ToParent.Log) return replay.onFrame(kind, reader)
-      if (kind >= ToParent.Began) return connection.onFrame(kind, reader)
-      return kind === ToParent.StartFailed ? onStartFailed(reader.value()) : onReady(connection)
+      const ticket = reader.int()
+      if (kind === ToParent.StartFailed) return handshake.onStartFailed(reader.value())
+      if (kind !== ToParent.Ready) return connection.onFrame(kind, ticket, reader)
+      sender.hasOwnTracer = reader.value() as boolean
+      connection.sendClock()
+      link.flush(true)
+      handshake.onReady(connection)
     },
     onDrained: () => connection.onDrained()
   })
-  const { maxMemory, maxMessageSize, maxTasks, set } = settings
-  const logLevel = Context.get(context, References.MinimumLogLevel)
-  const names = [...set.tasks.keys()]
-  const setup: Setup = { worker: supervisor.info, names, logLevel, maxMemory, maxMessageSize, maxTasks }
+  const worker = supervisor.info
+  const setup: Setup = { worker, set: identityOf(set), origin, concurrency, maxMemory, maxMessageSize, maxTasks }
   writeData(link.writer.begin(ToWorker.Setup).value(setup), settings)
   post(link, true)
-  return {
-    get hasRunOthers() {
-      return hasRunOthers
-    },
-    end(error) {
-      // Results that were sent before the end still count, and what is assigned meanwhile is not sent.
-      connection.isDead = true
-      link.close()
-      connection.close()
-      replay.abandon(Exit.fail(error), Clock.Clock.defaultValue().currentTimeNanosUnsafe())
-    }
-  }
+  return connection
 }

@@ -1,4 +1,4 @@
-import type { Link } from "../channel/protocol.ts"
+import type { Link } from "../channel/link.ts"
 import type { Supervisor } from "../pool/backend.ts"
 
 /** How much work to keep on offer, in milliseconds. The worker asks for more when half of it is gone. */
@@ -18,7 +18,7 @@ export class Pacer {
   private hasMeasured = false
   private hasProgressed = false
   private progressedAt = 0
-  private doze: NodeJS.Timeout | undefined = undefined
+  private doze: ReturnType<typeof setTimeout> | undefined = undefined
 
   constructor(supervisor: Supervisor, link: Link) {
     this.supervisor = supervisor

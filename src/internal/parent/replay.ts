@@ -1,101 +1,90 @@
 /**
- * In the parent: gives a worker's log lines and spans to the application's logger and tracer.
+ * In the parent: gives a worker's log lines, spans and metrics to the application's loggers, tracer and registry.
  */
 import type * as Cause from "effect/Cause"
-import * as Context from "effect/Context"
+import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import * as Option from "effect/Option"
+import type * as LogLevel from "effect/LogLevel"
+import type * as Metric from "effect/Metric"
 import * as References from "effect/References"
-import * as Tracer from "effect/Tracer"
+import { type LogLine, type MetricUpdates, type SpanEnd, type SpanStart, ToParent } from "../channel/protocol.ts"
 import { readCause } from "../codec/codec.ts"
-import { type LogLine, type SpanEnd, type SpanRef, type SpanStart, ToParent } from "../channel/protocol.ts"
 import type { Reader } from "../codec/reader.ts"
-import type { Supervisor } from "../pool/backend.ts"
+import { metricOf } from "../metricSeries.ts"
+import { captureAsyncScope } from "../platform/asyncScope.ts"
+import type { AnyExit, Assignment } from "../pool/backend.ts"
+import { SpanReplay } from "./replaySpans.ts"
+import type { Sent } from "./sender.ts"
+
+/** Whom something is reported for: a task's submitter, or the pool. */
+type Audience = Pick<Assignment, "context" | "asyncScope">
+
+/** A logger or a tracer that throws must neither break the link nor change how a task ends. */
+const harmlessly = ({ asyncScope }: Audience, report: () => void): void => {
+  try {
+    asyncScope.run(report)
+  } catch {
+    // There is nowhere left to say so.
+  }
+}
 
 export class Replay {
-  private readonly supervisor: Supervisor
-  private readonly poolContext: Context.Context<never>
-  /** The spans that are open in the worker, by their id there. */
-  private readonly open = new Map<string, Tracer.Span>()
+  private readonly worker: string
+  private readonly pool: Audience
+  private readonly spans: SpanReplay
+  private readonly metrics: Array<Metric.Metric<unknown, unknown> | undefined> = []
 
-  constructor(supervisor: Supervisor, poolContext: Context.Context<never>) {
-    this.supervisor = supervisor
-    this.poolContext = poolContext
+  /** Make it in the pool's own `AsyncLocalStorage`. */
+  constructor(worker: string, poolContext: Context.Context<never>) {
+    this.worker = worker
+    this.pool = { context: poolContext, asyncScope: captureAsyncScope() }
+    this.spans = new SpanReplay(worker)
   }
 
-  onFrame(kind: number, reader: Reader): void {
-    const current = this.supervisor.assignments.at(0)
-    const context = reader.int() === current?.ticket ? current.context : this.poolContext
-    const body: unknown = Object.fromEntries((reader.value() as Array<string>).map((key) => [key, reader.value()]))
-    const cause = readCause(reader)
-    // In a fiber, so that a logger or tracer which throws cannot break the link.
-    const replay = Effect.suspend(() => {
+  /** `sent` is the task that the frame is about, unless that is over. */
+  onFrame(kind: number, sent: Sent | undefined, reader: Reader): void {
+    const audience = sent?.assignment ?? this.pool
+    const { context } = audience
+    harmlessly(audience, () => {
+      const [body, cause] = [reader.value(), readCause(reader)]
       if (kind === ToParent.Log) return this.log(body as LogLine, cause, context)
-      if (kind === ToParent.SpanStart) this.start(body as SpanStart, context)
-      else this.end(body as SpanEnd, cause.reasons.length === 0 ? Exit.void : Exit.failCause(cause))
-      return Effect.void
+      if (kind === ToParent.Metrics) return this.update(body as MetricUpdates, context)
+      if (kind === ToParent.SpanEnd)
+        return this.spans.end(body as SpanEnd, cause.reasons.length === 0 ? Exit.void : Exit.failCause(cause))
+      const isTaskSpan = (body as SpanStart)[5]
+      if (isTaskSpan && sent !== undefined) sent.spanFrom = undefined
+      this.spans.start(body as SpanStart, context)
     })
-    Effect.runSyncExitWith(context)(replay)
+  }
+
+  /** Makes the span that the worker has left to this thread. */
+  taskSpan({ assignment, codec }: Sent, from: number, to: number, exit: AnyExit): void {
+    harmlessly(assignment, () => this.spans.whole(codec.task.name, from, to, exit, assignment.context))
   }
 
   /** Ends the spans that a dead worker left open. */
-  abandon(exit: Exit.Exit<unknown, unknown>, time: bigint): void {
-    for (const span of this.open.values()) span.end(time, exit)
-    this.open.clear()
+  abandon(exit: AnyExit): void {
+    for (const id of this.spans.openIds) harmlessly(this.pool, () => this.spans.abandon(id, exit))
   }
 
-  private resolve(ref: SpanRef, context: Context.Context<never>): Tracer.AnySpan {
-    const submitters = Context.getOrUndefined(context, Tracer.ParentSpan)
-    return this.open.get(ref.spanId) ?? (submitters?.spanId === ref.spanId ? submitters : Tracer.externalSpan(ref))
-  }
-
-  private log(line: LogLine, cause: Cause.Cause<unknown>, context: Context.Context<never>): Effect.Effect<void> {
-    const logged = Effect.logWithLevel(line.level)(...[line.message].flat(), cause).pipe(
-      Effect.annotateLogs({ worker: this.supervisor.info.name, ...line.annotations }),
-      Effect.updateService(References.CurrentLogSpans, (spans) => [...line.logSpans, ...spans]),
+  private log(
+    [level, message, annotations, logSpans, span]: LogLine,
+    cause: Cause.Cause<unknown>,
+    context: Context.Context<never>
+  ): void {
+    const logged = Effect.logWithLevel(level as LogLevel.Severity)(...message, cause).pipe(
+      Effect.annotateLogs({ worker: this.worker, ...Object.fromEntries(annotations) }),
+      Effect.updateService(References.CurrentLogSpans, (spans) => [...logSpans, ...spans]),
       // The worker has filtered already, by a level that its layer may have lowered.
       Effect.provideService(References.MinimumLogLevel, "All")
     )
-    return line.span === undefined ? logged : Effect.withParentSpan(logged, this.resolve(line.span, context))
+    Effect.runSyncExitWith(context)(span ? Effect.withParentSpan(logged, this.spans.resolve(span, context)) : logged)
   }
 
-  private start(
-    { kind, name, parent, sampled, spanId, startTime, traceId }: SpanStart,
-    context: Context.Context<never>
-  ): void {
-    if (!Context.get(context, References.TracerEnabled)) return
-    const span = Context.get(context, Tracer.Tracer).span({
-      name,
-      kind,
-      sampled,
-      startTime,
-      parent: Option.fromUndefinedOr(parent && this.resolve(parent, context)),
-      root: parent === undefined,
-      annotations: Context.empty(),
-      links: []
-    })
-    // The worker may already have passed its ids on, in a request of its own. Effect's tracers read them at export.
-    Reflect.defineProperty(span, "spanId", { value: spanId })
-    Reflect.defineProperty(span, "traceId", { value: parent === undefined ? traceId : span.traceId })
-    for (const [key, value] of Object.entries(Context.get(context, References.TracerSpanAnnotations)))
-      span.attribute(key, value)
-    span.attribute("worker", this.supervisor.info.name)
-    this.open.set(spanId, span)
-  }
-
-  private end({ attributes, endTime, events, links, spanId }: SpanEnd, exit: Exit.Exit<unknown, unknown>): void {
-    const span = this.open.get(spanId)
-    if (span === undefined) return
-    this.open.delete(spanId)
-    try {
-      for (const [key, value] of attributes) span.attribute(key, value)
-      for (const event of events) span.event(...event)
-      span.addLinks(
-        links.map((link) => ({ span: this.resolve(link.span, this.poolContext), attributes: link.attributes }))
-      )
-    } finally {
-      span.end(endTime, exit)
-    }
+  private update([declared, updates]: MetricUpdates, context: Context.Context<never>): void {
+    for (const [number, series] of declared) this.metrics[number] = metricOf(series)
+    for (const [number, isModification, input] of updates)
+      this.metrics[number]?.[isModification ? "modifyUnsafe" : "updateUnsafe"](input, context)
   }
 }

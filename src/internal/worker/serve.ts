@@ -1,76 +1,63 @@
 /**
- * The life of a thread or process, from the inside: build the layer, run the loop until the parent
- * says to close, release the layer, exit.
+ * The life of a thread or process, from the inside: get ready, run the loop until the parent says to
+ * close, exit. What it gets ready is an Effect task set or a plain module.
  */
-import * as Cause from "effect/Cause"
-import * as Context from "effect/Context"
-import * as Deferred from "effect/Deferred"
-import * as Effect from "effect/Effect"
-import * as Exit from "effect/Exit"
-import * as References from "effect/References"
-import type * as Scope from "effect/Scope"
 import { connect } from "#platform/worker"
-import { buildServices, CurrentWorker, type TaskSetDefinition } from "../task.ts"
-import { Codec } from "../codec/codec.ts"
-import { forwarding } from "./forward.ts"
+import { type Setup, ToParent, ToWorker } from "../channel/protocol.ts"
+import type { Reader } from "../codec/reader.ts"
+import { snapshot } from "../codec/snapshot.ts"
 import { Loop } from "./loop.ts"
-import { post, type Setup, ToParent, ToWorker } from "../channel/protocol.ts"
+import { Outbox } from "./outbox.ts"
+import type { Handler } from "./run.ts"
 
-export const serve = async (set: TaskSetDefinition, port: unknown): Promise<never> => {
+export interface Session {
+  readonly setup: Setup
+  readonly outbox: Outbox
+  readonly closeRequested: Promise<void>
+  /** Says that the worker is ready, and runs tasks. The function that it gives stops them, and waits for them. */
+  open(handlerFor: (name: string) => Handler, hasOwnTracer: boolean): () => Promise<void>
+}
+
+/**
+ * Gets ready, calls `open`, and settles once it has closed again. A rejection before `open` is the reason
+ * why the worker could not start. `data` holds the start-up data, and is good only until the first `await`.
+ */
+export type Live = (session: Session, data: Reader) => Promise<void>
+
+export const serve = async (port: unknown, live: Live): Promise<never> => {
   const endpoint = await connect(port)
-  const { link } = endpoint
-  const given = Deferred.makeUnsafe<readonly [Setup, unknown]>()
+  const { closeRequested, link } = endpoint
   let loop: Loop | undefined
-  link.listen({
-    onFrame(reader) {
-      const kind = reader.byte()
-      if (kind !== ToWorker.Setup) return loop!.onFrame(kind, reader)
-      const read = Effect.sync(() => [reader.value() as Setup, set.data && new Codec(set.data).read(reader)] as const)
-      Deferred.doneUnsafe(given, Effect.runSyncExit(read))
-    },
-    onDrained() {
-      loop?.pump()
-      return loop?.isBusy === true
+  let life: Promise<void> | undefined
+
+  const begin = async (reader: Reader): Promise<void> => {
+    const setup = reader.value() as Setup
+    const outbox = new Outbox(link, setup.maxMessageSize)
+    const open: Session["open"] = (handlerFor, hasOwnTracer) => {
+      const opened = (loop = new Loop(endpoint, outbox, setup, handlerFor))
+      outbox.announce(ToParent.Ready, hasOwnTracer)
+      return () => opened.stop()
     }
-  })
-
-  const work = Effect.gen(function* () {
-    const [setup, data] = yield* Deferred.await(given)
-    const missing = setup.names.filter((name) => !set.tasks.has(name))
-    if (missing.length > 0)
-      return yield* Effect.die(new Error(`its TaskSet lacks ${missing.join(", ")}. Is the build out of date?`))
-    const base = forwarding(link).pipe(
-      Context.add(CurrentWorker, setup.worker),
-      Context.add(References.MinimumLogLevel, setup.logLevel)
-    )
-    yield* Effect.scopedWith(
-      Effect.fnUntraced(function* (scope: Scope.Scope) {
-        const services = yield* buildServices(set, data, scope)
-        const tasks = setup.names.map((name) => set.tasks.get(name)!)
-        loop = new Loop({ ...endpoint, setup, tasks, services, base })
-        link.writer.begin(ToParent.Ready)
-        post(link, true)
-        yield* Effect.ensuring(Effect.never, loop.stop)
-      })
-    ).pipe(
-      Effect.onError((cause) =>
-        loop && Cause.hasDies(cause)
-          ? Effect.logWarning("The TaskSet's layer failed while closing", cause)
-          : Effect.void
-      ),
-      Effect.setContext(base)
-    )
-  })
-
-  const exit = await Effect.runPromiseExit(
-    Effect.raceFirst(
-      work,
-      Effect.promise(() => endpoint.closeRequested)
-    )
-  )
-  if (Exit.isFailure(exit) && loop === undefined) {
-    link.writer.begin(ToParent.StartFailed).lenient(Cause.squash(exit.cause))
-    post(link, true)
+    try {
+      await live({ setup, outbox, closeRequested, open }, reader)
+    } catch (cause) {
+      if (loop === undefined) outbox.announce(ToParent.StartFailed, snapshot(cause))
+    }
   }
+
+  await new Promise<void>((resolve) => {
+    link.listen({
+      onFrame(reader) {
+        const kind = reader.byte()
+        if (kind === ToWorker.Setup) void (life = begin(reader)).then(resolve)
+        else loop!.onFrame(kind, reader)
+      },
+      onDrained() {
+        loop?.pump()
+        return loop?.isBusy === true
+      }
+    })
+    void closeRequested.then(() => life).then(resolve)
+  })
   return endpoint.exit()
 }

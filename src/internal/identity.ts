@@ -1,0 +1,128 @@
+/**
+ * Which set, and which task, a caller means.
+ *
+ * A worker makes its sets afresh, by importing their module, and one module may make several of the same
+ * tasks with different layers. Bundlers rename exports and rewrite source text, so neither can tell them
+ * apart. What lasts is the order of making. Among the sets of one URL and one list of names, `site` numbers
+ * the stacks that have made one, and `repeat` counts the earlier sets from the same stack: those of a loop,
+ * or of a second copy of the module. A set that a factory makes later has a site which no worker reaches.
+ */
+import { bundlerAdvice, workerUrlKey } from "./bundled.ts"
+import type { SetIdentity } from "./channel/protocol.ts"
+import { fingerprintOf, fingerprintOfSchema } from "./codec/fingerprint.ts"
+import type { Definition, SetContents, TaskSetDefinition } from "./task.ts"
+
+/** Its stack is formatted only if it is ever read. */
+export const here = (): Error => {
+  const limit: unknown = Reflect.get(Error, "stackTraceLimit")
+  Reflect.set(Error, "stackTraceLimit", 12)
+  const error = new Error()
+  Reflect.set(Error, "stackTraceLimit", limit)
+  return error
+}
+
+/** The frames below the module loader, which differ by who imported the module. */
+const framesOf = ({ stack = "" }: Error): string =>
+  stack.split(/\n(?=.*(?:[( ]node:|[( ]ext:|at async |async\*|__webpack_require__))/, 1)[0]
+
+/** A copy of a module may lie in another file. */
+const positionsOf = ({ madeAt }: Definition): string => String(madeAt && framesOf(madeAt).match(/:\d+:\d+\)?$/gm))
+
+interface Site {
+  readonly stack: string
+  readonly first: TaskSetDefinition
+  repeats: number
+}
+
+const sites = new Map<string, Array<Site>>()
+
+/** The sets that a worker has made before it serves one. Elsewhere none is kept. */
+let loaded: Array<TaskSetDefinition> | undefined = Symbol.for(workerUrlKey) in globalThis ? [] : undefined
+
+const namesOf = (tasks: ReadonlyMap<string, unknown>): string => JSON.stringify([...tasks.keys()].sort())
+
+const behavesAlike = (a: SetContents, b: SetContents): boolean =>
+  a.layer === b.layer &&
+  a.around === b.around &&
+  a.data === b.data &&
+  [...a.tasks].every(([name, task]) => b.tasks.get(name) === task)
+
+/** The same for the copies of one set, whose URLs may differ by a query. */
+const lineageOf = ({ site, tasks, url }: TaskSetDefinition): string => `${url.split("?")[0]} ${site} ${namesOf(tasks)}`
+
+/** Gives a set that is being made its place among its kind. */
+export const identify = (contents: SetContents): TaskSetDefinition => {
+  const key = `${contents.url} ${namesOf(contents.tasks)}`
+  const known = sites.get(key) ?? []
+  sites.set(key, known)
+  const twin = known.find(({ first }) => behavesAlike(first, contents))
+  if (twin !== undefined) return twin.first
+  const stack = framesOf(here())
+  const site = known.findIndex((other) => other.stack === stack)
+  const set =
+    site < 0 ? { ...contents, site: known.length, repeat: 0 } : { ...contents, site, repeat: ++known[site].repeats }
+  if (site < 0) known.push({ stack, first: set, repeats: 0 })
+  const lineage = lineageOf(set)
+  for (const task of set.tasks.values()) task.lineages?.add(lineage)
+  loaded?.push(set)
+  return set
+}
+
+/** Whether `task` is the set's own task of that name, or the same task from another copy of its module. */
+export const isTaskOf = (set: TaskSetDefinition, own: Definition, task: Definition): boolean => {
+  if (own.module !== undefined || task.module !== undefined) return own.module === task.module
+  const isCopy =
+    task.lineages?.has(lineageOf(set)) ||
+    (String(task.run) === String(own.run) && positionsOf(task) === positionsOf(own))
+  return isCopy && fingerprintOf(task) === fingerprintOf(own)
+}
+
+const identities = new WeakMap<TaskSetDefinition, SetIdentity>()
+
+export const identityOf = (set: TaskSetDefinition): SetIdentity => {
+  const { data, repeat, site, url } = set
+  const identity = identities.get(set) ?? {
+    url,
+    site,
+    repeat,
+    tasks: new Map([...set.tasks].map(([name, task]) => [name, fingerprintOf(task)])),
+    data: data && fingerprintOfSchema(data)
+  }
+  identities.set(set, identity)
+  return identity
+}
+
+const stale = (detail: string): Error => new Error(`${detail}. Is the build out of date?`)
+
+const notMadeOnImport =
+  "importing the module does not make the TaskSet that the pool was given, so a worker cannot have it. " +
+  "Make that set at the top level of a module, with that module's import.meta.url, and export it"
+
+/** Why none of the module's sets has the tasks that are wanted. */
+const missingSet = (sets: ReadonlyArray<TaskSetDefinition>, wanted: SetIdentity): Error => {
+  const [fewest] = sets
+    .map((set) => [...wanted.tasks.keys()].filter((name) => !set.tasks.has(name)))
+    .sort((a, b) => a.length - b.length)
+  return fewest?.length > 0
+    ? stale(`its TaskSet lacks ${fewest.join(", ")}`)
+    : stale(`${notMadeOnImport}. The module's own set has further tasks`)
+}
+
+/** In a worker: the set that the parent means. `exported` is any that the module exports. Throws if there is none. */
+export const findSet = (exported: TaskSetDefinition, wanted: SetIdentity): TaskSetDefinition => {
+  const all = loaded ?? [exported]
+  loaded = undefined
+  // In a build the module knows itself by another URL than the parent does.
+  const url = all.some((set) => set.url === wanted.url) ? wanted.url : exported.url
+  const sets = all.filter((set) => set.url === url)
+  const alike = sets.filter((set) => namesOf(set.tasks) === namesOf(wanted.tasks))
+  if (alike.length === 0) throw missingSet(sets, wanted)
+  const repeats = alike.filter((set) => set.site === wanted.site)
+  if (repeats.length === 0) throw new Error(`${notMadeOnImport}. ${bundlerAdvice}`)
+  const set = repeats[wanted.repeat % repeats.length]
+  const own = identityOf(set)
+  const changed = [...own.tasks.keys()].filter((name) => own.tasks.get(name) !== wanted.tasks.get(name))
+  if (own.data !== wanted.data) changed.push("the start-up data")
+  if (changed.length > 0) throw stale(`its TaskSet has other Schemas than the pool's for ${changed.join(", ")}`)
+  return set
+}

@@ -1,0 +1,154 @@
+/**
+ * The tasks that have been sent to one worker: sending them, finding them by ticket, and taking them back.
+ */
+import type * as Context from "effect/Context"
+import { type Claims, slotCount, slotOf, Tickets } from "../channel/claims.ts"
+import type { Link } from "../channel/link.ts"
+import { type Origin, TaskFlag, ToWorker } from "../channel/protocol.ts"
+import { codecOf, type TaskCodec } from "../codec/codec.ts"
+import { hasOrigin, originOf, parentSpanIn } from "../origin.ts"
+import { transfersOf } from "../plain/module.ts"
+import type { AnyExit, Assignment } from "../pool/backend.ts"
+import type { Call, TaskSetDefinition } from "../task.ts"
+
+const largeFrame = 16 * 1024
+
+export class Sent {
+  readonly assignment: Assignment
+  readonly ticket: number
+  readonly codec: TaskCodec
+  /** Its buffers were moved, so it cannot be sent again. */
+  readonly isPinned: boolean
+  /** When it was sent, for as long as it is up to this thread to make the task's span. */
+  spanFrom: number | undefined = undefined
+  /** Why its stream could not be read. */
+  spoiled: AnyExit | undefined = undefined
+
+  constructor(assignment: Assignment, ticket: number, codec: TaskCodec, isPinned: boolean) {
+    this.assignment = assignment
+    this.ticket = ticket
+    this.codec = codec
+    this.isPinned = isPinned
+  }
+}
+
+export class Sender {
+  /** Whether the last task's frame was large. */
+  wasLarge = false
+  /** Whether the worker makes spans that never come here. */
+  hasOwnTracer = false
+  private readonly link: Link
+  private readonly claims: Claims
+  private readonly set: TaskSetDefinition
+  private readonly maxMessageSize: number
+  private readonly tickets = new Tickets()
+  private readonly slots: Array<Sent | undefined> = Array.from({ length: slotCount })
+  private readonly declared = new Map<string, { readonly number: number; readonly codec: TaskCodec }>()
+  /** The last submitter's context, and what the worker has been told of it. */
+  private context: Context.Context<never> | undefined = undefined
+  private span: ReturnType<typeof parentSpanIn> = undefined
+  private origin: Origin
+  /** Once the worker is spent: all that it has claimed, or ever will. */
+  private lastClaims: ReadonlyArray<number> | undefined = undefined
+
+  constructor(link: Link, claims: Claims, set: TaskSetDefinition, maxMessageSize: number, origin: Origin) {
+    this.link = link
+    this.claims = claims
+    this.set = set
+    this.maxMessageSize = maxMessageSize
+    this.origin = origin
+  }
+
+  /** Undefined once the task is over. */
+  find(ticket: number): Sent | undefined {
+    const sent = this.slots[slotOf(ticket)]
+    return sent?.ticket === ticket ? sent : undefined
+  }
+
+  /** Throws if the payload cannot cross. False if it cannot be an offer. */
+  send(assignment: Assignment, isOffer: boolean): boolean {
+    const { claims, link } = this
+    const { payload, task } = assignment.work as Call
+    const { codec, number } = this.declared.get(task.name) ?? this.introduce(task.name)
+    if (assignment.context !== this.context) this.sendOrigin(assignment.context)
+    const { span } = this
+    const flags =
+      (assignment.isWatched ? TaskFlag.Watched : 0) |
+      (assignment.output ? TaskFlag.Stream : 0) |
+      (span ? TaskFlag.Traced | (span.sampled ? TaskFlag.Sampled : 0) : 0)
+    const ticket = this.tickets.take()
+    try {
+      const writer = link.writer.begin(ToWorker.Task, this.maxMessageSize).int(ticket).int(number).byte(flags)
+      const flagsAt = writer.length - 1
+      if (assignment.isWatched) writer.float(assignment.startBy)
+      if (span) writer.value(span.traceId).value(span.spanId)
+      if (task.module === undefined) codec.payload.write(writer, payload)
+      else writer.value(payload, undefined, transfersIn(payload as ReadonlyArray<unknown>))
+      // An offer can be taken back, and a buffer that has been moved cannot.
+      if (writer.movesBuffers && isOffer) return false
+      if (writer.movesBuffers) writer.bytes[flagsAt] |= TaskFlag.Pinned
+      const sent = new Sent(assignment, ticket, codec, writer.movesBuffers)
+      if (span && this.origin.hasTracer && !this.hasOwnTracer) sent.spanFrom = performance.now()
+      this.wasLarge = writer.size > largeFrame
+      claims.offer(ticket)
+      link.send()
+      this.slots[slotOf(ticket)] = sent
+      assignment.ticket = ticket
+      return true
+    } finally {
+      if (assignment.ticket !== ticket) {
+        this.tickets.release(ticket)
+        link.writer.clear()
+      }
+    }
+  }
+
+  /** A task that has not been sent has no ticket, and so can always be taken back. */
+  recall(assignment: Assignment): boolean {
+    const { ticket } = assignment
+    if (ticket === 0) return true
+    const sent = this.find(ticket)
+    if (sent === undefined || sent.isPinned) return false
+    if (this.lastClaims ? this.lastClaims.includes(ticket) : !this.claims.recall(ticket)) return false
+    this.release(sent)
+    assignment.ticket = 0
+    return true
+  }
+
+  release({ ticket }: Sent): void {
+    this.slots[slotOf(ticket)] = undefined
+    this.tickets.release(ticket)
+  }
+
+  /** The worker's word serves where there is no shared memory to ask. */
+  markSpent(claimed: ReadonlyArray<number>): void {
+    this.lastClaims = claimed
+  }
+
+  /** Lets go of the last submitter's context. */
+  rest(): void {
+    this.context = this.span = undefined
+  }
+
+  private introduce(name: string): { readonly number: number; readonly codec: TaskCodec } {
+    const declared = { number: this.declared.size, codec: codecOf(this.set.tasks.get(name)!) }
+    this.link.writer.begin(ToWorker.Declare).value(name)
+    this.link.send()
+    this.declared.set(name, declared)
+    return declared
+  }
+
+  private sendOrigin(context: Context.Context<never>): void {
+    if (!hasOrigin(context, this.origin)) {
+      const origin = originOf(context)
+      this.link.writer.begin(ToWorker.Origin).value(origin)
+      this.link.send()
+      this.origin = origin
+    }
+    this.context = context
+    this.span = parentSpanIn(context)
+  }
+}
+
+const transfersIn = (args: ReadonlyArray<unknown>): ReadonlyArray<unknown> | undefined =>
+  args.some(transfersOf) ? args.flatMap((arg) => transfersOf(arg) ?? []) : undefined

@@ -1,0 +1,143 @@
+/**
+ * The worker of an Effect task set: it builds the layer, runs each task in a fiber, and releases the layer.
+ */
+import * as Cause from "effect/Cause"
+import * as Clock from "effect/Clock"
+import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import * as Logger from "effect/Logger"
+import * as Metric from "effect/Metric"
+import type * as Scope from "effect/Scope"
+import * as Tracer from "effect/Tracer"
+import { type Origin, TaskFlag, ToParent } from "../channel/protocol.ts"
+import { Codec, codecOf } from "../codec/codec.ts"
+import { findSet } from "../identity.ts"
+import { contextOf } from "../origin.ts"
+import {
+  buildServices,
+  CurrentRun,
+  CurrentWorker,
+  type Definition,
+  type Drain,
+  invoke,
+  type TaskSetDefinition,
+  withTaskSpan
+} from "../task.ts"
+import { forwardingLogger } from "./forwardLogs.ts"
+import { ForwardingRegistry } from "./forwardMetrics.ts"
+import { ForwardingTracer } from "./forwardSpans.ts"
+import type { Handler, Run } from "./run.ts"
+import { serve, type Session } from "./serve.ts"
+
+const clock = Clock.Clock.defaultValue()
+
+const drainInto = (run: Run, onElement: (element: unknown) => void): Drain => {
+  const room = Effect.callback<void>((resume) => void (run.onRoom = () => resume(Effect.void)))
+  const emit = (element: unknown): Effect.Effect<unknown, unknown> => {
+    if (!run.hasRoom) return Effect.flatMap(room, () => emit(element))
+    onElement(element)
+    const problem = run.emit(element)
+    return problem === undefined ? Effect.void : Effect.fail(problem)
+  }
+  // Loaded on demand: it would add a tenth to the start of every worker that has no use for it.
+  return (stream) =>
+    Effect.flatMap(
+      Effect.promise(() => import("effect/Stream")),
+      (Stream) => Stream.runForEach(stream, emit)
+    )
+}
+
+class EffectWorker {
+  /** The forwarding logger, tracer and registry, which the layer may override. */
+  readonly base: Context.Context<never>
+  private readonly session: Session
+  private readonly set: TaskSetDefinition
+  private readonly tracer: ForwardingTracer
+  private readonly metrics: ForwardingRegistry
+  private services = Context.empty()
+  private hasOwnTracer = false
+  /** Tasks mostly share an origin, and then share what is derived from it. */
+  private memo: { origin: Origin; context: Context.Context<never> } | undefined = undefined
+
+  constructor(session: Session, set: TaskSetDefinition) {
+    const { outbox, setup } = session
+    this.session = session
+    this.set = set
+    this.tracer = new ForwardingTracer(outbox, setup.origin)
+    this.metrics = new ForwardingRegistry(outbox)
+    this.base = Context.make(CurrentWorker, setup.worker).pipe(
+      Context.add(Tracer.Tracer, this.tracer),
+      Context.add(Logger.CurrentLoggers, new Set([forwardingLogger(outbox)])),
+      Context.add(Metric.MetricRegistry, this.metrics)
+    )
+  }
+
+  /** Runs tasks with the layer's services until it is interrupted. */
+  work(services: Context.Context<never>): Effect.Effect<never> {
+    this.services = services
+    this.hasOwnTracer = Context.get(Context.merge(this.base, services), Tracer.Tracer) !== this.tracer
+    const stop = this.session.open((name) => this.handlerOf(this.set.tasks.get(name)!), this.hasOwnTracer)
+    return Effect.ensuring(Effect.never, Effect.promise(stop))
+  }
+
+  private contextFor(origin: Origin): Context.Context<never> {
+    if (this.memo?.origin !== origin)
+      this.memo = { origin, context: Context.mergeAll(this.base, contextOf(origin), this.services) }
+    return this.memo.context
+  }
+
+  private handlerOf(task: Definition): Handler {
+    const { error, payload, result } = codecOf(task)
+    let mustWatch = task.dropsValue
+    const onValue = (value: unknown): void => {
+      if (!mustWatch || value === undefined) return
+      mustWatch = false
+      this.session.outbox.announce(ToParent.LostValue, task.name)
+    }
+    return { payload, result, error, start: (run) => this.start(task, run, onValue) }
+  }
+
+  private start(task: Definition, run: Run, onValue: (value: unknown) => void): void {
+    const drain = run.has(TaskFlag.Stream) ? drainInto(run, onValue) : undefined
+    const parent = run.span && Tracer.externalSpan(run.span)
+    const span = parent && !this.hasOwnTracer ? this.tracer.taskSpan(task.name, parent, run) : undefined
+    const own = Context.addUnsafe(this.contextFor(run.origin), CurrentRun.key, run)
+    const context = parent ? Context.addUnsafe(own, Tracer.ParentSpan.key, span ?? parent) : own
+    const effect = invoke(task, run.payload, drain, this.set.around)
+    const fiber = Effect.runForkWith(context)(parent && !span ? withTaskSpan(effect, task, context) : effect)
+    const finish = (exit: Exit.Exit<unknown, unknown>): void => {
+      span?.end(clock.currentTimeNanosUnsafe(), exit)
+      if (exit._tag === "Success") onValue(exit.value)
+      // A caller that has the result finds the task's metrics too.
+      this.metrics.flush()
+      run.finish(exit, context)
+    }
+    const exit = fiber.pollUnsafe()
+    if (exit !== undefined) return finish(exit)
+    run.onInterrupt = () => fiber.interruptUnsafe()
+    fiber.addObserver(finish)
+  }
+}
+
+/** `exported` is any set of the module that the worker was started for. */
+export const serveTaskSet = (exported: TaskSetDefinition, port: unknown): Promise<never> =>
+  serve(port, async (session, reader) => {
+    const set = findSet(exported, session.setup.set)
+    const data = set.data && new Codec(set.data).read(reader)
+    const worker = new EffectWorker(session, set)
+    let isBuilt = false
+    const life = Effect.scopedWith((scope: Scope.Scope) =>
+      Effect.flatMap(buildServices(set, data, scope), (services) => ((isBuilt = true), worker.work(services)))
+    ).pipe(
+      Effect.onError((cause) =>
+        isBuilt && Cause.hasDies(cause)
+          ? Effect.logWarning("The TaskSet's layer failed while closing", cause)
+          : Effect.void
+      ),
+      Effect.setContext(Context.merge(worker.base, contextOf(session.setup.origin)))
+    )
+    const closed = Effect.promise(() => session.closeRequested)
+    const exit = await Effect.runPromiseExit(Effect.raceFirst(life, closed))
+    if (Exit.isFailure(exit)) throw Cause.squash(exit.cause)
+  })

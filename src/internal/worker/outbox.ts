@@ -1,0 +1,85 @@
+/**
+ * Every frame that a worker sends.
+ */
+import { type Link, post } from "../channel/link.ts"
+import { ToParent } from "../channel/protocol.ts"
+import { type Encoder, type Ending, type Reasons, sendExit, writeCause } from "../codec/ending.ts"
+import type { Writer } from "../codec/writer.ts"
+
+const noCause: Reasons = { reasons: [] }
+
+export class Outbox {
+  private readonly link: Link
+  private readonly maxMessageSize: number
+  /** Writing a value runs its getters, and a line logged by one of them would tear the frame. */
+  private isWriting = false
+  private ticket = 0
+  private millis = 0
+  private endedAt = 0
+
+  constructor(link: Link, maxMessageSize: number) {
+    this.link = link
+    this.maxMessageSize = maxMessageSize
+  }
+
+  /** A frame that holds only a ticket. */
+  tell(kind: number, ticket: number): void {
+    this.link.writer.begin(kind).int(ticket)
+    post(this.link, false)
+  }
+
+  /** A frame that the parent must not wait for, with a value of our own. */
+  announce(kind: number, value: unknown): void {
+    this.link.writer.begin(kind).int(0).value(value)
+    post(this.link, true)
+  }
+
+  /** Throws if the element cannot cross. */
+  element(ticket: number, encoder: Encoder, element: unknown): void {
+    this.isWriting = true
+    try {
+      encoder.write(this.link.writer.begin(ToParent.Element, this.maxMessageSize).int(ticket), element)
+      post(this.link, true)
+    } finally {
+      this.isWriting = false
+    }
+  }
+
+  done(
+    ticket: number,
+    millis: number,
+    endedAt: number,
+    ending: Ending,
+    encoders: Parameters<typeof sendExit>[1],
+    context: unknown
+  ): void {
+    this.ticket = ticket
+    this.millis = millis
+    this.endedAt = endedAt
+    this.isWriting = true
+    sendExit(ending, encoders, this.maxMessageSize, this.doneFrame, context)
+    this.isWriting = false
+  }
+
+  private readonly doneFrame = {
+    begin: (limit: number): Writer =>
+      this.link.writer.begin(ToParent.Done, limit).int(this.ticket).float(this.millis).float(this.endedAt),
+    send: (): void => post(this.link, false)
+  }
+
+  /** A log line, a span or metrics. It never throws, since no task may fail for what it reports. */
+  report(kind: number, ticket: number, describe: () => unknown, cause = noCause, context?: unknown): void {
+    if (this.isWriting) return
+    const { link } = this
+    this.isWriting = true
+    try {
+      // A flood waits for the parent, and so cannot fill its memory.
+      link.awaitRoom?.()
+      writeCause(link.writer.begin(kind).int(ticket).value(describe()), cause, undefined, context)
+      post(link, false)
+    } catch {
+      link.writer.clear()
+    }
+    this.isWriting = false
+  }
+}
