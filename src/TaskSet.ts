@@ -1,15 +1,17 @@
 /**
  * A task set is what a worker loads: a module's tasks, and the layer that gives them their services.
  */
+import type * as Cause from "effect/Cause"
 import type * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
 import type { NoInfer } from "effect/Types"
 import { InvalidOptionsError } from "./errors.ts"
-import { bundlerAdvice } from "./internal/bundled.ts"
+import { bundlerAdvice, isBuiltModule } from "./internal/bundled.ts"
 import * as check from "./internal/check.ts"
 import { identify } from "./internal/identity.ts"
+import { callsTo, moduleSet } from "./internal/plain/taskSet.ts"
 import { toFileUrl } from "./internal/platform/paths.ts"
 import * as internal from "./internal/task.ts"
 import type * as Task from "./Task.ts"
@@ -120,4 +122,63 @@ export const make: {
     "~serve": (port: unknown) =>
       import("./internal/worker/effects.ts").then(({ serveTaskSet }) => serveTaskSet(definition, port))
   } as never
+}
+
+type AnyFunction = (...args: never) => unknown
+
+/** A generator or an async iterable makes a stream. `0 extends 1 & Result` picks out a result that is not typed. */
+type CallFor<Result, Name extends string> = 0 extends 1 & Result
+  ? Task.Call<Result, Cause.UnknownError, Name, never>
+  : [Result] extends [never]
+    ? Task.Call<never, Cause.UnknownError, Name, never>
+    : [Result] extends [AsyncIterable<infer A> | Generator<infer A, unknown, never>]
+      ? Task.StreamCall<A, Cause.UnknownError, Name, never>
+      : Task.Call<Result, Cause.UnknownError, Name, never>
+
+type CallsOf<Exports> = {
+  readonly [Name in keyof Exports & string as Awaited<Exports[Name]> extends AnyFunction ? Name : never]: Awaited<
+    Exports[Name]
+  > extends (...args: infer Args) => infer Result
+    ? (...args: Args) => CallFor<Awaited<Result>, Name>
+    : never
+}
+
+/** A function that makes a call for each function of `Module`. A CommonJS module that is a function has it as `default`. */
+export type TasksOf<Module> = CallsOf<
+  [Awaited<Module>] extends [AnyFunction] ? Awaited<Module> & { default: Awaited<Module> } : Awaited<Module>
+>
+
+/** The task set of a plain module. Its workers take any start-up data. */
+export interface ModuleSet<Module> extends TaskSet<keyof TasksOf<Module> & string, unknown, never> {
+  readonly tasks: TasksOf<Module>
+}
+
+/**
+ * Makes a task of each function that a plain ESM or CommonJS module exports. A thread or process loads that
+ * module without Effect, and this thread loads it only if it has to run a function itself.
+ *
+ * Arguments and results cross as under `Schema.Unknown`, and a throw arrives as `Effect.tryPromise` gives it.
+ * A generator function is read with `executor.stream`.
+ *
+ * @example
+ * ```ts
+ * import { Executor, TaskSet, Workers } from "effect-executor"
+ *
+ * interface Work {
+ *   minify(source: string, level: number): Promise<string>
+ * }
+ *
+ * // Or `typeof import("./work.ts")`, to take the types from the module itself.
+ * const work = TaskSet.fromModule<Work>(new URL("./work.ts", import.meta.url))
+ *
+ * class Pool extends Executor.Service<Pool>()("Pool", { workers: Workers.threads(work) }) {}
+ *
+ * const minified = Pool.use((pool) => pool.run(work.tasks.minify("let a = 1", 2)))
+ * ```
+ */
+export const fromModule = <Module = Record<string, (...args: ReadonlyArray<unknown>) => unknown>>(
+  url: string | URL
+): ModuleSet<Module> => {
+  const definition = moduleSet(isBuiltModule(url) ? url : toUrl(url))
+  return { url: definition.url, tasks: callsTo(definition), [internal.TaskSetTypeId]: definition } as never
 }

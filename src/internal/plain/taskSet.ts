@@ -1,0 +1,105 @@
+/**
+ * A plain module as a task set. Its functions are not known here, since this thread does not import it, so a
+ * task is made for whatever name is asked for.
+ */
+import * as Cause from "effect/Cause"
+import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import * as Layer from "effect/Layer"
+import * as Schema from "effect/Schema"
+import * as SchemaTransformation from "effect/SchemaTransformation"
+import { type BuiltModule, bundlerAdvice } from "../bundled.ts"
+import { snapshot } from "../codec/snapshot.ts"
+import { type AnySchema, Call, type Definition, type Drain, type TaskSetDefinition } from "../task.ts"
+import { importing, type Load, loadModule, unwrapMoved } from "./module.ts"
+
+/** As `Effect.tryPromise` reports a throw. */
+const thrown = (cause: unknown): Cause.UnknownError =>
+  new Cause.UnknownError(cause, "An error occurred in Effect.tryPromise")
+
+/** It travels as a snapshot of what was thrown. */
+const thrownSchema = (): AnySchema =>
+  Schema.Unknown.pipe(
+    Schema.decodeTo(
+      Schema.declare(Cause.isUnknownError),
+      SchemaTransformation.transform({ decode: thrown, encode: ({ cause }) => snapshot(cause) })
+    )
+  )
+
+/** The start-up data of the pool that runs the current fiber's task. */
+const Data = Context.Reference<unknown>("effect-executor/PlainData", { defaultValue: () => undefined })
+
+/** The file that serves a module which no bundler has built. It is found by text, or a bundler would copy it as an asset. */
+const ownEntry = (): string => {
+  const own = String(import.meta.url)
+  const entry = own.replace(/\/plain\/taskSet(\.[jt]s)(\?.*)?$/, "/worker/plain$1")
+  if (entry !== own) return entry
+  throw new Error(`effect-executor's own worker file is not part of this program. ${bundlerAdvice}`)
+}
+
+/** Loads the module, and what runs its functions as Effects, once work first runs on this thread. */
+const loaderOf = (url: string, load: Load) => {
+  const loadBoth = (data: unknown) => Promise.all([loadModule(url, load, data, false), import("./onThisThread.ts")])
+  let loading: ReturnType<typeof loadBoth> | undefined
+  return (data: unknown) =>
+    (loading ??= loadBoth(data).catch((cause) => {
+      loading = undefined
+      throw cause
+    }))
+}
+
+class Functions extends Map<string, Definition> {
+  private readonly define: (name: string) => Definition
+
+  constructor(define: (name: string) => Definition) {
+    super()
+    this.define = define
+  }
+
+  override get(name: string): Definition {
+    return super.get(name) ?? this.set(name, this.define(name)).get(name)
+  }
+}
+
+export const moduleSet = (module: string | BuiltModule): TaskSetDefinition => {
+  const url = typeof module === "string" ? module : module.href
+  const loaded = loaderOf(url, typeof module === "string" ? () => importing(url) : module["~load"])
+  const fixed = { payload: Schema.Unknown, success: Schema.Unknown, error: thrownSchema() }
+
+  const define = (name: string): Definition => {
+    const run = Effect.fnUntraced(function* (args: unknown, drain?: Drain) {
+      const data = yield* Data
+      const [functionNamed, { callFunction }] = yield* Effect.promise(() => loaded(data))
+      const call = yield* Effect.promise(() => functionNamed(name))
+      return yield* callFunction({ name, call, args: args as ReadonlyArray<unknown>, data, drain, thrown })
+    })
+    return { ...fixed, name, run, stream: run, module: url }
+  }
+
+  return {
+    url,
+    get entry() {
+      return typeof module === "string" ? ownEntry() : url
+    },
+    tasks: new Functions(define),
+    data: Schema.Unknown,
+    layer: (data) =>
+      Layer.effect(Data, Effect.as(Effect.tryPromise({ try: () => loaded(data), catch: (cause) => cause }), data)),
+    around: undefined,
+    site: 0,
+    repeat: 0
+  }
+}
+
+/** Without these it would be taken for a promise, or run a task when it is printed. */
+const notTasks: ReadonlyArray<unknown> = ["then", "toJSON"]
+
+/** An object with a function for every name. */
+export const callsTo = ({ tasks }: TaskSetDefinition): object =>
+  new Proxy(Object.create(null), {
+    get(known, name) {
+      if (typeof name === "symbol" || notTasks.includes(name)) return undefined
+      const task = tasks.get(name)!
+      return (known[name] ??= (...args: Array<unknown>) => new Call(task, args.map(unwrapMoved)))
+    }
+  })

@@ -1,0 +1,94 @@
+/**
+ * The worker of a plain module. Nothing that it imports loads Effect.
+ */
+import { workerUrlKey } from "../bundled.ts"
+import { TaskFlag } from "../channel/protocol.ts"
+import type { Encoder, Ending } from "../codec/ending.ts"
+import type { Reader } from "../codec/reader.ts"
+import {
+  type FunctionNamed,
+  importing,
+  isThenable,
+  loadModule,
+  mismatchOf,
+  type PlainFunction,
+  transfersOf,
+  unwrapMoved
+} from "../plain/module.ts"
+import { setThreadData } from "../platform/workerData.ts"
+import { failed, type Handler, interrupted, type Run } from "./run.ts"
+import { serve } from "./serve.ts"
+
+const died = (defect: unknown): Ending => ({ _tag: "Failure", cause: { reasons: [{ _tag: "Die", defect }] } })
+
+/** A throw that follows an abort is the function's way of stopping. The box keeps it from passing for our own error. */
+const threw = (run: Run, thrown: unknown): Ending => (run.sawCancel ? interrupted : failed([thrown]))
+
+const payload = { read: (reader: Reader): unknown => reader.value() }
+const result: Encoder = { write: (writer, value) => void writer.value(value, undefined, transfersOf(value)) }
+const error: Encoder = { write: (writer, boxed) => void writer.snapshot((boxed as [unknown])[0]) }
+
+const streamed = async (run: Run, elements: AsyncIterable<unknown>): Promise<Ending> => {
+  // Leaving the loop ends the generator, and waits for its `finally`.
+  for await (const element of elements) {
+    while (!run.hasRoom && !run.isCancelled())
+      await new Promise<void>((resolve) => (run.onRoom = run.onInterrupt = resolve))
+    if (run.isCancelled()) return interrupted
+    const problem = run.emit(unwrapMoved(element))
+    if (problem !== undefined) return failed(problem)
+  }
+  return { _tag: "Success", value: undefined }
+}
+
+/** How the run ends, given what its function returned. It is a promise only if it has to be. */
+const endingOf = (name: string, run: Run, given: unknown): Ending | Promise<Ending> => {
+  if (isThenable(given)) return Promise.resolve(given).then((value) => endingOf(name, run, value))
+  const isStream = run.has(TaskFlag.Stream)
+  const mismatch = mismatchOf(name, given, isStream)
+  if (mismatch !== undefined) return died(mismatch)
+  return isStream ? streamed(run, given as AsyncIterable<unknown>) : { _tag: "Success", value: unwrapMoved(given) }
+}
+
+const callFunction = (name: string, call: PlainFunction, run: Run): void => {
+  let ending: Ending | Promise<Ending>
+  try {
+    ending = endingOf(name, run, call(...(run.payload as Array<unknown>)))
+  } catch (thrown) {
+    ending = threw(run, thrown)
+  }
+  if (!(ending instanceof Promise)) return run.finish(ending)
+  void ending.then(
+    (ending) => run.finish(ending),
+    (thrown) => run.finish(threw(run, thrown))
+  )
+}
+
+const handlerOf = (name: string, functionNamed: FunctionNamed): Handler => {
+  let call: PlainFunction | undefined
+  const start = (run: Run): void => {
+    if (call !== undefined) return callFunction(name, call, run)
+    void functionNamed(name).then(
+      (found) => callFunction(name, (call = found), run),
+      (problem) => run.finish(died(problem))
+    )
+  }
+  return { payload, result, error, start }
+}
+
+/** A worker entry that serves a module's functions. `load` is called only once the start-up data is in place. */
+export const plainEntry = (load: (url: string) => Promise<object>): { "~serve"(port: unknown): Promise<never> } => ({
+  "~serve": (port) =>
+    serve(port, async ({ closeRequested, open, setup }, reader) => {
+      const { url } = setup.set
+      const data = reader.value()
+      Reflect.set(globalThis, Symbol.for(workerUrlKey), url)
+      setThreadData(data)
+      const functionNamed = await Promise.race([loadModule(url, () => load(url), data, true), closeRequested])
+      if (functionNamed === undefined) return
+      const stop = open((name) => handlerOf(name, functionNamed), false)
+      await closeRequested.then(stop)
+    })
+})
+
+/** The entry of a module that no bundler has built. */
+export default /* @__PURE__ */ plainEntry(importing)

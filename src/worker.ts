@@ -1,0 +1,54 @@
+/**
+ * What a function of a plain module may ask of its pool. Importing this loads no Effect.
+ */
+import { currentTask, shared } from "./internal/currentTask.ts"
+
+/**
+ * A signal that aborts when the running task is cancelled or times out. Outside a task it never aborts.
+ * In a browser, with `concurrency` above 1 or on fibers, ask for it before the function's first `await`.
+ *
+ * @example
+ * ```ts
+ * import { abortSignal } from "effect-executor/worker"
+ *
+ * export const download = async (url: string) => (await fetch(url, { signal: abortSignal() })).text()
+ * ```
+ */
+export const abortSignal = (): AbortSignal => currentTask()?.signal ?? new AbortController().signal
+
+/**
+ * Whether the running task has been cancelled or has timed out. A synchronous loop needs this, since a
+ * signal aborts only once the event loop turns.
+ */
+export const isCancelled = (): boolean => currentTask()?.isCancelled() ?? false
+
+/** The `data` option of `Workers`. It is there from the first line of the module. */
+export const workerData = (): unknown => {
+  const task = currentTask()
+  return task !== undefined && "data" in task ? task.data : shared.data
+}
+
+/**
+ * Marks an argument, a result or a yielded element, so that `transferables` are moved to the other thread
+ * rather than copied. They default to the value itself, or to its buffer if it is a typed array. Processes
+ * and BullMQ copy instead.
+ *
+ * @example
+ * ```ts
+ * import { transfer } from "effect-executor/worker"
+ *
+ * export const blank = (size: number) => {
+ *   const pixels = new Uint8Array(size)
+ *   return transfer({ size, pixels }, [pixels.buffer])
+ * }
+ * ```
+ */
+export const transfer = <A extends object>(value: A, transferables: ReadonlyArray<object> = [value]): A => {
+  if (Object(value) !== value || !Array.isArray(transferables))
+    throw new TypeError("transfer takes an object, and an array of the buffers or ports in it that are to be moved")
+  shared.transfers.set(
+    value,
+    transferables.map((item) => (ArrayBuffer.isView(item) ? item.buffer : item))
+  )
+  return value
+}
