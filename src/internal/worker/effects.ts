@@ -125,6 +125,8 @@ export const serveTaskSet = (exported: TaskSetDefinition, port: unknown): Promis
   serve(port, async (session, reader) => {
     const set = findSet(exported, session.setup.set)
     const data = set.data && new Codec(set.data).read(reader)
+    // The layer's code must not run inside the link's delivery of this frame.
+    await Promise.resolve()
     const worker = new EffectWorker(session, set)
     let isBuilt = false
     const life = Effect.scopedWith((scope: Scope.Scope) =>
