@@ -2,16 +2,15 @@
  * Where admitted tasks wait, how many may, and in which order they leave. A `WorkQueue` is a
  * description: each executor opens a queue of its own from it.
  */
-import * as Effect from "effect/Effect"
 import type * as Order from "effect/Order"
 import * as Predicate from "effect/Predicate"
 import * as Queue from "effect/Queue"
 import * as check from "./internal/check.ts"
 import { custom, type Store } from "./internal/queues/custom.ts"
 import * as Deque from "./internal/queues/deque.ts"
-import { type Entry, type Item, type QueueDefinition, WorkQueueTypeId } from "./internal/queues/discipline.ts"
+import { type Discipline, type Entry, type QueueDefinition, WorkQueueTypeId } from "./internal/queues/discipline.ts"
 import * as Fair from "./internal/queues/fair.ts"
-import { fifo } from "./internal/queues/fifo.ts"
+import { fifoQueue } from "./internal/queues/fifo.ts"
 import * as Priority from "./internal/queues/priority.ts"
 
 export type { Store } from "./internal/queues/custom.ts"
@@ -30,17 +29,10 @@ export interface Options {
 
 const define = (definition: QueueDefinition): WorkQueue => ({ [WorkQueueTypeId]: definition })
 
-const onQueue = (
-  kind: string,
-  capacity: number,
-  whenFull: QueueDefinition["whenFull"],
-  queue: (capacity: number) => Effect.Effect<Queue.Queue<Item>>
-): WorkQueue => define({ kind, capacity, whenFull, open: () => Effect.map(queue(capacity), fifo) })
-
 const ordered = (
   kind: string,
   options: Options = {},
-  discipline: (report: (defect: unknown) => void) => Effect.Success<ReturnType<QueueDefinition["open"]>>,
+  discipline: (report: (defect: unknown) => void) => Discipline,
   fields: ReadonlyArray<string> = []
 ): WorkQueue =>
   define({
@@ -49,24 +41,26 @@ const ordered = (
     whenFull: "abort",
     open(report) {
       check.knownFields(options, ["capacity", ...fields], "queue.")
-      return Effect.succeed(discipline(report))
+      return discipline(report)
     }
   })
 
 /** First in, first out. When it is full the submitter waits, as with Effect's `Queue.bounded`. */
-export const bounded = (capacity: number): WorkQueue => onQueue("bounded", capacity, "wait", Queue.bounded)
+export const bounded = (capacity: number): WorkQueue => define(fifoQueue("bounded", capacity, "wait", Queue.bounded))
 
 /** First in, first out. When it is full the newcomer is refused: the JDK's `ArrayBlockingQueue`. */
-export const dropping = (capacity: number): WorkQueue => onQueue("dropping", capacity, "abort", Queue.dropping)
+export const dropping = (capacity: number): WorkQueue =>
+  define(fifoQueue("dropping", capacity, "abort", Queue.dropping))
 
 /** First in, first out. When it is full the task that has waited longest fails with `Discarded`. */
-export const sliding = (capacity: number): WorkQueue => onQueue("sliding", capacity, "discardOldest", Queue.sliding)
+export const sliding = (capacity: number): WorkQueue =>
+  define(fifoQueue("sliding", capacity, "discardOldest", Queue.sliding))
 
 /** First in, first out, and never full. The pool then grows beyond `coreSize` only with `growth: "eager"`. */
-export const unbounded = (): WorkQueue => onQueue("unbounded", Infinity, "abort", Queue.unbounded)
+export const unbounded = (): WorkQueue => define(fifoQueue("unbounded", Infinity, "abort", Queue.unbounded))
 
 /** No waiting at all: a task gets a worker or is refused. The JDK's `SynchronousQueue`. */
-export const handoff = (): WorkQueue => onQueue("handoff", 0, "abort", Queue.dropping)
+export const handoff = (): WorkQueue => define(fifoQueue("handoff", 0, "abort", Queue.dropping))
 
 /**
  * The highest `priority` first or, with `order`, the least entry first, as with the JDK's

@@ -244,6 +244,7 @@ describe("options", () => {
           paused: false,
           coreSize: size,
           maxSize: size,
+          concurrency: 1,
           keepAlive: Duration.seconds(60)
         },
         ...{
@@ -289,7 +290,7 @@ describe("options", () => {
     ["data", { workers: Workers.threads(tasks, { data: { journal: 1 } }) }],
     ["maxTasks", { workers: Workers.processes(tasks, { maxTasks: 0 }) }],
     ["maxMemory", { workers: Workers.threads(tasks, { maxMemory: "lots" }) }],
-    ["maxMessageSize", { workers: Workers.threads(tasks, { maxMessageSize: "4 GiB" }) }],
+    ["maxMessageSize", { workers: Workers.threads(tasks, { maxMessageSize: 0 }) }],
     ["env.PORT", { workers: Workers.threads(tasks, { env: { PORT: 80 } }) }],
     ["resourceLimits.heap", { workers: Workers.threads(tasks, { resourceLimits: { heap: 1 } }) }],
     ["spawn", { workers: Workers.fibers(undefined, { spawn: 1 }) }]
@@ -309,6 +310,7 @@ describe("options", () => {
         coreSize: 0,
         maxSize: Infinity,
         queueCapacity: 0,
+        concurrency: 1,
         keepAlive: Duration.minutes(1)
       })
       expect(yield* statsOf(Executor.scheduled(2))).toMatchObject({ coreSize: 2, queueCapacity: Infinity })

@@ -69,7 +69,7 @@ describe("configure", () => {
     }
   )
 
-  scenario("swaps the spawn factory, which names workers and may fail", everywhere, function* ({ pool }) {
+  scenario("swaps the spawn factory, which names workers and may fail", everywhere, function* ({ logs, pool }) {
     const executor = yield* pool({ coreSize: 3 }, { spawn: ({ id }) => ({ name: `old#${id}` }) })
     expect((yield* executor.run(whoAmI())).name).toBe("old#1")
     yield* executor.configure({
@@ -77,10 +77,8 @@ describe("configure", () => {
         throw new Error("no licence")
       }
     })
-    expect((yield* Effect.flip(executor.run(whoAmI()))).reason).toMatchObject({
-      _tag: "WorkerStartFailed",
-      cause: { message: "no licence" }
-    })
+    expect((yield* executor.run(whoAmI())).name).toBe("old#1")
+    expect(logs).toMatchObject([{ level: "Warn", text: expect.stringContaining("could not start: Error: no licence") }])
     yield* executor.configure({ spawn: ({ name }) => ({ name: name.toUpperCase() }) })
     expect((yield* executor.run(whoAmI())).name).toBe("EXECUTOR-3")
   })

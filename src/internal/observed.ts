@@ -20,6 +20,8 @@ export interface Stats {
   readonly paused: boolean
   readonly coreSize: number
   readonly maxSize: number
+  /** How many tasks one worker runs at once. */
+  readonly concurrency: number
   readonly keepAlive: Duration.Duration
   readonly allowCoreTimeout: boolean
   readonly growth: "whenFull" | "eager"
@@ -29,7 +31,7 @@ export interface Stats {
   /** Workers, those still booting included. */
   readonly poolSize: number
   readonly largestPoolSize: number
-  /** Workers that have a task. */
+  /** Tasks that have a worker. */
   readonly active: number
   /** Tasks that count against `queueCapacity`. */
   readonly queued: number

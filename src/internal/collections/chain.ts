@@ -1,8 +1,32 @@
-/** A place in a `Chain`, kept by whoever may need to remove the value again. */
-export interface Link<A> {
+import type { Slot } from "./slot.ts"
+
+/** A place in a `Chain`. A value that every task passes through is its own link, which saves an allocation. */
+export abstract class Link<A> implements Slot {
+  abstract readonly value: A
+  chain: Chain<A> | undefined = undefined
+  previous: Link<A> | undefined = undefined
+  next: Link<A> | undefined = undefined
+
+  remove(): void {
+    const { chain, next, previous } = this
+    if (chain === undefined) return
+    // A dead link in the old generation would otherwise keep every later one alive until a full collection.
+    this.chain = this.next = this.previous = undefined
+    if (previous === undefined) chain.first = next
+    else previous.next = next
+    if (next === undefined) chain.last = previous
+    else next.previous = previous
+    chain.size--
+  }
+}
+
+class ValueLink<A> extends Link<A> {
   readonly value: A
-  previous: Link<A> | undefined
-  next: Link<A> | undefined
+
+  constructor(value: A) {
+    super()
+    this.value = value
+  }
 }
 
 /** A doubly linked list: unlike Effect's `MutableList`, it removes from the middle in constant time. */
@@ -12,27 +36,30 @@ export class Chain<A> {
   size = 0
 
   append(value: A): Link<A> {
-    return this.insert({ value, previous: undefined, next: undefined }, this.last, undefined)
+    return this.insertAfter(this.last, new ValueLink(value))
   }
 
   prepend(value: A): Link<A> {
-    return this.insert({ value, previous: undefined, next: undefined }, undefined, this.first)
+    return this.insertAfter(undefined, new ValueLink(value))
   }
 
-  remove(link: Link<A>): void {
-    const { next, previous } = link
-    // A dead link in the old generation would otherwise keep every later one alive until a full collection.
-    link.next = link.previous = undefined
-    if (previous === undefined) this.first = next
-    else previous.next = next
-    if (next === undefined) this.last = previous
-    else next.previous = previous
-    this.size--
+  /** Without a `previous`, the link goes first. */
+  insertAfter(previous: Link<A> | undefined, link: Link<A>): Link<A> {
+    const next = previous === undefined ? this.first : previous.next
+    link.chain = this
+    link.previous = previous
+    link.next = next
+    if (previous === undefined) this.first = link
+    else previous.next = link
+    if (next === undefined) this.last = link
+    else next.previous = link
+    this.size++
+    return link
   }
 
   shift(): A | undefined {
     const link = this.first
-    if (link !== undefined) this.remove(link)
+    link?.remove()
     return link?.value
   }
 
@@ -42,17 +69,5 @@ export class Chain<A> {
       next = link.next
       yield link.value
     }
-  }
-
-  /** For a value that is its own link. `previous` and `next` must be neighbours. */
-  insert(link: Link<A>, previous: Link<A> | undefined, next: Link<A> | undefined): Link<A> {
-    link.previous = previous
-    link.next = next
-    if (previous === undefined) this.first = link
-    else previous.next = link
-    if (next === undefined) this.last = link
-    else next.previous = link
-    this.size++
-    return link
   }
 }

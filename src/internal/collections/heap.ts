@@ -1,12 +1,25 @@
-/** A place in a `Heap`. Its index is -1 once it has left. */
-export interface Node<A> {
+import type { Slot } from "./slot.ts"
+
+/** A value's place in a `Heap`. Its index is -1 once it has left. */
+export class HeapNode<A> implements Slot {
   readonly value: A
   index: number
+  private readonly heap: Heap<A>
+
+  constructor(heap: Heap<A>, value: A) {
+    this.heap = heap
+    this.value = value
+    this.index = heap.size
+  }
+
+  remove(): void {
+    this.heap.remove(this)
+  }
 }
 
 /** A binary heap, least first, that removes any of its values in logarithmic time. */
 export class Heap<A> {
-  private readonly nodes: Array<Node<A>> = []
+  private readonly nodes: Array<HeapNode<A>> = []
   private readonly compare: (a: A, b: A) => number
 
   constructor(compare: (a: A, b: A) => number) {
@@ -21,8 +34,8 @@ export class Heap<A> {
     return this.nodes.length === 0 ? undefined : this.nodes[0].value
   }
 
-  push(value: A): Node<A> {
-    const node = { value, index: this.nodes.length }
+  push(value: A): HeapNode<A> {
+    const node = new HeapNode(this, value)
     this.nodes.push(node)
     this.reposition(node)
     return node
@@ -34,7 +47,7 @@ export class Heap<A> {
     return value
   }
 
-  remove(node: Node<A>): void {
+  remove(node: HeapNode<A>): void {
     if (node.index < 0) return
     const last = this.nodes.pop()!
     if (last !== node) {
@@ -45,7 +58,7 @@ export class Heap<A> {
   }
 
   /** Restores the order after `node`'s value has changed. */
-  reposition(node: Node<A>): void {
+  reposition(node: HeapNode<A>): void {
     const { compare, nodes } = this
     let index = node.index
     while (index > 0) {
@@ -67,7 +80,7 @@ export class Heap<A> {
     return this.nodes.map((node) => node.value).sort(this.compare)
   }
 
-  private put(node: Node<A>, index: number): void {
+  private put(node: HeapNode<A>, index: number): void {
     this.nodes[index] = node
     node.index = index
   }

@@ -3,16 +3,16 @@
  */
 import * as check from "../check.ts"
 import type { Changes } from "../model.ts"
-import { warnOnce } from "../pool/background.ts"
-import { recallAll } from "../pool/offers.ts"
+import { warnOnce } from "../pool/hooks.ts"
+import { shrink } from "../pool/idleWorkers.ts"
+import { recallAllOffers } from "../pool/offers.ts"
 import type { Pool } from "../pool/pool.ts"
-import { restartIdleClocks, shrink } from "../pool/idleWorkers.ts"
 import { revise } from "../pool/settings.ts"
-import { spawnSpare } from "../pool/spawn.ts"
+import { spawn } from "../pool/spawn.ts"
 
 export const warnIfMaxIsUnreachable = (pool: Pool): void => {
   const { coreSize, maxSize, queueCapacity } = pool.settings
-  if (queueCapacity !== Infinity || pool.fixed.isEager || maxSize <= Math.max(coreSize, 1)) return
+  if (queueCapacity !== Infinity || pool.fixed.growth !== "whenFull" || maxSize <= Math.max(coreSize, 1)) return
   warnOnce(
     pool,
     "unreachable",
@@ -33,17 +33,19 @@ export const configure = (pool: Pool, changes: Changes<unknown, unknown>): void 
     "spawn"
   ])
   const before = pool.settings
-  const after = (pool.settings = revise(before, changes, pool.fixed.queue))
+  const after = revise(before, changes, pool.fixed.queue)
+  pool.reconfigure(after)
   // As in the JDK, a lower maximum retires idle workers at once; these changes only restart their clocks.
   if (
     after.coreSize < before.coreSize ||
     after.keepAlive < before.keepAlive ||
     (after.allowCoreTimeout && !before.allowCoreTimeout)
   ) {
-    restartIdleClocks(pool)
+    pool.keepAlive.clear()
+    pool.workers.restartIdleClocks(pool.timers.now())
   }
   if (pool.workers.size > after.maxSize) {
-    recallAll(pool)
+    recallAllOffers(pool)
     shrink(pool, after.maxSize)
   }
   warnIfMaxIsUnreachable(pool)
@@ -51,18 +53,20 @@ export const configure = (pool: Pool, changes: Changes<unknown, unknown>): void 
 
 /** Starts missing core workers, `most` at most, and gives how many. */
 export const prestart = (pool: Pool, most: number): number => {
-  const count = pool.state === "running" ? Math.max(0, Math.min(most, pool.settings.coreSize - pool.workers.size)) : 0
-  for (let i = 0; i < count; i++) spawnSpare(pool)
+  const count = pool.runState.isRunning ? Math.max(0, Math.min(most, pool.settings.coreSize - pool.workers.size)) : 0
+  for (let i = 0; i < count; i++) spawn(pool)
   return count
 }
 
 export const pause = (pool: Pool): void => {
-  if (pool.state !== "running") return
-  pool.isPaused = true
-  recallAll(pool)
+  pool.runState.setPaused(true)
+  if (pool.runState.isPaused) recallAllOffers(pool)
 }
 
 export const resume = (pool: Pool): void => {
-  if (pool.isPaused) pool.lastCalm = pool.timers.now()
-  pool.isPaused = false
+  if (!pool.runState.isPaused) return
+  pool.runState.setPaused(false)
+  pool.shedding?.markCalm(pool.timers.now())
+  // Under `callerRuns` they waited for nothing more.
+  for (const job of pool.waitingRoom.toArray()) pool.outbox.wake(job)
 }

@@ -1,31 +1,57 @@
-import type * as Context from "effect/Context"
+/**
+ * Jobs whose outcome is that of a fiber: a periodic job, and a task that has gone to another executor.
+ */
 import * as Effect from "effect/Effect"
-import type * as Fiber from "effect/Fiber"
-import { verdict } from "../pool/dispatch.ts"
+import type { TaskHandle } from "../../TaskHandle.ts"
+import { watchRun } from "../pool/deadlines.ts"
 import type { Job } from "../pool/job.ts"
 import type { Pool } from "../pool/pool.ts"
-import { settle } from "../pool/settle.ts"
+import { finalExit, markBegun, settle } from "../pool/settle.ts"
+import { Handle } from "./handle.ts"
+import { change } from "./waiting.ts"
 
 /**
- * Makes the job's outcome that of `effect`, which runs after the commit and is interrupted if the job
- * is cancelled. It starts uninterruptible, so that it can set up its clean-up first.
+ * Makes the job's outcome that of `effect`, which starts uninterruptible after the commit, and is interrupted
+ * if the job is stopped. `withdraw` says whether the job could still be kept from starting.
  */
 export const follow = (
   pool: Pool,
   job: Job,
-  context: Context.Context<never>,
   effect: Effect.Effect<unknown, unknown>,
-  onEnd?: () => void
+  withdraw: () => boolean,
+  onEnd: () => void
 ): void => {
-  let fiber: Fiber.Fiber<unknown, unknown>
-  job.state = "following"
-  job.place = { interrupt: () => pool.defer(() => fiber.interruptUnsafe()) }
-  pool.defer(() => {
-    fiber = Effect.runForkWith(context)(effect, { uninterruptible: true })
-    fiber.addObserver((exit) => {
-      onEnd?.()
-      settle(pool, job, verdict(pool, job, exit))
-      pool.commit()
-    })
+  const interrupt = pool.background.fork(effect, job, (exit) => {
+    onEnd()
+    if (job.exit === undefined) settle(pool, job, finalExit(pool, job, exit))
   })
+  job.holder = { withdraw: () => withdraw() && (interrupt(), true), stop: interrupt }
+}
+
+/**
+ * Lets the job follow the handle of another submission. `keepsDeadlines` is false if that one was given the
+ * job's `maxWait` and `timeout`, which it is better placed to keep.
+ */
+export const followHandle = (pool: Pool, job: Job, handle: TaskHandle, keepsDeadlines: boolean): void => {
+  pool.monitor.diverted(job)
+  if (!pool.backlog.isKeyBusy(job)) pool.backlog.holdKey(job)
+  pool.inBackground.add(job)
+  const begin = change(pool, () => {
+    if (job.exit !== undefined) return
+    markBegun(pool, job)
+    if (keepsDeadlines) watchRun(pool, job)
+  })
+  const outcome = handle.started.pipe(
+    Effect.andThen(begin),
+    Effect.andThen(handle.join),
+    Effect.interruptible,
+    Effect.onInterrupt(() => handle.cancel)
+  )
+  follow(
+    pool,
+    job,
+    outcome,
+    () => Handle.withdrawFor(pool, handle),
+    () => pool.inBackground.delete(job)
+  )
 }

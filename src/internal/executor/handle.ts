@@ -5,6 +5,7 @@ import type { TaskHandle } from "../../TaskHandle.ts"
 import type { Job } from "../pool/job.ts"
 import type { Pool } from "../pool/pool.ts"
 import type { AnyExit } from "../pool/backend.ts"
+import { cancelledError, turnAway } from "../pool/settle.ts"
 import { awaitBegun, awaitExit, cancel, join } from "./waiting.ts"
 
 /** Its Effects are made on demand, so a queued task costs no closures. */
@@ -15,6 +16,18 @@ export class Handle implements TaskHandle {
   constructor(pool: Pool, job: Job) {
     this.#pool = pool
     this.#job = job
+  }
+
+  /**
+   * Cancels the handle's task, as part of a change to another pool, if it has not started. Gives whether it
+   * has now ended without starting. A handle that is not ours cannot tell.
+   */
+  static withdrawFor(other: Pool, handle: TaskHandle): boolean {
+    if (!(#job in handle)) return false
+    const [pool, job] = [handle.#pool, handle.#job]
+    if (job.exit !== undefined) return !job.hasBegun
+    other.outbox.defer(() => pool.commit())
+    return turnAway(pool, job, cancelledError(pool))
   }
 
   get id(): number {

@@ -4,36 +4,39 @@
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as check from "../check.ts"
-import { abort, timedOut } from "../pool/dispatch.ts"
-import { type AnySubmitOptions, type Job, toSubmission } from "../pool/job.ts"
+import { timedOut } from "../pool/deadlines.ts"
+import type { Job } from "../pool/job.ts"
+import { abort } from "../pool/settle.ts"
+import { type AnySubmitOptions, toSubmission } from "../pool/submission.ts"
 import type { AnyExit } from "../pool/backend.ts"
-import type { Front } from "./rejection.ts"
+import type { OpenExecutor } from "./applyPolicy.ts"
 import { checkWork, enter, makeJob } from "./submit.ts"
 import { awaitExit, cancel, waitUntil } from "./waiting.ts"
 
 /** Makes a job of each work, stops them all at the `timeout`, and leaves none running when `use` ends. */
 const withJobs = <A>(
-  front: Front,
+  self: OpenExecutor,
   works: Iterable<unknown>,
   options: AnySubmitOptions | undefined,
   use: (jobs: Array<Job>, enterAll: Effect.Effect<void>) => Effect.Effect<A, unknown>
 ): Effect.Effect<A, unknown> =>
   Effect.uninterruptibleMask((restore) =>
     Effect.withFiber(({ context }) => {
-      const { pool } = front
+      const { pool } = self
       const { timeout, ...rest } = toSubmission(options)
-      const submission = { ...rest, timeout: Infinity }
+      const batchDeadline = timeout === Infinity ? undefined : { at: pool.timers.now() + timeout, timeout }
+      const submission = { ...rest, timeout: Infinity, batchDeadline }
       const checked = Array.from(works, (work) => checkWork(pool, work, false))
-      const jobs = checked.map((work) => makeJob(pool, work, context, submission, 0))
+      const jobs = checked.map((work) => makeJob(pool, work, context, submission, "batch"))
       // A refusal is that job's outcome, and no reason to leave the others out.
       const enterOne = (job: Job): Effect.Effect<void> =>
-        Effect.ignoreCause((job.state === "new" && enter(front, job)) || Effect.void)
+        Effect.ignoreCause((job.exit === undefined && enter(self, job)) || Effect.void)
       const body = use(jobs, Effect.forEach(jobs, enterOne, { discard: true }))
       const expire = (): void => {
         const error = timedOut(pool, timeout)
-        for (const job of jobs) abort(pool, job, error)
+        for (const job of jobs.toReversed()) abort(pool, job, error)
       }
-      const timer = timeout === Infinity ? undefined : pool.timers.add(pool.timers.now() + timeout, expire)
+      const timer = batchDeadline && pool.timers.at(batchDeadline.at, expire)
       return Effect.onExit(restore(body), () => {
         pool.timers.remove(timer)
         return Effect.asVoid(cancel(pool, jobs))
@@ -42,23 +45,23 @@ const withJobs = <A>(
   )
 
 export const invokeAll = (
-  front: Front,
+  self: OpenExecutor,
   works: Iterable<unknown>,
   options: AnySubmitOptions | undefined
 ): Effect.Effect<Array<AnyExit>, unknown> =>
-  withJobs(front, works, options, (jobs, enterAll) =>
+  withJobs(self, works, options, (jobs, enterAll) =>
     Effect.andThen(
       enterAll,
-      Effect.forEach(jobs, (job) => awaitExit(front.pool, job))
+      Effect.forEach(jobs, (job) => awaitExit(self.pool, job))
     )
   )
 
 export const invokeAny = (
-  front: Front,
+  self: OpenExecutor,
   works: Iterable<unknown>,
   options: AnySubmitOptions | undefined
 ): Effect.Effect<unknown, unknown> =>
-  withJobs(front, works, options, (jobs, enterAll) => {
+  withJobs(self, works, options, (jobs, enterAll) => {
     check.satisfying("works", jobs, jobs.length > 0, "at least one task, for invokeAny to have a result")
     const winner = Deferred.makeUnsafe<unknown, unknown>()
     let open = jobs.length
@@ -68,7 +71,7 @@ export const invokeAny = (
     // The second wait never ends: it is there to be seen by the starvation warning.
     const entering = Effect.andThen(
       enterAll,
-      waitUntil(front.pool, jobs[0], () => false)
+      waitUntil(self.pool, jobs[0], () => false)
     )
     return Effect.raceFirst(Deferred.await(winner), entering)
   })

@@ -1,25 +1,26 @@
 /**
- * Builds a pool from its options, and the executor in front of it.
+ * Builds a pool from its options, and the executor in self of it.
  */
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
-import * as Latch from "effect/Latch"
 import type * as Scope from "effect/Scope"
 import type { InvalidOptionsError } from "../../errors.ts"
 import * as check from "../check.ts"
 import type { Operations } from "../model.ts"
-import { advance } from "../pool/advance.ts"
-import { report, warnOnce } from "../pool/background.ts"
-import { toSubmission } from "../pool/job.ts"
-import { close, shutdown, shutdownNow } from "../pool/lifecycle.ts"
+import { behaviour } from "../pool/advance.ts"
+import { report, warnOnce } from "../pool/hooks.ts"
+import { shutdown, shutdownNow } from "../pool/lifecycle.ts"
 import { executionError, Pool } from "../pool/pool.ts"
+import { RunState } from "../pool/runState.ts"
+import { toSubmission } from "../pool/submission.ts"
+import { close } from "./close.ts"
 import * as Control from "./control.ts"
 import { handleOf } from "./handle.ts"
 import { invokeAll, invokeAny } from "./invoke.ts"
 import { type AnyOptions, resolve } from "./options.ts"
 import { bySchedule, fixedDelay, fixedRate } from "./recurrence.ts"
 import { periodic } from "./periodic.ts"
-import type { Front } from "./rejection.ts"
+import type { OpenExecutor } from "./applyPolicy.ts"
 import { map, stream } from "./streams.ts"
 import { execute, run, submit } from "./submit.ts"
 import { awaitIdle, awaitTermination, change } from "./waiting.ts"
@@ -35,17 +36,17 @@ const executorFor = (pool: Pool): Operations => {
   const operations: Untyped = {
     run: (work, options) =>
       options === undefined
-        ? run(front, work, toSubmission(undefined))
-        : Effect.suspend(() => run(front, work, toSubmission(options))),
-    submit: (work, options) => submit(front, work, options),
-    execute: (work, options) => execute(front, work, options),
-    invokeAll: (works, options) => invokeAll(front, works, options),
-    invokeAny: (works, options) => invokeAny(front, works, options),
-    map: (input, toWork, options) => map(front, input, toWork, options),
-    stream: (work, options) => stream(front, work, options),
-    scheduleAtFixedRate: (work, period, options) => periodic(front, work, fixedRate(period), options),
-    scheduleWithFixedDelay: (work, gap, options) => periodic(front, work, fixedDelay(gap), options),
-    repeat: (work, schedule, options) => periodic(front, work, bySchedule(schedule), options),
+        ? run(self, work, toSubmission(undefined))
+        : Effect.suspend(() => run(self, work, toSubmission(options))),
+    submit: (work, options) => submit(self, work, options),
+    execute: (work, options) => execute(self, work, options),
+    invokeAll: (works, options) => invokeAll(self, works, options),
+    invokeAny: (works, options) => invokeAny(self, works, options),
+    map: (input, toWork, options) => map(self, input, toWork, options),
+    stream: (work, options) => stream(self, work, options),
+    scheduleAtFixedRate: (work, period, options) => periodic(self, work, fixedRate(period), options),
+    scheduleWithFixedDelay: (work, gap, options) => periodic(self, work, fixedDelay(gap), options),
+    repeat: (work, schedule, options) => periodic(self, work, bySchedule(schedule), options),
     configure: (changes) =>
       check.checked(() => {
         Control.configure(pool, changes)
@@ -63,26 +64,24 @@ const executorFor = (pool: Pool): Operations => {
     shutdownNow: change(pool, () => shutdownNow(pool).map((job) => handleOf(pool, job))),
     awaitTermination: awaitTermination(pool)
   }
-  const front: Front = { pool, executor: operations as Operations }
-  return front.executor
+  const self: OpenExecutor = { pool, executor: operations as Operations }
+  return self.executor
 }
 
 export const make: (options: AnyOptions) => Effect.Effect<Operations, InvalidOptionsError, Scope.Scope> =
   Effect.fnUntraced(function* (options) {
     const { fixed, prestart, settings, workers } = yield* check.checked(() => resolve(options))
     const context = yield* Effect.context<never>()
-    const stopping = Latch.makeUnsafe()
-    const discipline = yield* Effect.flatten(
-      check.checked(() => fixed.queue.open((defect) => report(pool, Cause.die(defect))))
-    )
+    const runState = new RunState()
+    const discipline = yield* check.checked(() => fixed.queue.open((defect) => report(pool, Cause.die(defect))))
     const warnings: Array<[topic: string, detail: string]> = []
     let warn = (topic: string, detail: string): void => void warnings.push([topic, detail])
     const backend = yield* workers.open({
       warn: (topic, detail) => warn(topic, detail),
       fail: (reason, detail) => executionError(fixed.name, reason, detail),
-      stopping: stopping.await
+      stopping: runState.stopping.await
     })
-    const pool: Pool = new Pool({ fixed, settings, context, discipline, backend, stopping }, advance)
+    const pool: Pool = new Pool({ fixed, settings, context, discipline, backend, runState }, behaviour)
     yield* Effect.addFinalizer(() => close(pool))
     yield* change(pool, () => {
       for (const [topic, detail] of warnings) warnOnce(pool, topic, detail)

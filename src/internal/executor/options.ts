@@ -128,7 +128,7 @@ export const resolve = (options: AnyOptions): Resolved => {
   const fixed: Fixed = {
     name: check.satisfying("name", name, Predicate.isString(name) && name !== "", "a string that is not empty"),
     queue,
-    isEager: check.oneOf("growth", growth, ["whenFull", "eager"]) === "eager",
+    growth: check.oneOf("growth", growth, ["whenFull", "eager"]),
     hooks: checkHooks(hooks),
     shutdownTimeout: check.millis("shutdownTimeout", shutdownTimeout),
     maxWait: check.millis("maxWait", maxWait),

@@ -6,63 +6,70 @@ import * as Cause from "effect/Cause"
 import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
+import { constFalse } from "effect/Function"
 import * as Latch from "effect/Latch"
 import * as Pull from "effect/Pull"
-import { RejectedError } from "../../errors.ts"
+import { ExecutionError, type RejectedError } from "../../errors.ts"
 import type { TaskHandle } from "../../TaskHandle.ts"
 import * as check from "../check.ts"
 import type { PeriodicOptions } from "../model.ts"
-import { report } from "../pool/background.ts"
-import { Flag, Job, type Submission, toSubmission } from "../pool/job.ts"
-import { markBegun } from "../pool/settle.ts"
-import { turnAway } from "../pool/withdraw.ts"
+import { report } from "../pool/hooks.ts"
+import { Job } from "../pool/job.ts"
+import { markBegun, turnAway } from "../pool/settle.ts"
+import { type Submission, toSubmission } from "../pool/submission.ts"
 import { follow } from "./follow.ts"
 import { handleOf } from "./handle.ts"
-import type { MakePace, Pace } from "./recurrence.ts"
-import type { Front } from "./rejection.ts"
+import type { MakeRecurrence, Recurrence } from "./recurrence.ts"
+import type { OpenExecutor } from "./applyPolicy.ts"
 import { checkWork, makeJob, postpone } from "./submit.ts"
 import { awaitBegun, awaitExit, cancel, change } from "./waiting.ts"
 
 class Periodic {
   /** The job behind the handle. It is never admitted itself. */
   readonly whole: Job
-  private readonly front: Front
+  private readonly owner: OpenExecutor
   private readonly continuesAfterFailure: boolean
   private readonly stopped = Latch.makeUnsafe()
   private isStopped = false
   private run: Job | undefined = undefined
 
-  constructor(front: Front, work: unknown, context: Context.Context<never>, options: Submission, continues: boolean) {
-    this.front = front
-    this.whole = new Job(++front.pool.lastJobId, work, context, options, 0)
+  constructor(
+    self: OpenExecutor,
+    work: unknown,
+    context: Context.Context<never>,
+    options: Submission,
+    continues: boolean
+  ) {
+    this.owner = self
+    this.whole = new Job(self.pool.nextJobId(), work, context, options, "submit")
     this.continuesAfterFailure = continues
   }
 
   /** At shutdown: a run in progress may finish, and no other starts. */
   readonly stop = (): void => {
-    const { pool } = this.front
+    const { pool } = this.owner
     this.isStopped = true
-    pool.defer(() => this.stopped.openUnsafe())
+    pool.outbox.defer(() => this.stopped.openUnsafe())
     if (this.run !== undefined) turnAway(pool, this.run, pool.rejectedError("ShutDown"))
   }
 
   plan(delay: number): void {
     if (this.isStopped) return
     const { context, options, work } = this.whole
-    this.run = makeJob(this.front.pool, work, context, options, Flag.Periodic | Flag.Watched)
-    postpone(this.front, this.run, delay)
+    this.run = makeJob(this.owner.pool, work, context, options, "periodic")
+    postpone(this.owner, this.run, delay)
   }
 
   /** Ends with the schedule's output, a run's failure or `ShutDown`. */
-  life(paced: Effect.Effect<Pace>): Effect.Effect<unknown, unknown> {
-    const { pool } = this.front
+  life(started: Effect.Effect<Recurrence>): Effect.Effect<unknown, unknown> {
+    const { pool } = this.owner
     const loop = Effect.gen({ self: this }, function* () {
-      const pace = yield* paced
-      if (this.run === undefined) yield* this.next(pace, undefined, this.whole.options.delay)
+      const recurrence = yield* started
+      if (this.run === undefined) yield* this.next(recurrence, undefined, this.whole.options.delay)
       while (this.run !== undefined) {
         const result = yield* this.awaitRun(this.run)
         this.run = undefined
-        if (!this.isStopped) yield* this.next(pace, result, 0)
+        if (!this.isStopped) yield* this.next(recurrence, result, 0)
       }
       return yield* pool.rejectedError("ShutDown", "is shut down, which ends its periodic jobs")
     })
@@ -71,9 +78,9 @@ class Periodic {
     )
   }
 
-  private next(pace: Pace, result: unknown, extra: number): Effect.Effect<void, unknown> {
-    const { pool } = this.front
-    const planned = Effect.suspend(() => pace(result)).pipe(
+  private next(recurrence: Recurrence, result: unknown, extra: number): Effect.Effect<void, unknown> {
+    const { pool } = this.owner
+    const planned = Effect.suspend(() => recurrence(result)).pipe(
       Effect.tapCause((cause) =>
         change(pool, () => Pull.isDoneCause(cause) || Cause.hasInterrupts(cause) || report(pool, cause, this.whole))
       ),
@@ -85,15 +92,15 @@ class Periodic {
 
   /** Gives the run's result, or undefined if it has none and the job goes on regardless. */
   private awaitRun(run: Job): Effect.Effect<unknown, unknown> {
-    const { pool } = this.front
+    const { pool } = this.owner
     return Effect.gen({ self: this }, function* () {
       if (yield* awaitBegun(pool, run)) yield* change(pool, () => markBegun(pool, this.whole))
       const exit = yield* awaitExit(pool, run)
       if (Exit.isSuccess(exit)) return exit.value
       // Someone cancelled the run through `queued`, or `shutdownNow` did.
       if (run.stop?.reason._tag === "Cancelled") return yield* exit
-      // A saturated pool costs the job one run, never its life.
-      const wasRefused = !run.has(Flag.Begun) && Cause.squash(exit.cause) instanceof RejectedError
+      // A saturated pool costs the job one run, never its life, whatever error the policy refuses with.
+      const wasRefused = !run.hasBegun && !(Cause.squash(exit.cause) instanceof ExecutionError)
       if (!wasRefused || !this.isStopped) yield* change(pool, () => report(pool, exit.cause, run))
       return wasRefused || this.continuesAfterFailure ? undefined : yield* exit
     })
@@ -101,23 +108,23 @@ class Periodic {
 }
 
 export const periodic = (
-  front: Front,
+  self: OpenExecutor,
   work: unknown,
-  makePace: MakePace,
+  makeRecurrence: MakeRecurrence,
   options: PeriodicOptions & { readonly immediate?: boolean | undefined } = {}
 ): Effect.Effect<TaskHandle, RejectedError> =>
   Effect.withFiber(({ context }) => {
-    const { pool } = front
+    const { pool } = self
     const submission = toSubmission(options, ["onFailure", "immediate"])
     const continues = check.oneOf("onFailure", options.onFailure ?? "stop", ["stop", "continue"]) === "continue"
     const isImmediate = check.boolean("immediate", options.immediate ?? true)
-    const paced = makePace(pool.timers, submission.delay)
-    const job = new Periodic(front, checkWork(pool, work, false), context, submission, continues)
-    if (pool.state !== "running") return Effect.fail(pool.rejectedError("ShutDown"))
+    const started = makeRecurrence(pool.timers, submission.delay)
+    const job = new Periodic(self, checkWork(pool, work, false), context, submission, continues)
+    if (!pool.runState.isRunning) return Effect.fail(pool.rejectedError("ShutDown"))
 
     pool.periodic.add(job.stop)
     if (isImmediate) job.plan(submission.delay)
-    follow(pool, job.whole, context, job.life(paced), () => pool.periodic.delete(job.stop))
+    follow(pool, job.whole, job.life(started), constFalse, () => pool.periodic.delete(job.stop))
     pool.commit()
     return Effect.succeed(handleOf(pool, job.whole))
   })

@@ -9,13 +9,13 @@ import * as check from "../check.ts"
 import type { Timers } from "../pool/timers.ts"
 
 /** Gives the milliseconds until the next run from the last one's result, or ends the job with `Done`. */
-export type Pace = (result: unknown) => Pull.Pull<number, unknown, unknown>
+export type Recurrence = (result: unknown) => Pull.Pull<number, unknown, unknown>
 
 /** Called when the job is made, `delay` before its first run. Throws `InvalidOptionsError`. */
-export type MakePace = (timers: Timers, delay: number) => Effect.Effect<Pace>
+export type MakeRecurrence = (timers: Timers, delay: number) => Effect.Effect<Recurrence>
 
 export const fixedRate =
-  (period: Duration.Input): MakePace =>
+  (period: Duration.Input): MakeRecurrence =>
   (timers, delay) => {
     const millis = check.period("period", period)
     const first = timers.now() + delay
@@ -28,14 +28,14 @@ export const fixedRate =
   }
 
 export const fixedDelay =
-  (gap: Duration.Input): MakePace =>
+  (gap: Duration.Input): MakeRecurrence =>
   () => {
     const millis = Effect.succeed(check.period("gap", gap))
     return Effect.succeed(() => millis)
   }
 
 export const bySchedule =
-  (schedule: Schedule.Schedule<unknown, unknown, unknown>): MakePace =>
+  (schedule: Schedule.Schedule<unknown, unknown, unknown>): MakeRecurrence =>
   ({ clock }) => {
     check.satisfying("schedule", schedule, Schedule.isSchedule(schedule), "a Schedule")
     let due = -Infinity

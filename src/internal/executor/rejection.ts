@@ -1,55 +1,48 @@
 /**
- * The fourth case of admission: a job that found no room, and the outcomes that a policy picks from.
+ * What a policy is shown of a job that found no room, and the outcomes that it picks from.
+ *
+ * Outcomes compose because one that fails, or is interrupted, leaves the job undecided. The policy may have
+ * yielded since the job was refused, so each looks again, and its decision and the commit are one step.
  */
-import * as Cause from "effect/Cause"
-import * as Context from "effect/Context"
 import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
-import * as Exit from "effect/Exit"
-import * as Queue from "effect/Queue"
-import { RejectedError } from "../../errors.ts"
+import type * as Exit from "effect/Exit"
+import * as Fiber from "effect/Fiber"
+import { constFalse } from "effect/Function"
+import type { RejectedError } from "../../errors.ts"
 import type { TaskHandle } from "../../TaskHandle.ts"
 import * as check from "../check.ts"
-import type { Operations, Outcome, Rejection, StreamWork, SubmitOptions } from "../model.ts"
+import type { Operations, Outcome, Rejection } from "../model.ts"
 import type { Stats } from "../observed.ts"
-import { admit, block, enqueue, isOpenTo, mayStart } from "../pool/admission.ts"
-import { outcomeOf, timedOut } from "../pool/dispatch.ts"
-import { Flag, type Job } from "../pool/job.ts"
+import { admit, enqueue, mayStart } from "../pool/admission.ts"
+import { isOverdue, overdueError } from "../pool/deadlines.ts"
+import type { Job } from "../pool/job.ts"
 import type { Pool } from "../pool/pool.ts"
-import { acknowledge, markBegun, refuse, settle } from "../pool/settle.ts"
-import { turnAway, withdraw } from "../pool/withdraw.ts"
-import { CurrentWorker } from "../task.ts"
-import { drainInto } from "../fibers/output.ts"
-import { follow } from "./follow.ts"
-import { Handle } from "./handle.ts"
-import { cancel, change, waitUntil } from "./waiting.ts"
+import { turnAway, withdraw } from "../pool/settle.ts"
+import type { Timer } from "../pool/timers.ts"
+import { type Diversion, forwardTo, type Restore, runFallback, runInCaller } from "./diversions.ts"
+import { drop, type Undecided } from "./undecided.ts"
+import { waitUntil } from "./waiting.ts"
 
-/** A pool, with the executor that its policies are shown. */
-export interface Front {
-  readonly pool: Pool
-  readonly executor: Operations
-}
+type Decision = Effect.Effect<Outcome, RejectedError>
 
 // An outcome's effect is on the job; its value only carries types.
-const decided = Effect.succeed({} as Outcome)
+const decided: Effect.Effect<Outcome> = Effect.succeed({} as Outcome)
 
-/** The pools that have forwarded this work, so that two which forward to each other stop. */
-const Forwarders = Context.Reference<{ readonly work: unknown; readonly pools: ReadonlyArray<Pool> }>(
-  "effect-executor/Forwarders",
-  { defaultValue: () => ({ work: undefined, pools: [] }) }
-)
-
-class Refusal implements Rejection {
+export class Refusal implements Rejection {
   readonly reason: RejectedError["reason"]
   readonly executor: Operations
   readonly #pool: Pool
   readonly #job: Job
+  readonly #undecided: Undecided
+  readonly #policyFiber = Fiber.getCurrent()!
 
-  constructor({ executor, pool }: Front, job: Job) {
-    this.reason = { _tag: isOpenTo(pool, job) ? "Saturated" : "ShutDown" }
+  constructor(pool: Pool, executor: Operations, job: Job, undecided: Undecided) {
+    this.reason = { _tag: pool.runState.isOpenTo(job) ? "Saturated" : "ShutDown" }
     this.executor = executor
     this.#pool = pool
     this.#job = job
+    this.#undecided = undecided
   }
 
   get work(): TaskHandle["work"] {
@@ -61,27 +54,29 @@ class Refusal implements Rejection {
   }
 
   get abort(): Effect.Effect<never, RejectedError> {
+    const pool = this.#pool
     return Effect.suspend(() =>
-      Effect.fail(this.#pool.rejectedError(isOpenTo(this.#pool, this.#job) ? "Saturated" : "ShutDown"))
+      Effect.fail(pool.rejectedError(pool.runState.isOpenTo(this.#job) ? "Saturated" : "ShutDown"))
     )
   }
 
   get retry(): Effect.Effect<boolean, RejectedError> {
     return Effect.map(
-      this.#outcome(() => decided),
-      () => this.#job.state !== "new"
+      this.#unlessAdmitted(() => decided),
+      () => !this.#undecided.holdsJob
     )
   }
 
   get discard(): Effect.Effect<Outcome> {
-    return Effect.andThen(
-      change(this.#pool, () => this.#job.state === "new" && drop(this.#pool, this.#job)),
-      decided
+    return Effect.orElseSucceed(
+      this.#ifUndecided(() => (drop(this.#pool, this.#job), decided)),
+      () => ({}) as Outcome
     )
   }
 
-  get discardOldest(): Effect.Effect<Outcome, RejectedError> {
-    return this.#outcome((pool, job) => {
+  get discardOldest(): Decision {
+    return this.#unlessAdmitted(() => {
+      const [pool, job] = [this.#pool, this.#job]
       const victim = evict(pool, job)
       if (victim !== undefined) drop(pool, victim)
       if (victim === undefined || !enqueue(pool, job, pool.timers.now())) drop(pool, job)
@@ -89,189 +84,110 @@ class Refusal implements Rejection {
     })
   }
 
-  get callerRuns(): Effect.Effect<Outcome, RejectedError> {
-    return this.#outcome((pool, job, restore) => {
-      if (job.has(Flag.Due) || !mayStart(pool, job)) return restore(this.wait())
-      pool.backlog.holdKey(job)
-      const { timeout } = job.options
-      const task = Effect.setContext(pool.backend.runInCaller(job), Context.add(job.context, CurrentWorker, undefined))
-      const limited =
-        timeout === Infinity
-          ? task
-          : Effect.timeoutOrElse(task, { duration: timeout, orElse: () => Effect.fail(timedOut(pool, timeout)) })
-      return inCaller(pool, job, restore(limited), true)
-    })
-  }
-
-  fallback<A, E, R>(effect: Effect.Effect<A, E, R>): Effect.Effect<Outcome<A, E>, RejectedError, R> {
-    return this.#outcome((pool, job, restore) => {
-      const { output } = job
-      const body = output === undefined ? effect : Effect.tap(effect, (value) => Queue.offer(output.queue, value))
-      return inCaller(pool, job, restore(body as Effect.Effect<unknown, unknown>), false)
-    })
-  }
-
-  wait(options?: { readonly timeout?: Duration.Input | undefined }): Effect.Effect<Outcome, RejectedError> {
-    return this.#outcome((pool, job, restore) => {
-      const timeout = check.millis("onRejected.timeout", options?.timeout ?? Infinity)
-      const giveUp = (): unknown =>
-        job.state === "blocked" &&
-        turnAway(
-          pool,
-          job,
-          pool.rejectedError(
-            "Saturated",
-            `had no room within ${timeout} ms. Try again later, or raise maxSize or the queue's capacity`
-          )
-        )
-      const timer = timeout === Infinity ? undefined : pool.timers.add(pool.timers.now() + timeout, giveUp)
-      block(pool, job)
-      return restore(waitUntil(pool, job, () => job.state !== "blocked")).pipe(
-        Effect.ensuring(Effect.sync(() => pool.timers.remove(timer))),
-        Effect.flatMap(() => (job.has(Flag.Blocked) ? (job.exit as Exit.Exit<never, RejectedError>) : decided))
-      )
-    })
-  }
-
-  grow(options: { readonly limit: number }): Effect.Effect<Outcome, RejectedError> {
-    return this.#outcome((pool, job) => {
+  grow(options: { readonly limit: number }): Decision {
+    return this.#unlessAdmitted(() => {
+      const [pool, job] = [this.#pool, this.#job]
       // After `maxSize` was lowered there may be more workers than it allows.
       const maxSize = Math.max(pool.settings.maxSize, pool.workers.size) + 1
       if (maxSize > check.limit("onRejected.limit", options.limit, 1) || !mayStart(pool, job)) return this.abort
-      pool.settings = { ...pool.settings, maxSize }
+      pool.reconfigure({ ...pool.settings, maxSize })
       return admit(pool, job) ? decided : this.abort
     })
+  }
+
+  wait(options?: { readonly timeout?: Duration.Input | undefined }): Decision {
+    return Effect.suspend(() =>
+      this.#waitForRoomOr(constFalse, () => decided, check.millis("onRejected.timeout", options?.timeout ?? Infinity))
+    )
+  }
+
+  get callerRuns(): Decision {
+    const job = this.#job
+    return this.#waitForRoomOr(() => !job.wasDelayed && mayStart(this.#pool, job), runInCaller(this.#policyFiber))
+  }
+
+  fallback<A, E, R>(effect: Effect.Effect<A, E, R>): Effect.Effect<Outcome<A, E>, RejectedError, R> {
+    return this.#waitForRoomOr(this.#isKeyFree, runFallback(effect as Effect.Effect<unknown, unknown>))
   }
 
   forward<A, E, Names extends string>(
     executor: Operations<A, E, Names>
   ): Effect.Effect<Outcome<A, E>, E | RejectedError> {
-    return this.#outcome((pool, job, restore) => {
-      const seen = Context.get(job.context, Forwarders)
-      const pools = seen.work === job.work ? seen.pools : []
-      if (pools.includes(pool)) return this.abort
-      const context = Context.add(job.context, Forwarders, { work: job.work, pools: [...pools, pool] })
-      const target = executor as unknown as Operations
-      const { front, group, key, maxWait, priority, timeout } = job.options
-      const options: SubmitOptions = { front, group, key, maxWait, priority, timeout }
-      if (job.output !== undefined) {
-        const drained = drainInto(job.output)(target.stream(job.work as StreamWork, options))
-        return inCaller(pool, job, restore(Effect.setContext(drained, context)), false)
-      }
-      const submitted = Effect.setContext(target.submit(this.work, options), context)
-      return Effect.flatMap(restore(submitted), (handle) => Effect.andThen(adopt(pool, job, handle), decided))
-    })
+    if (this.#job.options.forwardedBy.includes(this.#pool)) return this.#unlessAdmitted(() => this.abort)
+    return this.#waitForRoomOr(this.#isKeyFree, forwardTo(executor as unknown as Operations))
   }
 
-  /**
-   * The policy may have yielded since the job was refused, so each outcome looks again: the pool may
-   * have shut down, or have room. `decide` and its commit run as one step, with interruption masked.
-   */
-  #outcome(
-    decide: (
-      pool: Pool,
-      job: Job,
-      restore: <A, E, R>(effect: Effect.Effect<A, E, R>) => Effect.Effect<A, E, R>
-    ) => Effect.Effect<Outcome, RejectedError>
-  ): Effect.Effect<Outcome, RejectedError> {
-    const pool = this.#pool
-    const job = this.#job
+  readonly #isKeyFree = (): boolean => !this.#pool.backlog.isKeyBusy(this.#job)
+
+  /** Runs `decide` with interruption masked, and commits. It waits its turn behind an outcome that has the job. */
+  #ifUndecided(decide: (restore: Restore) => Decision): Decision {
+    const [pool, job, undecided] = [this.#pool, this.#job, this.#undecided]
     return Effect.uninterruptibleMask((restore) => {
-      if (job.state !== "new") return decided
-      if (!isOpenTo(pool, job)) return this.abort
-      const rest = admit(pool, job) ? decided : decide(pool, job, restore)
+      const { attempt } = undecided
+      if (undecided.wasWithdrawn) return job.exit as Exit.Exit<never, RejectedError>
+      if (!undecided.holdsJob || attempt?.fiber === Fiber.getCurrent()) return decided
+      if (attempt !== undefined) {
+        const itsEnd = waitUntil(pool, job, () => undecided.attempt !== attempt || !undecided.holdsJob)
+        return restore(Effect.andThen(itsEnd, this.#ifUndecided(decide)))
+      }
+      const rest = decide(restore)
+      if (!undecided.holdsJob) pool.waitingRoom.leave(job)
       pool.commit()
       return rest
     })
   }
+
+  /** The pool may have shut down, or have room, and the job may have run out of time. */
+  #unlessAdmitted(decide: (restore: Restore) => Decision): Decision {
+    const [pool, job] = [this.#pool, this.#job]
+    return this.#ifUndecided((restore) => {
+      this.#undecided.markTried()
+      if (!pool.runState.isOpenTo(job)) return this.abort
+      if (!isLate(pool, job)) return admit(pool, job) ? decided : decide(restore)
+      turnAway(pool, job, overdueError(pool, job))
+      return job.exit as Exit.Exit<never, RejectedError>
+    })
+  }
+
+  /** Diverts the job once `isItsTurn`. Until then it waits for room, and takes that if it comes first. */
+  #waitForRoomOr(isItsTurn: () => boolean, divert: Diversion, timeout = Infinity): Decision {
+    const [pool, job, undecided] = [this.#pool, this.#job, this.#undecided]
+    return Effect.suspend(() => {
+      let timer: Timer | undefined
+      let isTimeUp = false
+      const tryNow: Decision = this.#unlessAdmitted((restore) => {
+        if (isItsTurn()) return Effect.andThen(divert(pool, job, undecided, restore), decided) as Decision
+        if (isTimeUp) return Effect.fail(noRoomWithin(pool, timeout))
+        if (timeout !== Infinity) timer ??= pool.timers.after(timeout, () => ((isTimeUp = true), pool.outbox.wake(job)))
+        pool.waitingRoom.enter(job)
+        const change = waitUntil(pool, job, () => !pool.waitingRoom.has(job) || isTimeUp || isItsTurn())
+        return restore(Effect.andThen(change, tryNow))
+      })
+      return Effect.onExit(tryNow, () =>
+        Effect.sync(() => {
+          pool.timers.remove(timer)
+          pool.waitingRoom.leave(job)
+          undecided.dropIfAbandoned()
+          pool.commit()
+        })
+      )
+    })
+  }
 }
 
-/** Drops a job as its policy asked, which is no failure to report. After shutdown it is one. */
-const drop = (pool: Pool, job: Job): void => {
-  const isOpen = isOpenTo(pool, job)
-  if (isOpen && !job.has(Flag.Due)) acknowledge(job)
-  refuse(pool, job, pool.rejectedError(isOpen ? "Discarded" : "ShutDown"))
-}
+/** A `maxWait` of zero leaves the policy this one turn in which to act. */
+const isLate = (pool: Pool, job: Job): boolean =>
+  isOverdue(pool, job, pool.timers.now()) && (job.options.maxWait ?? pool.fixed.maxWait) > 0
+
+const noRoomWithin = (pool: Pool, timeout: number): RejectedError =>
+  pool.rejectedError(
+    "Saturated",
+    `had no room within ${timeout} ms. Try again later, or raise maxSize or the queue's capacity`
+  )
 
 /** Withdraws the job that `discardOldest` drops for the newcomer, if there is one. */
 const evict = (pool: Pool, newcomer: Job): Job | undefined => {
-  const chosen = pool.backlog.discipline.victim?.(newcomer) as Job | undefined
-  if (chosen === newcomer) return undefined
   // An offer that its worker has just claimed is passed over.
-  for (const job of chosen === undefined ? pool.backlog.arrivals : [chosen]) if (withdraw(pool, job)) return job
+  for (const job of pool.backlog.victims(newcomer)) if (withdraw(job)) return job
   return undefined
-}
-
-/** Settles the job with what `effect` does in the submitter's fiber. `isTask` is false for a substitute. */
-const inCaller = (
-  pool: Pool,
-  job: Job,
-  effect: Effect.Effect<unknown, unknown>,
-  isTask: boolean
-): Effect.Effect<Outcome> => {
-  job.state = "inCaller"
-  job.flags |= Flag.Begun
-  pool.monitor.rejected(job, "Saturated")
-  if (isTask) pool.monitor.started(job, 0)
-  return Effect.flatMap(Effect.exit(effect), (exit) => {
-    if (isTask) pool.monitor.finished(job, outcomeOf(pool, exit), undefined)
-    if (Exit.isFailure(exit) && Cause.hasInterruptsOnly(exit.cause)) acknowledge(job)
-    settle(pool, job, exit)
-    pool.commit()
-    return decided
-  })
-}
-
-/** Lets the job follow a handle of another submission. */
-const adopt = (pool: Pool, job: Job, handle: TaskHandle): Effect.Effect<unknown> =>
-  Effect.suspend(() => {
-    if (job.state !== "new") return handle.cancel
-    pool.monitor.rejected(job, "Saturated")
-    const begin = change(pool, () => markBegun(pool, job))
-    const outcome = Effect.interruptible(handle.started.pipe(Effect.andThen(begin), Effect.andThen(handle.join)))
-    follow(
-      pool,
-      job,
-      job.context,
-      Effect.onInterrupt(outcome, () => handle.cancel)
-    )
-    pool.commit()
-    return Effect.void
-  })
-
-/**
- * Runs the policy of a job that `admit` has refused. It succeeds once the job is placed or settled. If
- * it fails or is interrupted, the job is settled first.
- */
-export const applyPolicy = (front: Front, job: Job): Effect.Effect<void, unknown> => {
-  const { pool } = front
-  const policy = job.options.policy ?? pool.settings.policy
-  const rejection = new Refusal(front, job)
-  const decision = Effect.suspend(() => policy.decide(rejection)) as Effect.Effect<unknown, unknown>
-  return Effect.uninterruptibleMask((restore) =>
-    Effect.matchCauseEffect(
-      restore(
-        policy.isCustom
-          ? Effect.updateContext(decision, (own: Context.Context<never>) => Context.merge(pool.context, own))
-          : decision
-      ),
-      {
-        onSuccess: (value) =>
-          Effect.asVoid(
-            job.state !== "new" ? Effect.void : value instanceof Handle ? adopt(pool, job, value) : rejection.discard
-          ),
-        onFailure(cause) {
-          if (job.state !== "new" || Cause.hasInterruptsOnly(cause))
-            return Effect.andThen(cancel(pool, [job]), Effect.failCause(cause))
-          // A submitter gets the failure itself. A delayed job has none.
-          if (!job.has(Flag.Due)) acknowledge(job)
-          const error = Cause.squash(cause)
-          pool.monitor.rejected(job, (error instanceof RejectedError ? error : rejection).reason._tag)
-          settle(pool, job, Exit.failCause(cause))
-          pool.commit()
-          return Effect.failCause(cause)
-        }
-      }
-    )
-  )
 }

@@ -5,13 +5,17 @@ import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Effectable from "effect/Effectable"
 import * as Fiber from "effect/Fiber"
+import { constVoid } from "effect/Function"
 import { admit } from "../pool/admission.ts"
-import { fork } from "../pool/background.ts"
-import { type AnySubmitOptions, Flag, Job, type Submission, toSubmission } from "../pool/job.ts"
+import { isPastBatchDeadline, overdueError } from "../pool/deadlines.ts"
+import { Job, type Source } from "../pool/job.ts"
 import type { Pool } from "../pool/pool.ts"
+import { refuse } from "../pool/settle.ts"
+import { type AnySubmitOptions, type Submission, toSubmission } from "../pool/submission.ts"
 import { CurrentWorker } from "../task.ts"
+import { applyPolicy, type OpenExecutor } from "./applyPolicy.ts"
+import { Forwarded, type ForwardedOptions } from "./forwarded.ts"
 import { handleOf } from "./handle.ts"
-import { applyPolicy, type Front } from "./rejection.ts"
 import { cancel, join } from "./waiting.ts"
 
 /** Throws, so that the submitter dies, if the work can never run on these workers. */
@@ -27,48 +31,68 @@ export const makeJob = (
   work: unknown,
   context: Context.Context<never>,
   options: Submission,
-  flags: number
+  source: Source
 ): Job => {
-  const job = new Job(++pool.lastJobId, work, context, options, flags)
+  const job = new Job(pool.nextJobId(), work, context, options, source)
   pool.monitor.submitted(job)
   return job
 }
 
-/** Holds the job until it is due, then admits it. Its policy runs as a chore, and a refusal lands on the handle. */
-export const postpone = (front: Front, job: Job, delay: number): void => {
-  const { pool } = front
-  job.state = "delayed"
-  job.flags |= Flag.Due
-  pool.delayed.add(job)
-  job.timer = pool.timers.add(pool.timers.now() + delay, () => {
-    pool.delayed.delete(job)
-    job.state = "new"
-    job.timer = undefined
-    if (!admit(pool, job)) fork(pool, applyPolicy(front, job), job.context)
+/** Holds the job until it is due, then admits it. */
+export const postpone = (self: OpenExecutor, job: Job, delay: number): void => {
+  const { delayed, timers } = self.pool
+  const withdraw = (): boolean => (timers.remove(delayed.get(job)), delayed.delete(job))
+  job.wasDelayed = true
+  job.holder = { withdraw, stop: constVoid }
+  delayed.set(
+    job,
+    timers.after(delay, () => {
+      delayed.delete(job)
+      job.holder = undefined
+      if (!admitInTime(self.pool, job)) applyPolicyInBackground(self, job)
+    })
+  )
+}
+
+/** There is no submitter any more, so a refusal lands on the handle. */
+const applyPolicyInBackground = (self: OpenExecutor, job: Job): void => {
+  const { pool } = self
+  pool.inBackground.add(job)
+  pool.background.fork(Effect.interruptible(applyPolicy(self, job)), job, () => {
+    // A job that has gone on to another executor is still in the background.
+    if (!job.isDiverted || job.exit !== undefined) pool.inBackground.delete(job)
+    // A fallback that would not end after `shutdownNow` has been left behind.
+    if (job.exit === undefined && job.stop !== undefined && job.worker === undefined) refuse(pool, job, job.stop)
   })
 }
 
+/** A batch's earlier tasks may have run in the caller until after its deadline. */
+const admitInTime = (pool: Pool, job: Job): boolean => {
+  if (!isPastBatchDeadline(pool, job)) return admit(pool, job)
+  refuse(pool, job, overdueError(pool, job))
+  return true
+}
+
 /** Places a new job, up to the commit. False leaves it to `applyPolicy`. */
-const place = (front: Front, job: Job): boolean => {
-  const { pool } = front
-  if (job.options.delay === 0 || pool.state !== "running") return admit(pool, job)
-  postpone(front, job, job.options.delay)
+const place = (self: OpenExecutor, job: Job): boolean => {
+  if (job.options.delay === 0 || !self.pool.runState.isRunning) return admitInTime(self.pool, job)
+  postpone(self, job, job.options.delay)
   return true
 }
 
 /** Places a new job now. Gives its policy's Effect if that has to run. */
-export const enter = (front: Front, job: Job): Effect.Effect<void, unknown> | undefined => {
-  if (!place(front, job)) return applyPolicy(front, job)
-  front.pool.commit()
-  return undefined
+export const enter = (self: OpenExecutor, job: Job): Effect.Effect<void, unknown> | undefined => {
+  const isPlaced = place(self, job)
+  self.pool.commit()
+  return isPlaced ? undefined : applyPolicy(self, job)
 }
 
 /** Enters the job and waits for its result. Interruption cancels it. */
-export const runJob = (front: Front, job: Job): Effect.Effect<unknown, unknown> =>
+export const runJob = (self: OpenExecutor, job: Job): Effect.Effect<unknown, unknown> =>
   supervise(
-    front.pool,
+    self.pool,
     job,
-    Effect.suspend(() => enter(front, job) ?? Effect.void)
+    Effect.suspend(() => enter(self, job) ?? Effect.void)
   )
 
 const supervise = (pool: Pool, job: Job, entry: Effect.Effect<void, unknown>): Effect.Effect<unknown, unknown> =>
@@ -91,41 +115,45 @@ class Canceller extends Effectable.Class<void> {
 }
 
 /** The hot path. Admission and the canceller are one step, so no interruption can fall between them. */
-export const run = (front: Front, work: unknown, options: Submission): Effect.Effect<unknown, unknown> =>
+export const run = (self: OpenExecutor, work: unknown, options: Submission): Effect.Effect<unknown, unknown> =>
   Effect.callback<unknown, unknown>((resume) => {
-    const { pool } = front
+    const { pool } = self
     const fiber = Fiber.getCurrent()!
-    const job = makeJob(pool, checkWork(pool, work, false), fiber.context, options, 0)
+    const job = makeJob(pool, checkWork(pool, work, false), fiber.context, options, "run")
     // A task that waits on a pool takes the long way, which watches for starvation.
-    if (fiber.getRef(CurrentWorker) !== undefined) return resume(runJob(front, job))
-    if (!place(front, job)) return resume(supervise(pool, job, applyPolicy(front, job)))
-    if (job.exit === undefined) job.onExit = resume
+    if (fiber.getRef(CurrentWorker) !== undefined) return resume(runJob(self, job))
+    if (!place(self, job)) resume(supervise(pool, job, applyPolicy(self, job)))
+    else if (job.exit === undefined) job.onExit = resume
     else resume(job.exit)
     pool.commit()
     return new Canceller(pool, job)
   })
 
 export const submit = (
-  front: Front,
+  self: OpenExecutor,
   work: unknown,
-  options: AnySubmitOptions | undefined
+  options: ForwardedOptions | undefined
 ): Effect.Effect<unknown, unknown> =>
   Effect.withFiber(({ context }) => {
-    const job = makeJob(front.pool, checkWork(front.pool, work, false), context, toSubmission(options), Flag.Watched)
-    const handle = handleOf(front.pool, job)
-    const policy = enter(front, job)
+    const { pool } = self
+    const forwarded = options?.[Forwarded]
+    const own = toSubmission(options)
+    // Only on real time do two pools' timers agree. On any other, no thread is ever too busy to fire them.
+    const batchDeadline = pool.timers.isLive ? forwarded?.batchDeadline : undefined
+    const submission = forwarded ? { ...own, batchDeadline, output: forwarded.output, forwardedBy: forwarded.by } : own
+    const job = makeJob(pool, checkWork(pool, work, submission.output !== undefined), context, submission, "submit")
+    const handle = handleOf(pool, job)
+    forwarded?.onSubmitted(handle)
+    const policy = enter(self, job)
     return policy === undefined ? Effect.succeed(handle) : Effect.as(policy, handle)
   })
 
 export const execute = (
-  front: Front,
+  self: OpenExecutor,
   work: unknown,
   options: AnySubmitOptions | undefined
 ): Effect.Effect<void, unknown> =>
-  Effect.withFiber(
-    ({ context }) =>
-      enter(
-        front,
-        makeJob(front.pool, checkWork(front.pool, work, false), context, toSubmission(options), Flag.Forgotten)
-      ) ?? Effect.void
-  )
+  Effect.withFiber(({ context }) => {
+    const job = makeJob(self.pool, checkWork(self.pool, work, false), context, toSubmission(options), "execute")
+    return enter(self, job) ?? Effect.void
+  })

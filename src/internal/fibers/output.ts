@@ -1,10 +1,16 @@
+import * as Effect from "effect/Effect"
 import * as Queue from "effect/Queue"
+import * as Semaphore from "effect/Semaphore"
 import * as Stream from "effect/Stream"
+import { type Output, streamWindow } from "../pool/backend.ts"
 import type { Drain } from "../task.ts"
-import type { Output } from "../pool/backend.ts"
 
-/** Runs a stream on this thread into a task's output, as fast as that is read. */
+/** Runs a stream on this thread into a task's output, no further ahead of its reader than it would be on a worker. */
 export const drainInto =
   (output: Output): Drain =>
   (stream) =>
-    Stream.runForEachArray(stream, (elements) => Queue.offerAll(output.queue, elements))
+    Effect.suspend(() => {
+      const window = Semaphore.makeUnsafe(streamWindow)
+      output.onRead = (count) => void Effect.runFork(window.release(count))
+      return Stream.runForEach(stream, (element) => Effect.andThen(window.take(1), Queue.offer(output.queue, element)))
+    })

@@ -1,76 +1,77 @@
 /**
  * The JDK's admission order, decided synchronously in the submitter.
  */
-import type { Link } from "../collections/chain.ts"
+import { watchWait } from "./deadlines.ts"
 import { assign } from "./dispatch.ts"
-import { Flag, type Job, type Worker } from "./job.ts"
+import type { Job, Worker } from "./job.ts"
 import type { Pool } from "./pool.ts"
-import { wake } from "./settle.ts"
+import { turnAway } from "./settle.ts"
 import { spawn } from "./spawn.ts"
-import { turnAway, watchWait } from "./withdraw.ts"
 
-/** Whether the pool's state lets this job in. One that was delayed was accepted before any shutdown. */
-export const isOpenTo = (pool: Pool, job: Job): boolean =>
-  pool.state === "running" || (pool.state === "shuttingDown" && job.has(Flag.Due) && !pool.isTidying)
+/** Whether the job may start now, wherever that is. */
+export const mayStart = (pool: Pool, job: Job): boolean => !pool.runState.isPaused && !pool.backlog.isKeyBusy(job)
 
-/** Claims a worker without a task at once, so that two submissions never count on the same one. */
-const claim = (pool: Pool): Worker | undefined => {
-  if (pool.idle.length > 0) return pool.idle.pop()
-  // Those that are booting are first of all for the jobs already queued.
-  if (pool.spare.size <= pool.backlog.runnable) return undefined
-  const [worker] = pool.spare
-  pool.spare.delete(worker)
-  return worker
+/** Once starts keep failing, a pool that has working workers lets no task wait for the next try. */
+const trustsNewWorkers = ({ startFailures, workers }: Pool): boolean => startFailures.streak < 2 || !workers.hasReady
+
+const workerWithRoom = (pool: Pool): Worker | undefined => {
+  const { backlog, workers } = pool
+  // The places on workers that are booting are first of all for the jobs already queued.
+  const hasComingPlace = workers.comingPlaces > backlog.runnable && trustsNewWorkers(pool)
+  return workers.available ?? (hasComingPlace ? workers.leastBusyBooting : undefined)
 }
 
-const start = (pool: Pool, worker: Worker, job: Job, now: number): true => {
+/** The job takes its place at once, so that two submissions never count on the same one. */
+const giveTo = (pool: Pool, worker: Worker, job: Job, now: number): true => {
   pool.backlog.holdKey(job)
   assign(pool, worker, job, now)
-  if (job.state === "held") watchWait(pool, job)
   return true
+}
+
+const giveToNewWorker = (pool: Pool, job: Job, now: number): boolean => {
+  const worker = spawn(pool)
+  return trustsNewWorkers(pool) && giveTo(pool, worker, job, now)
 }
 
 /** Queues the job whatever the capacity. False if a user's queue refuses it. */
 export const enqueue = (pool: Pool, job: Job, now: number): boolean => {
-  if (pool.backlog.size === 0) pool.lastCalm = now
+  if (pool.backlog.size === 0) pool.shedding?.markCalm(now)
   if (!pool.backlog.add(job)) return false
   watchWait(pool, job)
   pool.monitor.queued(job)
   return true
 }
 
-/** Whether a worker may start this job now. */
-export const mayStart = (pool: Pool, job: Job): boolean => !pool.isPaused && !pool.backlog.isKeyBusy(job)
-
 /** Places a job. False leaves it as it was, for the rejection policy. */
 export const admit = (pool: Pool, job: Job): boolean => {
-  if (!isOpenTo(pool, job)) return false
-  const { coreSize, maxSize, queueCapacity } = pool.settings
-  const { size } = pool.workers
   const now = pool.timers.now()
-  const canStart = mayStart(pool, job)
   if (job.since < 0) job.since = now
-  job.arrival = ++pool.lastArrival
+  if (!pool.runState.isOpenTo(job)) return false
+  const { backlog, workers } = pool
+  const { coreSize, maxSize, queueCapacity } = pool.settings
+  const canStart = mayStart(pool, job)
+  job.arrival = pool.nextArrival()
 
   // 1. Below the core size, start a worker for the job, even if others are idle.
-  if (canStart && size < coreSize) return start(pool, spawn(pool), job, now)
+  if (canStart && workers.size < coreSize && giveToNewWorker(pool, job, now)) return true
 
-  // 2. Else give it to an idle worker, or queue it. If no worker exists, start one.
-  const worker = canStart ? claim(pool) : undefined
-  if (worker !== undefined) return start(pool, worker, job, now)
-  const growsFirst = canStart && (size === 0 || (pool.fixed.isEager && size < maxSize))
-  if (!growsFirst && pool.backlog.size < queueCapacity && enqueue(pool, job, now)) return true
+  // 2. Else give it to the least busy worker that has room, or queue it. If no worker exists, start one.
+  const worker = canStart ? workerWithRoom(pool) : undefined
+  if (worker !== undefined) return giveTo(pool, worker, job, now)
+  const isEager = pool.fixed.growth !== "whenFull" && trustsNewWorkers(pool)
+  const growsFirst = canStart && (workers.size === 0 || (isEager && workers.size < maxSize))
+  if (!growsFirst && backlog.size < queueCapacity && enqueue(pool, job, now)) return true
 
   // 3. Else, below the maximum size, start a worker for it.
-  if (canStart && size < maxSize) return start(pool, spawn(pool), job, now)
+  if (canStart && workers.size < maxSize && giveToNewWorker(pool, job, now)) return true
 
   return displace(pool, job, now)
 }
 
 /** A fair queue makes room for a quiet group at the cost of a flooding one. */
 const displace = (pool: Pool, job: Job, now: number): boolean => {
-  if (job.state === "blocked" || (job.options.policy ?? pool.settings.policy).isPatient) return false
-  const victim = pool.backlog.discipline.displaced?.(job) as Job | undefined
+  if (pool.waitingRoom.has(job) || (job.options.policy ?? pool.settings.policy).isPatient) return false
+  const victim = pool.backlog.displacedBy(job)
   if (victim === undefined) return false
   turnAway(
     pool,
@@ -78,33 +79,4 @@ const displace = (pool: Pool, job: Job, now: number): boolean => {
     pool.rejectedError("Discarded", "was full, and gave the task's place to a group with fewer tasks waiting")
   )
   return enqueue(pool, job, now)
-}
-
-/** Lines the job up to wait for room. */
-export const block = (pool: Pool, job: Job): void => {
-  job.state = "blocked"
-  job.place = pool.blocked.append(job)
-  if (!job.has(Flag.Due)) job.flags |= Flag.Blocked
-  watchWait(pool, job)
-}
-
-/** Admits the jobs that wait for room, in order, as far as there is any. */
-export const unblock = (pool: Pool): boolean => {
-  const { blocked } = pool
-  const before = blocked.size
-  for (const job of blocked) {
-    const { flags, place } = job
-    // Cleared first: admission can settle the job, if its payload cannot be sent.
-    job.flags &= ~Flag.Blocked
-    if (admit(pool, job)) {
-      blocked.remove(place as Link<Job>)
-      wake(pool, job)
-      continue
-    }
-    job.flags = flags
-    // A job that waits for its key must not keep the ones behind it from a free worker.
-    const hasFreeWorker = pool.idle.length + pool.spare.size > 0 || pool.workers.size < pool.settings.maxSize
-    if (pool.isPaused || !hasFreeWorker) break
-  }
-  return blocked.size < before
 }

@@ -2,55 +2,96 @@
  * What follows from any change: runnable jobs meet free workers, and waiting submitters get room.
  * Keeping this in one place is what makes "while work is queued, some worker is running or starting" hold.
  */
-import { unblock } from "./admission.ts"
-import { assign } from "./dispatch.ts"
-import { windDown } from "./lifecycle.ts"
-import { share } from "./offers.ts"
-import type { Pool } from "./pool.ts"
+import { admit } from "./admission.ts"
+import { isOverdue, overdueError, shed } from "./deadlines.ts"
+import { assign, offerHolder, placeHolder, vacate } from "./dispatch.ts"
 import { retire, watchIdle } from "./idleWorkers.ts"
-import { refuse } from "./settle.ts"
-import { spawnSpare } from "./spawn.ts"
-import { isOverdue, shed } from "./withdraw.ts"
+import type { Job, Worker } from "./job.ts"
+import { windDown } from "./lifecycle.ts"
+import { shareOffers } from "./offers.ts"
+import type { Behaviour, Pool } from "./pool.ts"
+import { refuse, turnAway } from "./settle.ts"
+import { spawn } from "./spawn.ts"
 
-const feedIdleWorkers = (pool: Pool, now: number | undefined): void => {
-  const { backlog, idle } = pool
-  while (idle.length > 0 && (backlog.runnable > 0 || share(pool))) {
-    const job = backlog.take()
+/** Takes the job that the worker should run next out of wherever it waits. */
+const takeFor = (pool: Pool, worker: Worker): Job | undefined => {
+  const { backlog } = pool
+  const hasQueued = backlog.runnable > 0 || shareOffers(pool)
+  const held = pool.held.first?.value
+  // A job waits for a worker to boot only until another runs dry. One that was idle all along is left be, as in the JDK.
+  if (held !== undefined && worker.jobs.length === 0 && held.arrival <= worker.idleAfter) {
+    if (!hasQueued || held.arrival < backlog.oldest!.arrival) return (vacate(pool, held, pool.timers.now()), held)
+  }
+  if (!hasQueued) return undefined
+  const job = backlog.take()
+  backlog.leave(job)
+  return job
+}
+
+const feedWorkers = (pool: Pool, now: number | undefined): void => {
+  while (pool.backlog.size + pool.held.size > 0) {
+    const worker = pool.workers.available
+    const job = worker && takeFor(pool, worker)
+    if (job === undefined) return
     now ??= pool.timers.now()
-    backlog.leave(job)
-    if (isOverdue(job, now)) refuse(pool, job, pool.rejectedError("Expired"))
-    else assign(pool, idle.pop()!, job, now)
+    if (isOverdue(pool, job, now)) refuse(pool, job, overdueError(pool, job))
+    else assign(pool, worker!, job, now)
   }
 }
 
 /** After a resize, a resume, a freed key or a lost worker, queued jobs may be owed workers. */
 const startMissingWorkers = (pool: Pool): void => {
-  const { backlog, settings } = pool
-  const size = pool.fixed.isEager ? settings.maxSize : Math.max(settings.coreSize, 1)
-  while (pool.workers.size < size && pool.spare.size < backlog.runnable + backlog.offered) spawnSpare(pool)
+  const { backlog, settings, workers } = pool
+  const size = pool.fixed.growth === "whenFull" ? Math.max(settings.coreSize, 1) : settings.maxSize
+  while (workers.size < size && workers.comingPlaces < backlog.runnable + backlog.offered) spawn(pool)
+}
+
+const admitWaiter = (pool: Pool, job: Job | undefined): boolean => {
+  if (job === undefined) return false
+  if (isOverdue(pool, job, pool.timers.now())) return turnAway(pool, job, overdueError(pool, job))
+  if (!admit(pool, job)) return false
+  pool.waitingRoom.leave(job)
+  return true
+}
+
+/** A job that waits for its key must not keep the ones behind it from a free worker. */
+const admitNextWaiter = (pool: Pool): boolean => {
+  const { backlog, waitingRoom } = pool
+  const first = waitingRoom.first!
+  if (admitWaiter(pool, first)) return true
+  if (!backlog.isKeyBusy(first)) return false
+  return admitWaiter(
+    pool,
+    waitingRoom.firstWithFreeKey((job) => backlog.isKeyBusy(job))
+  )
 }
 
 /** One at a time, so that workers which wear out together do not all boot together. */
 const recycle = (pool: Pool): void => {
-  const { successor } = pool
-  if (successor !== undefined && successor.runner === undefined && !successor.isGone) return
-  const [worker] = pool.spent
-  retire(pool, worker, "recycled")
-  if (pool.state === "running" || pool.backlog.size > 0) pool.successor = spawnSpare(pool)
+  retire(pool, pool.workers.firstSpent!, "recycled")
+  if (pool.runState.isRunning || pool.backlog.size > 0) pool.successors.add(spawn(pool))
 }
 
-export const advance = (pool: Pool, now: number | undefined): void => {
-  if (pool.fixed.shed !== undefined && pool.backlog.size > 0) shed(pool)
-  if (pool.spent.size > 0) recycle(pool)
-  do {
-    if (pool.isPaused) continue
-    feedIdleWorkers(pool, now)
-    startMissingWorkers(pool)
-  } while (pool.blocked.size > 0 && unblock(pool))
-  if (pool.idleWatchers.size > 0 && pool.isQuiet) {
-    for (const watcher of pool.idleWatchers) pool.defer(watcher)
-    pool.idleWatchers.clear()
+const wakeAwaiters = (pool: Pool): void => {
+  for (const [condition, awaiters] of pool.awaited) {
+    if (!condition(pool)) continue
+    pool.awaited.delete(condition)
+    for (const awaiter of awaiters) pool.outbox.defer(awaiter)
   }
-  if (pool.state !== "running") windDown(pool)
+}
+
+const advance = (pool: Pool, now: number | undefined): void => {
+  const { runState } = pool
+  if (pool.shedding !== undefined && pool.backlog.size > 0) shed(pool, (now ??= pool.timers.now()))
+  if (pool.workers.firstSpent !== undefined && pool.successors.size === 0) recycle(pool)
+  do {
+    if (runState.isPaused) continue
+    feedWorkers(pool, now)
+    startMissingWorkers(pool)
+  } while (pool.waitingRoom.size > 0 && admitNextWaiter(pool))
+  if (pool.awaited.size > 0) wakeAwaiters(pool)
+  if (!runState.isRunning) windDown(pool)
   watchIdle(pool)
 }
+
+export const behaviour: Behaviour = { advance, offerHolder, placeHolder }

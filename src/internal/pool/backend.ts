@@ -18,7 +18,7 @@ export const streamWindow = 16
 /** Where a streaming task's elements wait for their reader. */
 export interface Output {
   readonly queue: Queue.Queue<unknown, unknown>
-  /** Set by a worker that must be told when elements have been read. */
+  /** Set by the worker, which keeps at most `streamWindow` elements that it has not been told were read. */
   onRead: ((count: number) => void) | undefined
 }
 
@@ -40,6 +40,10 @@ export interface Assignment {
   readonly output: Output | undefined
   /** Whether the pool needs to hear `Supervisor.began`. It does for every task with a `timeout` or a `startBy`. */
   readonly isWatched: boolean
+  /** Whether nobody waits for the outcome, as under `execute`. */
+  readonly isForgotten: boolean
+  /** Whether another task starts once this one is reported finished, and must not overlap it: a key, or a periodic run. */
+  readonly isExclusive: boolean
   /** Belongs to the worker that holds the assignment. */
   ticket: number
 }
@@ -92,6 +96,8 @@ export interface Runner {
   start(assignment: Assignment): AnyExit | undefined
   /** Lines the task up behind those that hold the places. False if it cannot wait there. */
   offer?(assignment: Assignment): boolean
+  /** A fiber cannot be killed, so stopping one of its tasks is no danger to the others. */
+  readonly isUnkillable?: boolean
   /** False ends a `refill` early. */
   readonly wantsOffers?: boolean
   /** Takes a task back. True only if its body has not started and now never will. */
@@ -107,7 +113,10 @@ export interface Runner {
 export interface Backend {
   /** How many tasks one worker runs at once. The default is 1. */
   readonly concurrency?: number
-  /** The workers enforce `timeout` themselves, because only they know when a task is running. */
+  /**
+   * A worker only stands for a task in a shared queue. It enforces `timeout` itself, since only it knows when the
+   * task is running, and `maxWait` ends when it has the task.
+   */
   readonly keepsTimeouts?: boolean
   /** Why this work can never run here, if it cannot. */
   refusal(work: unknown, isStream: boolean): string | undefined

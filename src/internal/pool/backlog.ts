@@ -1,26 +1,27 @@
-import { Chain, type Link } from "../collections/chain.ts"
-import { Heap, type Node } from "../collections/heap.ts"
-import type { Discipline } from "../queues/discipline.ts"
-import { Flag, type Job } from "./job.ts"
+import { Chain } from "../collections/chain.ts"
+import { Heap } from "../collections/heap.ts"
+import type { Slot } from "../collections/slot.ts"
+import type { Discipline, EvictionOrder } from "../queues/discipline.ts"
+import type { Holder, Job } from "./job.ts"
 
 const byArrival = (a: Job, b: Job): number => a.arrival - b.arrival
 
 /**
- * Every admitted job that has no worker yet, wherever it waits. One count covers them all, so no
- * second queue escapes the bound.
+ * Every admitted job that has no place on a worker yet, whether it is in the queue, behind a key or on offer.
+ * One count and one order of eviction cover them all, so no second queue escapes the bound.
  */
-export class Backlog {
-  readonly discipline: Discipline
+export class Backlog implements Holder {
+  private readonly discipline: Discipline
   /** All of them, longest waiting first. */
-  readonly arrivals = new Chain<Job>()
-  /** How many a worker could take now. */
-  runnable = 0
-  /** How many are lined up on workers. */
-  offered = 0
+  private readonly arrivals = new Chain<Job>()
   /** Jobs that left the discipline without starting. They go first. */
   private readonly returned = new Heap<Job>(byArrival)
   /** A key is here while a job holds it, with the jobs that wait for it. */
-  private readonly keys = new Map<string | number, Chain<Job>>()
+  private readonly keys = new Map<string | number, Chain<Job> | undefined>()
+  private evictions: EvictionOrder | undefined = undefined
+  private readonly ranks = new Map<Job, Slot>()
+  private runnableCount = 0
+  private offeredCount = 0
 
   constructor(discipline: Discipline) {
     this.discipline = discipline
@@ -30,88 +31,151 @@ export class Backlog {
     return this.arrivals.size
   }
 
+  /** How many a worker could take now. */
+  get runnable(): number {
+    return this.runnableCount
+  }
+
+  /** How many are lined up on workers. */
+  get offered(): number {
+    return this.offeredCount
+  }
+
+  get isFifo(): boolean {
+    return this.discipline.isFifo === true
+  }
+
+  get oldest(): Job | undefined {
+    return this.arrivals.first?.value
+  }
+
+  /** The job in hand may be withdrawn during the walk. */
+  get oldestFirst(): Iterable<Job> {
+    return this.arrivals
+  }
+
   isKeyBusy(job: Job): boolean {
-    return job.options.key !== undefined && this.keys.has(job.options.key)
+    return job.options.key !== undefined && !job.holdsKey && this.keys.has(job.options.key)
   }
 
+  /** The key, if the job has one, must not be busy. */
   holdKey(job: Job): void {
-    if (job.options.key === undefined) return
-    job.flags |= Flag.HoldsKey
-    this.keys.set(job.options.key, new Chain())
+    if (job.options.key === undefined || job.holdsKey) return
+    job.holdsKey = true
+    this.keys.set(job.options.key, undefined)
   }
 
-  /** Passes a settled job's key to the next in line, or forgets the key. */
-  releaseKey({ options }: Job): void {
-    const next = this.keys.get(options.key!)!.shift()
-    if (next === undefined) return void this.keys.delete(options.key!)
-    next.flags |= Flag.HoldsKey
+  /** Passes the job's key to the next in line. True if there is none, so that the key is free. */
+  releaseKey(job: Job): boolean {
+    job.holdsKey = false
+    const next = this.keys.get(job.options.key!)?.shift()
+    if (next === undefined) return this.keys.delete(job.options.key!)
+    next.holdsKey = true
     if (!this.enqueue(next)) this.putFirst(next)
+    return false
   }
 
   /** False if a user's queue refuses the job. The caller has checked the capacity. */
   add(job: Job): boolean {
     if (this.isKeyBusy(job)) {
-      job.state = "keyed"
-      job.place = this.keys.get(job.options.key!)!.append(job)
+      const line = this.keys.get(job.options.key!) ?? new Chain<Job>()
+      this.keys.set(job.options.key!, line)
+      job.slot = line.append(job)
     } else {
       if (!this.enqueue(job)) return false
       this.holdKey(job)
     }
-    this.arrivals.insert(job, this.arrivals.last, undefined)
+    job.holder = this
+    this.arrivals.insertAfter(this.arrivals.last, job)
+    this.rank(job)
     return true
   }
 
-  /** The next job to run. It still counts as waiting until `leave`, `lend` or `putFirst`. */
+  /** A job that had a place on a worker goes back to the front, even if the queue is full. */
+  readmit(job: Job): void {
+    this.arrivals.insertAfter(undefined, job)
+    this.rank(job)
+    this.putFirst(job)
+  }
+
+  /** The next job to run. It still counts as waiting, and must go on to `leave`, `lend` or `putFirst`. */
   take(): Job {
-    this.runnable--
-    return this.returned.pop() ?? (this.discipline.take() as Job)
+    const job = this.returned.pop() ?? (this.discipline.take() as Job)
+    job.slot = undefined
+    this.runnableCount--
+    return job
+  }
+
+  putFirst(job: Job): void {
+    job.holder = this
+    job.slot = this.returned.push(job)
+    this.runnableCount++
+  }
+
+  leave(job: Job): void {
+    job.remove()
+    if (this.evictions === undefined) return
+    this.ranks.get(job)!.remove()
+    this.ranks.delete(job)
   }
 
   /** A taken job goes on offer. */
-  lend(job: Job): void {
-    job.state = "offered"
-    this.offered++
+  lend(): void {
+    this.offeredCount++
   }
 
-  /** A job that was taken, on offer or even given to a worker goes back to the front. */
-  putFirst(job: Job): void {
-    if (job.state === "offered") this.offered--
-    else if (job.worker !== undefined) this.arrivals.insert(job, undefined, this.arrivals.first)
-    job.state = "returned"
-    job.worker = undefined
-    job.place = this.returned.push(job)
-    this.runnable++
+  /** An offer is over, and its job is as if just taken. */
+  reclaim(): void {
+    this.offeredCount--
   }
 
-  /** A job that was taken or on offer stops waiting. */
-  leave(job: Job): void {
-    if (job.state === "offered") this.offered--
-    this.arrivals.remove(job)
-    job.place = undefined
-  }
-
-  remove(job: Job): void {
-    if (job.state === "queued") this.discipline.remove(job)
-    else if (job.state === "returned") this.returned.remove(job.place as Node<Job>)
-    else if (job.state === "keyed") this.keys.get(job.options.key!)!.remove(job.place as Link<Job>)
-    if (job.state === "queued" || job.state === "returned") this.runnable--
+  withdraw(job: Job): boolean {
+    if (!this.isKeyBusy(job)) this.runnableCount--
+    job.slot!.remove(job)
+    job.slot = undefined
     this.leave(job)
+    return true
+  }
+
+  stop(): void {}
+
+  /** Whom `discardOldest` may drop for the newcomer, in order of preference. */
+  victims(newcomer: Job): Iterable<Job> {
+    const chosen = this.evictionOrder?.victim(newcomer) as Job | undefined
+    return chosen === undefined ? this.arrivals : chosen === newcomer ? [] : [chosen]
+  }
+
+  /** Whose place in a full queue the newcomer may take before any policy is asked. */
+  displacedBy(newcomer: Job): Job | undefined {
+    return this.discipline.displaces ? (this.evictionOrder!.displaced!(newcomer) as Job | undefined) : undefined
   }
 
   /** In the order they will run, as far as that is known: those that wait for a key come last. */
   toArray(): Array<Job> {
     const all = [...this.arrivals]
     return [
-      ...all.filter((job) => job.state === "offered" || job.state === "returned").sort(byArrival),
+      ...[...all.filter((job) => job.holder !== this), ...this.returned.sorted()].sort(byArrival),
       ...(this.discipline.toArray() as Array<Job>),
-      ...all.filter((job) => job.state === "keyed")
+      ...all.filter((job) => this.isKeyBusy(job))
     ]
   }
 
+  private get evictionOrder(): EvictionOrder | undefined {
+    if (this.evictions !== undefined || this.discipline.evictionOrder === undefined) return this.evictions
+    this.evictions = this.discipline.evictionOrder()
+    for (const job of this.arrivals) this.rank(job)
+    return this.evictions
+  }
+
+  private rank(job: Job): void {
+    if (this.evictions !== undefined) this.ranks.set(job, this.evictions.add(job))
+  }
+
   private enqueue(job: Job): boolean {
-    if (!this.discipline.offer(job)) return false
-    job.state = "queued"
-    this.runnable++
+    const slot = this.discipline.offer(job)
+    if (slot === undefined) return false
+    job.slot = slot
+    this.runnableCount++
     return true
   }
 }

@@ -1,158 +1,194 @@
 /**
- * A job's time on a worker: it is assigned, started, perhaps stopped, and finished.
- *
- * What needs a closure stands in a function of its own, here and wherever every task passes: V8 allocates
- * a closure's variables on entry to its function, even on a path that never makes the closure.
+ * A job's time on a worker, from top to bottom: it is assigned, sent, begun and finished, unless it is
+ * taken back or stopped on the way.
  */
-import * as Cause from "effect/Cause"
 import * as Exit from "effect/Exit"
-import { ExecutionError } from "../../errors.ts"
-import type { TaskOutcome } from "../observed.ts"
 import type { AnyExit } from "./backend.ts"
-import { forkHook } from "./background.ts"
-import { Flag, type Job, type Worker } from "./job.ts"
-import { recall } from "./offers.ts"
-import type { Chore, Pool } from "./pool.ts"
-import { park } from "./idleWorkers.ts"
-import { markBegun, settle } from "./settle.ts"
-import { withdraw } from "./withdraw.ts"
+import { overdueError, stampStartBy, wasInTime, watchRun, watchWait } from "./deadlines.ts"
+import { forkHook } from "./hooks.ts"
+import { retireIfSurplus } from "./idleWorkers.ts"
+import type { Holder, Job, Worker } from "./job.ts"
+import { recallOffers, takeFirstOffer, withdrawOffer } from "./offers.ts"
+import type { Pool } from "./pool.ts"
+import { finalExit, markBegun, outcomeOf, refuse, settle } from "./settle.ts"
 
 const interrupted: AnyExit = Exit.interrupt()
 
-/** Gives a job to a worker that the caller has claimed. A booting one holds it until it is ready. */
+/** Gives a job a free place on a worker. One that is booting holds the job until it is ready. */
 export const assign = (pool: Pool, worker: Worker, job: Job, now: number): void => {
-  worker.job = job
+  pool.workers.occupy(worker, job)
+  job.holder = pool.onWorker
   job.worker = worker
-  if (worker.runner === undefined) return void (job.state = "held")
-  markRunning(pool, job, now)
-  const { beforeExecute } = pool.fixed.hooks
-  if (beforeExecute === undefined || job.has(Flag.Prepared)) launch(pool, worker, job)
-  else prepare(pool, worker, job)
+  if (worker.runner !== undefined) return start(pool, worker, job, now)
+  job.stage = "held"
+  job.slot = pool.held.append(job)
+  watchWait(pool, job)
 }
 
-const prepare = (pool: Pool, worker: Worker, job: Job): void => {
-  job.state = "preparing"
-  job.flags |= Flag.Prepared
-  job.place = forkHook(pool, job, pool.fixed.hooks.beforeExecute!, () => {
+/** Starts a job that has its place on a worker that is ready. */
+export const start = (pool: Pool, worker: Worker, job: Job, now: number): void => {
+  job.slot = void job.slot?.remove(job)
+  if (pool.fixed.hooks.beforeExecute !== undefined && !job.isPrepared) return prepare(pool, worker, job, now)
+  stampStartBy(pool, job)
+  markSent(pool, job, now)
+  send(pool, worker, job)
+}
+
+/** The hooks that are running, with what interrupts them. */
+const preparations = new WeakMap<Job, () => void>()
+
+const prepare = (pool: Pool, worker: Worker, job: Job, now: number): void => {
+  markRunning(pool, job, now)
+  job.stage = "preparing"
+  job.isPrepared = true
+  const interrupt = forkHook(pool, job, pool.fixed.hooks.beforeExecute!, () => {
     // The worker may have died meanwhile, and the job moved on.
-    if (worker.job !== job || job.state !== "preparing") return
-    if (job.stop !== undefined) return finish(pool, worker, interrupted)
-    job.state = "running"
+    if (job.worker !== worker || job.stage !== "preparing") return
+    if (job.stop !== undefined) return finish(pool, job, interrupted)
+    job.stage = "running"
     job.since = pool.timers.now()
-    launch(pool, worker, job)
+    stampStartBy(pool, job)
+    send(pool, worker, job)
   })
+  preparations.set(job, interrupt)
+}
+
+const send = (pool: Pool, worker: Worker, job: Job): void => {
+  const failure = worker.runner!.start(job)
+  if (failure !== undefined) finish(pool, job, failure)
+}
+
+/** A job that its worker may yet decline counts as started only once the worker says so. */
+const markSent = (pool: Pool, job: Job, now: number): void => {
+  if (job.startBy === Infinity) return markRunning(pool, job, now)
+  job.stage = "sent"
+  watchWait(pool, job)
 }
 
 const markRunning = (pool: Pool, job: Job, now: number): void => {
   const waited = now - job.since
-  if (pool.fixed.shed !== undefined && waited <= pool.fixed.shed.target) pool.lastCalm = now
-  job.state = "running"
+  pool.shedding?.onStart(waited, now)
+  job.stage = "running"
   job.since = now
-  job.timer = pool.timers.remove(job.timer)
+  job.expiry = pool.timers.remove(job.expiry)
   pool.monitor.started(job, waited)
   // No worker will say when this one begins.
-  if (!job.isWatched) began(pool, job)
+  if (!job.isWatched) markBegun(pool, job)
 }
-
-const launch = (pool: Pool, worker: Worker, job: Job): void => {
-  const failure = worker.runner!.start(job)
-  if (failure !== undefined) finish(pool, worker, failure)
-}
-
-export const timedOut = (pool: Pool, timeout: number): ExecutionError =>
-  pool.executionError(
-    { _tag: "TimedOut" },
-    `the task was stopped after its timeout of ${timeout} ms. Raise timeout if it needs longer`
-  )
 
 /** The job's body has been entered, so its `timeout` starts now. */
 export const began = (pool: Pool, job: Job): void => {
+  if (job.stage === "sent") markRunning(pool, job, pool.timers.now())
   markBegun(pool, job)
-  const { timeout } = job.options
-  if (timeout !== Infinity && job.timer === undefined && !pool.backend.keepsTimeouts) {
-    job.timer = pool.timers.add(pool.timers.now() + timeout, deadline(pool, job))
-  }
+  if (!pool.backend.keepsTimeouts) watchRun(pool, job)
 }
 
-const deadline = (pool: Pool, job: Job) => (): unknown => abort(pool, job, timedOut(pool, job.options.timeout))
-
-/** What the caller is told of a job that was being stopped. */
-export const verdict = (pool: Pool, { stop }: Job, exit: AnyExit): AnyExit => {
-  if (stop === undefined) return exit
-  // `shutdownNow` has no reason to throw away a result that was already there.
-  if (stop === pool.halt && !Exit.hasInterrupts(exit) && outcomeOf(pool, exit) !== "workerFailed") return exit
-  const defects = exit._tag === "Failure" ? exit.cause.reasons.filter(Cause.isDieReason) : []
-  return Exit.failCause(Cause.fromReasons([Cause.makeFailReason(stop), ...defects]))
+/** The worker came to the job after its `startBy`. */
+export const declined = (pool: Pool, job: Job): void => {
+  const error = job.stop ?? overdueError(pool, job)
+  if (job.stage !== "sent") return finish(pool, job, Exit.fail(error))
+  vacate(pool, job, pool.timers.now())
+  refuse(pool, job, error)
 }
 
-export const outcomeOf = (pool: Pool, exit: AnyExit): TaskOutcome => {
-  if (exit._tag === "Success") return "succeeded"
-  if (Cause.hasInterruptsOnly(exit.cause)) return "cancelled"
-  const error = Cause.squash(exit.cause)
-  if (!(error instanceof ExecutionError) || error.pool !== pool.fixed.name) return "failed"
-  const reason = error.reason._tag
-  return reason === "Cancelled"
-    ? "cancelled"
-    : reason === "TimedOut"
-      ? "timedOut"
-      : reason === "Codec"
-        ? "failed"
-        : "workerFailed"
-}
-
-/** The worker's job is over. The worker is free again before anyone hears the result. */
+/** The job is over. Its place is free again before anyone hears the result. */
 export const finish = (
   pool: Pool,
-  worker: Worker,
+  job: Job,
   reported: AnyExit,
   millis?: number,
+  endedAt?: number,
   now = pool.timers.now()
 ): void => {
-  const job = worker.job!
-  const exit = verdict(pool, job, reported)
+  if (job.stage === "sent") markRunning(pool, job, now)
+  const exit = job.stop === undefined ? reported : finalExit(pool, job, reported, wasInTime(pool, job, millis, endedAt))
   pool.monitor.finished(job, outcomeOf(pool, exit), millis ?? now - job.since)
-  const { afterExecute } = pool.fixed.hooks
-  if (afterExecute === undefined) release(pool, worker, job, exit, now)
-  else conclude(pool, worker, job, exit)
+  if (pool.fixed.hooks.afterExecute === undefined) release(pool, job, exit, now)
+  else conclude(pool, job, exit)
 }
 
-const conclude = (pool: Pool, worker: Worker, job: Job, exit: AnyExit): void => {
-  job.state = "finishing"
+const conclude = (pool: Pool, job: Job, exit: AnyExit): void => {
+  job.stage = "finishing"
   forkHook(
     pool,
     job,
     (task) => pool.fixed.hooks.afterExecute!(task, exit),
-    () => release(pool, worker, job, exit, pool.timers.now())
+    () => release(pool, job, exit, pool.timers.now())
   )
 }
 
-const release = (pool: Pool, worker: Worker, job: Job, exit: AnyExit, now: number): void => {
+const release = (pool: Pool, job: Job, exit: AnyExit, now: number): void => {
+  vacate(pool, job, now)
   settle(pool, job, exit)
-  const next = worker.offers.shift()
-  if (next === undefined) return park(pool, worker, now)
-  // The worker goes on to its first offer without being told.
-  pool.backlog.leave(next)
-  worker.job = next
-  markRunning(pool, next, now)
 }
 
-/** Stops a job wherever it is; it fails with `error`. False if it is over, or being stopped already. */
-export const abort = (pool: Pool, job: Job, error: ExecutionError): boolean => {
-  const { state, worker } = job
-  if (state === "settled" || state === "finishing" || state === "inCaller" || job.stop !== undefined) return false
-  job.stop = error
-  if (withdraw(pool, job)) {
-    pool.monitor.withdrawn(job)
-    settle(pool, job, Exit.fail(error))
-    return true
+/** Frees the job's place. The worker goes on to its first offer without being told. */
+export const vacate = (pool: Pool, job: Job, now: number): void => {
+  const worker = job.worker!
+  job.slot = void job.slot?.remove(job)
+  job.stage = undefined
+  if (worker.stopping?.delete(job) && worker.stopping.size === 0) worker.stopping = undefined
+  if (worker.offers.length === 0) {
+    pool.workers.vacate(worker, job, now, pool.lastArrival)
+    return retireIfSurplus(pool, worker)
   }
-  if (state === "preparing" || state === "following") {
-    ;(job.place as Pick<Chore, "interrupt">).interrupt()
-    return true
-  }
-  // The worker may have to be killed, and must not have started another task by then.
-  recall(pool, worker!)
-  if (state === "running" && worker!.runner!.recall(job)) finish(pool, worker!, interrupted)
-  else worker!.runner!.interrupt(job)
-  return true
+  const next = takeFirstOffer(pool, worker)
+  pool.workers.replace(worker, job, next)
+  next.holder = pool.onWorker
+  markSent(pool, next, now)
 }
+
+/** Puts a job whose body has not been entered, and never will be on this worker, back at the front of the queue. */
+export const requeue = (pool: Pool, job: Job): void => {
+  vacate(pool, job, pool.timers.now())
+  job.worker = undefined
+  job.hasBegun = false
+  pool.backlog.readmit(job)
+  watchWait(pool, job)
+}
+
+const isWithRunner = ({ stage }: Job): boolean => stage === "sent" || stage === "running"
+
+/** Takes back the tasks that the worker has not claimed, the newest first, until `keep` hold a place. */
+export const recall = (pool: Pool, worker: Worker, keep = 0): void => {
+  const { jobs, offers } = worker
+  recallOffers(pool, worker)
+  // Tasks are claimed in order, so a claimed one has none that is unclaimed before it.
+  for (let i = jobs.length - 1; i >= keep && offers.length === 0; i--) {
+    const job = jobs[i]
+    if (job.stop !== undefined || !isWithRunner(job)) continue
+    if (!worker.runner!.recall(job)) return
+    requeue(pool, job)
+  }
+}
+
+/** Interrupts a job that its worker has claimed. */
+const interrupt = (pool: Pool, job: Job): void => {
+  const worker = job.worker!
+  if (!worker.runner!.isUnkillable) {
+    // The worker may have to be killed, and must not have started another task by then.
+    recall(pool, worker)
+    ;(worker.stopping ??= new Set()).add(job)
+    pool.workers.refile(worker)
+  }
+  worker.runner!.interrupt(job)
+}
+
+export const offerHolder = (pool: Pool): Holder => ({
+  withdraw: (job) => withdrawOffer(pool, job),
+  stop: (job) => interrupt(pool, job)
+})
+
+export const placeHolder = (pool: Pool): Holder => ({
+  withdraw(job) {
+    if (job.stage !== "held" && (job.stage !== "sent" || !job.worker!.runner!.recall(job))) return false
+    vacate(pool, job, pool.timers.now())
+    job.worker = undefined
+    return true
+  },
+  stop(job) {
+    if (job.stage === "preparing") preparations.get(job)!()
+    else if (job.worker!.runner!.recall(job)) finish(pool, job, interrupted)
+    else interrupt(pool, job)
+  }
+})

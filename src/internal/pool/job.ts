@@ -1,164 +1,110 @@
+/**
+ * A job is one submitted task, and a worker is the pool's record of one fiber, thread or process.
+ */
 import type * as Context from "effect/Context"
-import * as Predicate from "effect/Predicate"
 import type { ExecutionError } from "../../errors.ts"
 import type { TaskHandle } from "../../TaskHandle.ts"
-import * as check from "../check.ts"
-import type { Link } from "../collections/chain.ts"
-import type { SubmitOptions } from "../model.ts"
+import { Link } from "../collections/chain.ts"
+import type { Slot } from "../collections/slot.ts"
 import type { WorkerInfo } from "../observed.ts"
 import { type AsyncScope, captureAsyncScope } from "../platform/asyncScope.ts"
-import { type Policy, policyOf } from "../policy.ts"
-import type { Item } from "../queues/discipline.ts"
+import type { Item, ItemSlot } from "../queues/discipline.ts"
 import type { AnyExit, Assignment, Output, Runner } from "./backend.ts"
 import type { LaunchOptions } from "./launchOptions.ts"
+import type { Submission } from "./submission.ts"
 import type { Timer } from "./timers.ts"
 
 /**
- * Where a job is. It moves down this list, skipping what does not apply, and any state can end in
- * `settled`. The only way back is to `returned`, for a job whose body has not been entered.
- *
- * - `new`: being admitted, or before its policy
- * - `delayed`: in the timer heap
- * - `blocked`: waiting for room, outside the bound
- * - `keyed`, `queued`, `returned`, `offered`: in the backlog, and counted against its capacity
- * - `held`: the first task of a worker that is booting
- * - `preparing`, `running`, `finishing`: on a worker, in `beforeExecute`, its body and `afterExecute`
- * - `inCaller`: run by its submitter
- * - `following`: its outcome is a fiber's, as for a forwarded task or a periodic job
+ * Whatever has a job until it settles: the timers, its policy, the backlog, a worker's offers, a worker's
+ * places, or a fiber that follows it elsewhere. Cancellations, deadlines and shutdown reach a job only through
+ * its holder, so none of them needs to know where it is.
  */
-export type JobState =
-  | "new"
-  | "delayed"
-  | "blocked"
-  | "keyed"
-  | "queued"
-  | "returned"
-  | "offered"
-  | "held"
-  | "preparing"
-  | "running"
-  | "finishing"
-  | "inCaller"
-  | "following"
-  | "settled"
-
-/** The options of a submission, checked, with durations in milliseconds. */
-export interface Submission {
-  readonly priority: number
-  readonly front: boolean
-  readonly delay: number
-  readonly timeout: number
-  readonly maxWait: number | undefined
-  readonly key: string | number | undefined
-  readonly group: string | number | undefined
-  readonly policy: Policy | undefined
+export interface Holder {
+  /** Lets go of a job that has not started, for the caller to settle. False if it is too late for that. */
+  withdraw(job: Job): boolean
+  /** Interrupts a job that could not be withdrawn, and settles it once it has ended. */
+  stop(job: Job): void
 }
 
-export type AnySubmitOptions = SubmitOptions<unknown, unknown, unknown>
+/** Which operation made the job. A `batch` is an `invokeAll` or `invokeAny`. */
+export type Source = "run" | "submit" | "execute" | "stream" | "batch" | "periodic"
 
-const fields = ["priority", "front", "delay", "timeout", "maxWait", "key", "group", "onRejected"]
+/**
+ * How far a job that holds a place on a worker has come.
+ *
+ * - `held`: the worker is booting
+ * - `sent`: the worker has it, and may yet find that its `startBy` has passed
+ * - `preparing`, `running`, `finishing`: in `beforeExecute`, its body and `afterExecute`
+ */
+export type Stage = "held" | "sent" | "preparing" | "running" | "finishing"
 
-// An object would be compared by reference, so two equal keys would run side by side.
-const label = <A>(field: string, value: A): A =>
-  check.satisfying(
-    field,
-    value,
-    value === undefined || Predicate.isString(value) || Predicate.isNumber(value),
-    "a string or a number"
-  )
-
-const parse = (options: AnySubmitOptions, others: ReadonlyArray<string> | undefined): Submission => {
-  check.knownFields(options, others === undefined ? fields : [...fields, ...others])
-  const { delay, front = false, maxWait, onRejected, priority = 0, timeout } = options
-  return {
-    priority: check.satisfying(
-      "priority",
-      priority,
-      Predicate.isNumber(priority) && !Number.isNaN(priority),
-      "a number"
-    ),
-    front: check.boolean("front", front),
-    // A moment that has passed is due now, as in the JDK.
-    delay: delay === undefined ? 0 : Math.max(0, check.signedMillis("delay", delay)),
-    timeout: timeout === undefined ? Infinity : check.millis("timeout", timeout),
-    maxWait: maxWait === undefined ? undefined : check.millis("maxWait", maxWait),
-    key: label("key", options.key),
-    group: label("group", options.group),
-    policy: onRejected === undefined ? undefined : policyOf(onRejected)
-  }
-}
-
-const plain = parse({}, undefined)
-
-/** Throws `InvalidOptionsError`. `others` are the fields that the calling operation reads itself. */
-export const toSubmission = (options: AnySubmitOptions | undefined, others?: ReadonlyArray<string>): Submission =>
-  options === undefined ? plain : parse(options, others)
-
-export const Flag = {
-  /** Nobody awaits it, so a failure goes to `onUncaught`. */
-  Forgotten: 1,
-  /** Someone may wait for it to start. */
-  Watched: 2,
-  Begun: 4,
-  HoldsKey: 8,
-  /** Its delay has passed: it was accepted earlier, and has no submitter waiting on it. */
-  Due: 16,
-  /** `beforeExecute` has been run. */
-  Prepared: 32,
-  /** A worker has declined it as an offer. */
-  Unofferable: 64,
-  /** One run of a periodic job. */
-  Periodic: 128,
-  /** Its submitter waits for room, and gets any refusal itself. Unlike the state, this outlasts settling. */
-  Blocked: 256
-} as const
-
-/** One submitted task. A million of these may be queued, so mind the number of fields. */
-export class Job implements Item, Assignment, Link<Job> {
+/** A million of these may be queued, so mind the number of fields. It is its own link in the backlog's order of arrival. */
+export class Job extends Link<Job> implements Item, Assignment {
   readonly id: number
   readonly work: Item["work"]
   readonly context: Context.Context<never>
+  readonly asyncScope: AsyncScope = captureAsyncScope()
   readonly options: Submission
-  flags: number
-  state: JobState = "new"
-  arrival = 0
-  /** When it began to wait and then, once it has a worker, to run. */
-  since = -1
-  /** Its place in whatever holds it, which `state` tells. */
-  place: unknown = undefined
-  /** Its neighbours in the backlog's order of arrival, where it is its own link. */
-  previous: Link<Job> | undefined = undefined
-  next: Link<Job> | undefined = undefined
+  readonly source: Source
+
+  /** Undefined until it is first placed, and once it has settled. */
+  holder: Holder | undefined = undefined
+  /** Its place in its holder's collection, if that has one. */
+  slot: ItemSlot | undefined = undefined
   worker: Worker | undefined = undefined
-  /** Its `delay`, then its `maxWait`, then its `timeout`. */
-  timer: Timer | undefined = undefined
+  stage: Stage | undefined = undefined
+
+  /** Rises in order of admission. */
+  arrival = 0
+  /** When it began to wait and then, once it is running, to run. */
+  since = -1
+  latestStart: number | undefined = undefined
+  /** Set while its `maxWait` runs. */
+  expiry: Timer | undefined = undefined
+  /** Set while its `timeout` runs. */
+  timeLimit: Timer | undefined = undefined
+
+  /** Nobody awaits it, so a failure goes to `onUncaught`. */
+  isForgotten: boolean
+  /** It was accepted with a delay, so no submitter waits on its policy. */
+  wasDelayed = false
+  holdsKey = false
+  /** `beforeExecute` has been run. */
+  isPrepared = false
+  /** Its policy has given it to the caller, a fallback or another pool, so it is counted as rejected. */
+  isDiverted = false
+  hasBegun = false
   /** Why it is being stopped. */
   stop: ExecutionError | undefined = undefined
   exit: AnyExit | undefined = undefined
+
   /** The caller of `run`, who needs no more than the result. */
   onExit: ((exit: AnyExit) => void) | undefined = undefined
-  /** Called whenever it is admitted, begins or settles. */
+  /** Called whenever something has happened to it that may be waited for. */
   watchers: Set<() => void> | undefined = undefined
   handle: TaskHandle | undefined = undefined
-  output: Output | undefined = undefined
   ticket = 0
-  readonly asyncScope: AsyncScope = captureAsyncScope()
-  startBy = Infinity
 
-  constructor(id: number, work: unknown, context: Context.Context<never>, options: Submission, flags: number) {
+  constructor(id: number, work: unknown, context: Context.Context<never>, options: Submission, source: Source) {
+    super()
     this.id = id
     this.work = work as Item["work"]
     this.context = context
     this.options = options
-    this.flags = options.timeout === Infinity ? flags : flags | Flag.Watched
-  }
-
-  has(flag: number): boolean {
-    return (this.flags & flag) !== 0
+    this.source = source
+    this.isForgotten = source === "execute"
   }
 
   get value(): Job {
     return this
+  }
+
+  get startBy(): number {
+    return this.latestStart ?? Infinity
+  }
+
+  get output(): Output | undefined {
+    return this.options.output
   }
 
   get priority(): number {
@@ -178,31 +124,68 @@ export class Job implements Item, Assignment, Link<Job> {
   }
 
   get isWatched(): boolean {
-    return this.has(Flag.Watched)
+    return (
+      this.source === "submit" || this.source === "periodic" || this.timeout !== Infinity || this.startBy !== Infinity
+    )
+  }
+
+  get isExclusive(): boolean {
+    return this.options.key !== undefined || this.source === "periodic"
+  }
+
+  /** Tells whoever waits on it to look again. It resumes fibers, so only the outbox calls it. */
+  notify(): void {
+    const { exit, onExit, watchers } = this
+    if (exit !== undefined && onExit !== undefined) {
+      this.onExit = undefined
+      onExit(exit)
+    }
+    if (watchers !== undefined) for (const watcher of watchers) watcher()
   }
 }
 
-/** One of the pool's workers. It counts toward `poolSize` from the moment it is made until `isGone`. */
-export class Worker {
+/** A worker counts toward `poolSize` from the moment it is made until `isGone`. `WorkerSet` owns what it does not mark. */
+export class Worker extends Link<Worker> {
   readonly info: WorkerInfo
   readonly launch: LaunchOptions
+  /** Whether it was started after a failure that nothing has made up for yet. */
+  readonly isRetry: boolean
+  /** The jobs that hold its places, oldest first. */
+  readonly jobs: Array<Job> = []
   /** Undefined while it boots. */
   runner: Runner | undefined = undefined
-  job: Job | undefined = undefined
-  /** Queued jobs lined up behind `job`, in order. */
-  readonly offers: Array<Job> = []
-  idleSince = 0
-  /** How many of its task's fibers are waiting on this pool. */
-  waits = 0
-  hasFinishedATask = false
-  /** Due for recycling: it takes no further task. */
-  isSpent = false
+  /** Why it takes no further task. It leaves once it has none. */
+  fate: "retired" | "recycled" | undefined = undefined
   isGone = false
-  /** Interrupts its fiber. */
+  idleSince = 0
+  /** The last arrival before it became idle. */
+  idleAfter = 0
+  /** How many of its tasks' fibers are waiting on this pool. */
+  waits = 0
+  /** Its place in whichever list of available workers it is in. */
+  slot: Slot | undefined = undefined
+
+  /** Owned by `offers.ts`: queued jobs lined up behind `jobs`, in order. */
+  readonly offers: Array<Job> = []
+  /** Owned by `dispatch.ts`: the jobs that it has been told to stop, and may be killed for. */
+  stopping: Set<Job> | undefined = undefined
+  /** Owned by `spawn.ts`. */
+  hasFinishedATask = false
+  /** Owned by `spawn.ts`: interrupts its fiber. */
   dismiss: () => void = () => {}
 
-  constructor(info: WorkerInfo, launch: LaunchOptions) {
+  constructor(info: WorkerInfo, launch: LaunchOptions, isRetry: boolean) {
+    super()
     this.info = info
     this.launch = launch
+    this.isRetry = isRetry
+  }
+
+  get value(): Worker {
+    return this
+  }
+
+  get takesTasks(): boolean {
+    return this.fate === undefined && this.stopping === undefined && !this.isGone
   }
 }

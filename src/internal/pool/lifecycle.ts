@@ -1,113 +1,89 @@
 /**
- * The transitions that `pool.ts` lists.
+ * The transitions that `runState.ts` lists.
  */
 import * as Effect from "effect/Effect"
 import type { State } from "../observed.ts"
-import { fork, guarded } from "./background.ts"
-import { abort } from "./dispatch.ts"
-import { Flag, type Job } from "./job.ts"
-import { recallAll } from "./offers.ts"
-import type { Pool } from "./pool.ts"
+import { guarded } from "./hooks.ts"
 import { shrink } from "./idleWorkers.ts"
-import { turnAway } from "./withdraw.ts"
+import type { Job } from "./job.ts"
+import { recallAllOffers } from "./offers.ts"
+import type { Pool } from "./pool.ts"
+import { abort, haltError, turnAway } from "./settle.ts"
 
 const become = (pool: Pool, state: State): void => {
-  pool.state = state
-  // A pause would keep the queue from draining.
-  pool.isPaused = false
+  pool.runState.become(state)
   pool.monitor.stateChanged(state)
+  // Their policies look again, and are refused.
+  for (const job of pool.waitingRoom.toArray()) if (!job.wasDelayed) pool.waitingRoom.leave(job)
 }
 
 /** Fails those of the jobs that have not started, and gives them. */
-const refuseAll = (pool: Pool, jobs: ReadonlyArray<Job>): Array<Job> => {
+export const refuseAll = (pool: Pool, jobs: ReadonlyArray<Job>): Array<Job> => {
   if (jobs.length === 0) return []
   const error = pool.rejectedError("ShutDown")
   return jobs.filter((job) => turnAway(pool, job, error))
 }
 
-const waitingSubmitters = (pool: Pool): Array<Job> => [...pool.blocked].filter((job) => job.has(Flag.Blocked))
+/** Refuses the jobs that have not started, which it gives, and interrupts the others. */
+export const halt = (pool: Pool, jobs: ReadonlyArray<Job>): Array<Job> => {
+  const unstarted = refuseAll(pool, jobs)
+  const error = haltError(pool)
+  for (const job of jobs) abort(pool, job, error)
+  return unstarted
+}
 
 export const shutdown = (pool: Pool): void => {
-  if (pool.state !== "running") return
+  if (!pool.runState.isRunning) return
   become(pool, "shuttingDown")
-  refuseAll(pool, waitingSubmitters(pool))
   if (!pool.fixed.periodicAfterShutdown) for (const stop of pool.periodic) stop()
-  if (!pool.fixed.delayedAfterShutdown)
-    refuseAll(
-      pool,
-      [...pool.delayed].filter((job) => !job.has(Flag.Periodic))
-    )
+  if (pool.fixed.delayedAfterShutdown) return
+  refuseAll(
+    pool,
+    [...pool.delayed.keys()].filter((job) => job.source !== "periodic")
+  )
 }
 
 /** Gives the accepted jobs that had not started. */
 export const shutdownNow = (pool: Pool): Array<Job> => {
-  if (pool.state === "stopping" || pool.state === "terminated") return []
+  if (pool.runState.name === "stopping" || pool.runState.name === "terminated") return []
   become(pool, "stopping")
-  recallAll(pool)
-  refuseAll(pool, waitingSubmitters(pool))
-  const workers = [...pool.workers.values()]
+  // What stays on offer has been claimed: it is running, or its result is on the way.
+  recallAllOffers(pool)
+  const onWorkers = [...pool.workers.values()].flatMap(({ jobs }) => jobs)
   const unstarted = refuseAll(pool, [
-    ...workers.flatMap(({ job }) => (job?.state === "held" ? [job] : [])),
+    ...onWorkers,
     ...pool.backlog.toArray(),
-    ...pool.blocked,
-    ...[...pool.delayed].sort((a, b) => a.timer!.value.at - b.timer!.value.at || a.id - b.id)
+    ...pool.inBackground,
+    ...[...pool.delayed].sort(([a, x], [b, y]) => x.value.at - y.value.at || a.id - b.id).map(([job]) => job)
   ])
-  const halt = (pool.halt = pool.executionError(
-    { _tag: "Cancelled" },
-    "the task was interrupted by shutdownNow, or outlasted shutdownTimeout"
-  ))
-  for (const { job, offers } of workers) {
-    // What is still on offer has been claimed: it is running, or its result is on the way.
-    for (const running of job === undefined ? [] : [job, ...offers]) abort(pool, running, halt)
-  }
+  // The newest first, or stopping one would put the unclaimed ones behind it back in the queue.
+  const running = [...pool.workers.values()].flatMap(({ jobs, offers }) => [...jobs, ...offers].reverse())
+  halt(pool, [...running, ...pool.inBackground])
   for (const stop of pool.periodic) stop()
-  for (const chore of pool.chores) chore.hurry()
-  pool.defer(() => pool.stopping.openUnsafe())
+  pool.background.hurry()
+  pool.outbox.defer(() => pool.runState.stopping.openUnsafe())
   return unstarted
 }
 
-/** What closing the scope does: `shutdown`, up to `shutdownTimeout` of draining, then `shutdownNow`. */
-export const close = (pool: Pool): Effect.Effect<void> =>
-  Effect.suspend(() => {
-    const deadline = pool.timers.now() + pool.fixed.shutdownTimeout
-    shutdown(pool)
-    // Waiting for a periodic job, or for a task due after the deadline, could only end in `shutdownNow`.
-    for (const stop of pool.periodic) stop()
-    refuseAll(
-      pool,
-      [...pool.delayed].filter((job) => job.timer!.value.at > deadline)
-    )
-    const timer = pool.timers.add(deadline, () => shutdownNow(pool))
-    pool.commit()
-    return Effect.map(pool.terminated.await, () => pool.timers.remove(timer))
-  })
-
 /** The only road to `terminated`. It lets workers go as they run out of work, and ends the pool after the last. */
 export const windDown = (pool: Pool): void => {
-  if (pool.isTidying || pool.backlog.size + pool.blocked.size + pool.delayed.size + pool.periodic.size > 0) return
-  if (pool.active < pool.workers.size) shrink(pool, 0)
-  if (pool.alive + pool.chores.size > 0) return
-  pool.isTidying = true
-  pool.keepAliveTimer = pool.timers.remove(pool.keepAliveTimer)
+  const { background, backlog, delayed, periodic, runState, waitingRoom } = pool
+  if (runState.isTidying || backlog.size + waitingRoom.size + delayed.size + periodic.size > 0) return
+  shrink(pool, 0)
+  if (pool.alive.size + background.size > 0) return
+  runState.beginTidying()
+  pool.keepAlive.clear()
   const { terminated = Effect.void } = pool.fixed.hooks
-  const hook = guarded(
-    pool,
-    Effect.isEffect(terminated) ? () => terminated as Effect.Effect<unknown, unknown> : terminated
+  const hook = Effect.isEffect(terminated) ? () => terminated as Effect.Effect<unknown, unknown> : terminated
+  const tidy = Effect.andThen(
+    guarded(pool, () => pool.backend.close),
+    guarded(pool, hook)
   )
-  fork(
-    pool,
-    Effect.andThen(
-      guarded(pool, () => pool.backend.close),
-      hook
-    ),
-    pool.context,
-    () => {
-      become(pool, "terminated")
-      pool.series.pools.delete(pool.stats)
-      pool.defer(() => {
-        pool.monitor.end()
-        pool.terminated.openUnsafe()
-      })
-    }
-  )
+  background.fork(tidy, pool, () => {
+    become(pool, "terminated")
+    pool.outbox.defer(() => {
+      pool.monitor.end()
+      runState.terminated.openUnsafe()
+    })
+  })
 }

@@ -4,7 +4,7 @@ import * as Effect from "effect/Effect"
 import * as Queue from "effect/Queue"
 import * as Stream from "effect/Stream"
 import type { RejectedError } from "../../errors.ts"
-import type { Event, EventBody, State, TaskOutcome, WorkerInfo } from "../observed.ts"
+import type { Event, EventBody, State, Stats, TaskOutcome, WorkerInfo } from "../observed.ts"
 import { isCall } from "../task.ts"
 import type { Job } from "./job.ts"
 import type { Series } from "./metrics.ts"
@@ -15,6 +15,7 @@ const eventBuffer = 8192
 export class Monitor {
   readonly counts = { submitted: 0, rejected: 0, failed: 0, completed: 0 }
   private readonly series: Series
+  private readonly stats: () => Stats
   private readonly clock: Clock.Clock
   private readonly subscribers = new Set<Queue.Queue<Event, Cause.Done>>()
   /** Undefined without a subscriber, so that `this.emit?.(…)` does not even build the event. */
@@ -22,8 +23,10 @@ export class Monitor {
   private sequence = 0
   private hasEnded = false
 
-  constructor(series: Series, clock: Clock.Clock) {
+  constructor(series: Series, stats: () => Stats, clock: Clock.Clock) {
     this.series = series
+    this.stats = stats
+    series.pools.add(stats)
     this.clock = clock
   }
 
@@ -53,23 +56,30 @@ export class Monitor {
   }
 
   rejected(job: Job, reason: RejectedError["reason"]["_tag"]): void {
+    if (job.isDiverted) return
     this.counts.rejected++
     this.series.rejections[reason]++
     this.emit?.({ _tag: "TaskRejected", task: job.id, reason })
   }
 
+  /** The job goes to its caller, a fallback or another pool. Whatever becomes of it there, it is counted now. */
+  diverted(job: Job): void {
+    this.rejected(job, "Saturated")
+    job.isDiverted = true
+  }
+
   withdrawn(job: Job): void {
-    this.emit?.({ _tag: "TaskWithdrawn", task: job.id })
+    if (!job.isDiverted) this.emit?.({ _tag: "TaskWithdrawn", task: job.id })
   }
 
   started(job: Job, waited: number): void {
-    if (job.state !== "inCaller") this.series.queueTime.record(waited)
+    if (!job.isDiverted) this.series.queueTime.record(waited)
     this.emit?.({ _tag: "TaskStarted", task: job.id, worker: job.worker?.info })
   }
 
   /** `ran` is undefined for a task that failed for want of a worker. */
   finished(job: Job, outcome: TaskOutcome, ran: number | undefined): void {
-    if (job.state !== "inCaller") {
+    if (!job.isDiverted) {
       this.counts.completed++
       if (outcome !== "succeeded" && outcome !== "cancelled") this.counts.failed++
       this.series.outcomes[outcome]++
@@ -94,6 +104,7 @@ export class Monitor {
 
   end(): void {
     this.hasEnded = true
+    this.series.pools.delete(this.stats)
     for (const queue of this.subscribers) Queue.endUnsafe(queue)
   }
 

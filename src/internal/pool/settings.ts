@@ -3,7 +3,7 @@ import type * as Effect from "effect/Effect"
 import { InvalidOptionsError } from "../../errors.ts"
 import * as check from "../check.ts"
 import type { Changes } from "../model.ts"
-import type { WorkerInfo } from "../observed.ts"
+import type { Stats, WorkerInfo } from "../observed.ts"
 import { type Policy, policyOf } from "../policy.ts"
 import type { Entry, QueueDefinition } from "../queues/discipline.ts"
 import type { AnyExit } from "./backend.ts"
@@ -39,7 +39,7 @@ export interface Hooks<R = never> {
 export interface Fixed {
   readonly name: string
   readonly queue: QueueDefinition
-  readonly isEager: boolean
+  readonly growth: Stats["growth"]
   readonly hooks: Hooks
   readonly shutdownTimeout: number
   readonly maxWait: number

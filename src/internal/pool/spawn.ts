@@ -1,5 +1,5 @@
 /**
- * Starting a worker, hearing from it, and losing it.
+ * Starting a worker, and hearing from it.
  */
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
@@ -8,62 +8,52 @@ import * as Predicate from "effect/Predicate"
 import { ExecutionError } from "../../errors.ts"
 import * as check from "../check.ts"
 import { liveSleep } from "../liveClock.ts"
-import type { Supervisor } from "./backend.ts"
-import { checkLaunchOptions, describeCause, type SpawnSettings } from "./launchOptions.ts"
-import { warn } from "./background.ts"
-import { assign, began, finish } from "./dispatch.ts"
-import { Flag, type Job, Worker } from "./job.ts"
-import { recall, refill } from "./offers.ts"
+import type { Runner, Supervisor } from "./backend.ts"
+import { isOverdue } from "./deadlines.ts"
+import { began, declined, finish, recall, requeue, start } from "./dispatch.ts"
+import { warn } from "./hooks.ts"
+import { type Job, Worker } from "./job.ts"
+import { checkLaunchOptions, describeCause, launchFields, type SpawnSettings } from "./launchOptions.ts"
+import { lose } from "./lostWorker.ts"
+import { recallOffers, refill } from "./offers.ts"
 import type { Pool } from "./pool.ts"
-import { park, parkBooted, retire } from "./idleWorkers.ts"
-import { settle } from "./settle.ts"
-import { isOverdue, withdraw } from "./withdraw.ts"
-
-/** How long the next start must wait: 50 ms after one failure, doubling up to 2 seconds. */
-const backoff = ({ failures }: Pool): number =>
-  failures.streak === 0 ? 0 : failures.at + Math.min(25 * 2 ** failures.streak, 2000) - performance.now()
 
 /** Asks the `spawn` factory about the next worker. What that throws comes back as a failed start. */
-const plan = (pool: Pool): [Worker, Effect.Effect<void>] => {
-  const id = ++pool.lastWorkerId
+const plan = (pool: Pool): [worker: Worker, prelude: Effect.Effect<void>] => {
+  const id = pool.nextWorkerId()
   const info = { id, name: `${pool.fixed.name}-${id}` }
+  const { backoff, streak } = pool.startFailures
   try {
     const given = pool.settings.spawn?.(info)
     const { name = info.name, ...launch } = (Predicate.isObject(given) ? given : {}) as SpawnSettings
     check.satisfying("spawn.name", name, Predicate.isString(name), "a string")
-    check.knownFields(launch, ["name", "env", "execArgv", "resourceLimits"], "spawn.")
-    const wait = backoff(pool)
-    return [new Worker({ id, name }, checkLaunchOptions(launch)), wait > 0 ? liveSleep(wait) : Effect.void]
+    check.knownFields(launch, ["name", ...launchFields], "spawn.")
+    const worker = new Worker({ id, name }, checkLaunchOptions(launch), streak > 0)
+    return [worker, backoff > 0 ? liveSleep(backoff) : Effect.void]
   } catch (defect) {
-    return [new Worker(info, {}), Effect.andThen(liveSleep(backoff(pool)), Effect.die(defect))]
+    return [new Worker(info, {}, true), Effect.andThen(liveSleep(backoff), Effect.die(defect))]
   }
 }
 
-/** Starts a worker, which counts from now. The caller assigns it a job or parks it. */
+/** Starts a worker, which counts from now. */
 export const spawn = (pool: Pool): Worker => {
   const [worker, prelude] = plan(pool)
-  pool.workers.set(worker.info, worker)
-  pool.largestPoolSize = Math.max(pool.largestPoolSize, pool.workers.size)
-  pool.alive++
+  pool.workers.add(worker, pool.timers.now())
+  pool.alive.add(worker)
   pool.monitor.workerStarted(worker.info)
-  pool.defer(() => {
+  pool.outbox.defer(() => {
     const life = Effect.flatMap(prelude, () => pool.backend.serve(supervisorOf(pool, worker)))
-    const fiber = Effect.runForkWith(pool.context)(life)
+    // A worker outlives the request that caused it to start, and must not carry that request's storage.
+    const fiber = pool.asyncScope.run(() => Effect.runForkWith(pool.context)(life))
     worker.dismiss = () => fiber.interruptUnsafe()
     fiber.addObserver((exit) => {
       const cause = Exit.isFailure(exit) ? exit.cause : Cause.empty
-      if (!worker.isGone) lose(pool, worker, startFailure(pool, worker, Cause.squash(cause)), false)
+      if (!worker.isGone) onLost(pool, worker, startFailure(pool, worker, Cause.squash(cause)), false)
       else if (Cause.hasDies(cause)) warn(pool, `Worker ${worker.info.name} failed while it was closing`, cause)
-      pool.alive--
+      pool.alive.delete(worker)
       pool.commit()
     })
   })
-  return worker
-}
-
-export const spawnSpare = (pool: Pool): Worker => {
-  const worker = spawn(pool)
-  park(pool, worker)
   return worker
 }
 
@@ -75,98 +65,75 @@ const startFailure = (pool: Pool, worker: Worker, cause: unknown): ExecutionErro
         `worker ${worker.info.name} could not start: ${describeCause(cause)}`
       )
 
+const onLost = (pool: Pool, worker: Worker, error: ExecutionError, isFinal: boolean): void => {
+  if (lose(pool, worker, error, isFinal)) spawn(pool)
+}
+
+const onReady = (pool: Pool, worker: Worker, runner: Runner): void => {
+  const now = pool.timers.now()
+  if (!pool.workers.hasReady) pool.shedding?.markCalm(now)
+  pool.workers.markReady(worker, runner, pool.lastArrival)
+  pool.successors.delete(worker)
+  // It may be the coldest idle worker.
+  pool.keepAlive.clear()
+  for (const job of [...worker.jobs]) {
+    if (pool.runState.isPaused || isOverdue(pool, job, now)) requeue(pool, job)
+    else start(pool, worker, job, now)
+  }
+}
+
+/** A worker that has run dry takes half of another's places, if that one has not got to them. */
+const shareOut = (pool: Pool, from: Iterable<Worker>): void => {
+  if (pool.workers.concurrency === 1 || pool.workers.warmestIdle === undefined) return
+  for (const worker of from) {
+    if (pool.backlog.runnable > 0) return
+    if (worker.jobs.length > 1) recall(pool, worker, (worker.jobs.length + 1) >> 1)
+  }
+}
+
 const supervisorOf = (pool: Pool, worker: Worker): Supervisor => ({
   info: worker.info,
   launch: worker.launch,
-  get assignments() {
-    return worker.job?.state === "running" ? [worker.job] : []
-  },
+  assignments: worker.jobs,
   get offered() {
     return worker.offers.length
   },
   ready(runner) {
     if (worker.isGone) return
-    const { job } = worker
-    const now = pool.timers.now()
-    if (!pool.hasReadyWorker) pool.lastCalm = now
-    worker.runner = runner
-    pool.spare.delete(worker)
-    if (job === undefined) parkBooted(pool, worker)
-    else if (!pool.isPaused && !isOverdue(job, now)) assign(pool, worker, job, now)
-    else {
-      pool.backlog.putFirst(job)
-      park(pool, worker, now)
-    }
+    onReady(pool, worker, runner)
     pool.commit()
   },
-  began() {
-    began(pool, worker.job!)
+  began(job) {
+    began(pool, job as Job)
     pool.commit()
   },
-  declined() {
-    finish(pool, worker, Exit.fail(pool.rejectedError("Expired")), 0)
-    pool.commit()
-  },
-  finished(_, exit, millis) {
-    if (!worker.hasFinishedATask) pool.failures.streak = 0
+  finished(job, exit, millis, endedAt) {
+    if (!worker.hasFinishedATask) pool.startFailures.reset()
     worker.hasFinishedATask = true
     const now = pool.timers.now()
-    finish(pool, worker, exit, millis, now)
+    finish(pool, job as Job, exit, millis, endedAt, now)
+    if (worker.jobs.length === 0 && worker.runner!.offer !== undefined) shareOut(pool, pool.workers.values())
     pool.commit(now)
   },
+  declined(job) {
+    declined(pool, job as Job)
+    pool.commit()
+  },
   spent() {
-    worker.isSpent = true
+    pool.workers.seal(worker, "recycled")
     recall(pool, worker)
+    pool.commit()
   },
   refill(depth) {
     refill(pool, worker, depth)
   },
   stalled() {
-    recall(pool, worker)
+    recallOffers(pool, worker)
+    shareOut(pool, [worker])
     pool.commit()
   },
   lost(error, isFinal = false) {
-    if (!worker.isGone) lose(pool, worker, error, isFinal)
+    if (!worker.isGone) onLost(pool, worker, error, isFinal)
     pool.commit()
   }
 })
-
-/** Fails a job that no worker could be found for. */
-const strand = (pool: Pool, job: Job, error: ExecutionError): void => {
-  pool.monitor.finished(job, "workerFailed", undefined)
-  settle(pool, job, Exit.fail(error))
-}
-
-/** Only a task whose body was entered fails with its worker. The rest go back to the front. */
-const lose = (pool: Pool, worker: Worker, error: ExecutionError, isFinal: boolean): void => {
-  const { failures } = pool
-  const { runner } = worker
-  const job = worker.job?.state === "finishing" ? undefined : worker.job
-  recall(pool, worker)
-  retire(pool, worker, runner === undefined ? "startFailed" : "died")
-
-  const hasStarted = job?.state === "running" && !runner!.recall(job)
-  if (!hasStarted && !worker.hasFinishedATask) {
-    failures.streak++
-    failures.at = performance.now()
-  }
-  // Workers that keep dying before their first task are no better than ones that cannot start.
-  const cannotStart = runner === undefined || (!hasStarted && !worker.hasFinishedATask && failures.streak > 3)
-
-  if (job === undefined) warn(pool, error.message)
-  else if (runner === undefined) strand(pool, job, error)
-  else if (hasStarted || cannotStart || job.stop !== undefined) finish(pool, worker, Exit.fail(error))
-  else {
-    worker.job = undefined
-    job.flags &= ~Flag.Begun
-    pool.backlog.putFirst(job)
-    warn(pool, error.message)
-  }
-
-  if (!cannotStart) {
-    if (pool.state === "running" && pool.workers.size < pool.settings.maxSize) spawnSpare(pool)
-  } else if ((isFinal || failures.streak > 1) && !pool.hasReadyWorker) {
-    // Nobody is left to run the queue, and one failure a backoff would keep its callers waiting for ever.
-    for (const waiting of pool.backlog.toArray()) if (withdraw(pool, waiting)) strand(pool, waiting, error)
-  }
-}

@@ -3,7 +3,8 @@ import * as Context from "effect/Context"
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import type * as Fiber from "effect/Fiber"
-import { Heap, type Node } from "../collections/heap.ts"
+import * as Scheduler from "effect/Scheduler"
+import { Heap, type HeapNode } from "../collections/heap.ts"
 
 interface Entry {
   readonly at: number
@@ -11,7 +12,7 @@ interface Entry {
   readonly fire: () => void
 }
 
-export type Timer = Node<Entry>
+export type Timer = HeapNode<Entry>
 
 // Absorbs the rounding of nanoseconds to fractional milliseconds.
 const tolerance = 0.001
@@ -19,19 +20,23 @@ const tolerance = 0.001
 /** All of a pool's deadlines, in one heap, served by one sleep on Effect's `Clock`. */
 export class Timers {
   readonly clock: Clock.Clock
+  /** Whether `now` is this thread's `performance.now()`, which workers can follow. */
+  readonly isLive: boolean
   private readonly heap = new Heap<Entry>((a, b) => a.at - b.at || a.order - b.order)
   private readonly context: Context.Context<never>
+  private readonly dispatcher: Scheduler.SchedulerDispatcher
   private readonly origin: bigint
   private readonly afterFiring: () => void
-  private readonly isLive: boolean
   private added = 0
   private sleeper: Fiber.Fiber<void> | undefined = undefined
   private wakesAt = Infinity
+  private willCheckIdle = false
 
   constructor(context: Context.Context<never>, afterFiring: () => void) {
     this.context = context
     this.afterFiring = afterFiring
     this.clock = Context.get(context, Clock.Clock)
+    this.dispatcher = Context.get(context, Scheduler.Scheduler).makeDispatcher()
     this.origin = this.clock.monotonicTimeNanosUnsafe()
     this.isLive = this.clock === Context.get(Context.empty(), Clock.Clock)
   }
@@ -43,17 +48,31 @@ export class Timers {
     return Number(this.clock.monotonicTimeNanosUnsafe() - this.origin) / 1e6
   }
 
-  /** `fire` is never called from here, even if `at` has passed. */
-  add(at: number, fire: () => void): Timer {
+  /** `fire` is never called from here, even if the moment has passed. */
+  at(at: number, fire: () => void): Timer {
     const timer = this.heap.push({ at, order: this.added++, fire })
     if (at < this.wakesAt) this.sleepUntil(at)
     return timer
   }
 
+  after(millis: number, fire: () => void): Timer {
+    return this.at(this.now() + millis, fire)
+  }
+
   /** While other timers remain the sleep is left to run out, which is cheaper than moving it. */
   remove(timer: Timer | undefined): undefined {
-    if (timer !== undefined) this.heap.remove(timer)
-    if (timer !== undefined && this.heap.size === 0) this.sleepUntil(Infinity)
+    if (timer === undefined) return
+    timer.remove()
+    if (this.heap.size > 0 || this.willCheckIdle) return
+    if (!this.isLive) return void this.endIdleSleep()
+    // The next task's timer is likely to come within this turn, and a new sleep costs more than a task.
+    this.willCheckIdle = true
+    this.dispatcher.scheduleTask(this.endIdleSleep, 0)
+  }
+
+  private readonly endIdleSleep = (): void => {
+    this.willCheckIdle = false
+    if (this.heap.size === 0) this.sleepUntil(Infinity)
   }
 
   private sleepUntil(at: number): void {
@@ -64,11 +83,14 @@ export class Timers {
     // The time left is read when the fiber runs, which a spent yield budget can put off.
     const sleep = Effect.suspend(() => {
       const left = Math.ceil(at - this.now() - tolerance)
-      return left > 0 ? this.clock.sleep(Duration.millis(left)) : Effect.yieldNow
+      if (left <= 0) return Effect.yieldNow
+      const slept = this.clock.sleep(Duration.millis(left))
+      // After a busy spell timers run before I/O, so results that came in time get one turn to be read first.
+      return this.isLive ? Effect.andThen(slept, Effect.yieldNow) : slept
     })
     const sleeper = (this.sleeper = Effect.runForkWith(this.context)(sleep))
     const wake = (): void => (this.sleeper === sleeper ? this.fireDue() : undefined)
-    if (sleeper.pollUnsafe() !== undefined) sleeper.currentDispatcher.scheduleTask(wake, 0)
+    if (sleeper.pollUnsafe() !== undefined) this.dispatcher.scheduleTask(wake, 0)
     else sleeper.addObserver((exit) => exit._tag === "Success" && wake())
   }
 
@@ -78,5 +100,31 @@ export class Timers {
     while (this.heap.size > 0 && this.heap.peek()!.at <= now) this.heap.pop()!.fire()
     this.sleepUntil(this.heap.peek()?.at ?? Infinity)
     this.afterFiring()
+  }
+}
+
+/** One timer that is set and cleared over and over. */
+export class Alarm {
+  private readonly timers: Timers
+  private timer: Timer | undefined = undefined
+
+  constructor(timers: Timers) {
+    this.timers = timers
+  }
+
+  get isSet(): boolean {
+    return this.timer !== undefined
+  }
+
+  set(at: number, fire: () => void): void {
+    this.clear()
+    this.timer = this.timers.at(at, () => {
+      this.timer = undefined
+      fire()
+    })
+  }
+
+  clear(): void {
+    this.timer = this.timers.remove(this.timer)
   }
 }

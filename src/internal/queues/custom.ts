@@ -16,8 +16,8 @@ export interface Store {
 /** Keeps its own list beside the store, so that one which throws or forgets an entry strands no task. */
 export const custom = (store: Store, report: (defect: unknown) => void): Discipline => {
   const held = new Chain<Item>()
-  const holds = (entry: Entry | undefined): entry is Item =>
-    ((entry as Item | undefined)?.place as Link<Item> | undefined)?.value === entry && entry !== undefined
+  const links = new Map<Entry | undefined, Link<Item>>()
+  const holds = (entry: Entry | undefined): entry is Item => links.has(entry)
   const attempt = <A>(call: () => A, otherwise: A): A => {
     try {
       return call()
@@ -27,11 +27,14 @@ export const custom = (store: Store, report: (defect: unknown) => void): Discipl
     }
   }
   const release = (item: Item): Item => {
-    held.remove(item.place as Link<Item>)
-    item.place = undefined
+    links.get(item)!.remove()
+    links.delete(item)
     return item
   }
-  const remove = (item: Item): void => attempt(() => store.remove(release(item)), undefined)
+  const remove = (item: Item): Item => {
+    attempt(() => store.remove(release(item)), undefined)
+    return item
+  }
   const poll = (): Item => {
     const entry = store.poll()
     if (holds(entry)) return release(entry)
@@ -40,19 +43,11 @@ export const custom = (store: Store, report: (defect: unknown) => void): Discipl
 
   return {
     offer(item) {
-      if (attempt(() => store.offer(item), false) === false) return false
-      item.place = held.append(item)
-      return true
+      if (attempt(() => store.offer(item), false) === false) return undefined
+      links.set(item, held.append(item))
+      return { remove }
     },
-    take() {
-      if (held.first === undefined) return undefined
-      const item = attempt<Item | undefined>(poll, undefined)
-      if (item !== undefined) return item
-      const oldest = held.first.value
-      remove(oldest)
-      return oldest
-    },
-    remove,
+    take: () => held.first && (attempt<Item | undefined>(poll, undefined) ?? remove(held.first.value)),
     toArray: () => [...new Set([...attempt(() => store.toArray().filter(holds), []), ...held])]
   }
 }

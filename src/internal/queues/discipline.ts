@@ -1,5 +1,6 @@
 import type * as Effect from "effect/Effect"
 import type * as Task from "../../Task.ts"
+import type { Slot } from "../collections/slot.ts"
 
 /** A waiting task, as a queue sees it. */
 export interface Entry {
@@ -17,8 +18,11 @@ export interface Entry {
 export interface Item extends Entry {
   /** Rises in order of admission, which a delay or a full queue can set apart from `id`. */
   readonly arrival: number
-  /** Belongs to the discipline while the item is in it. */
-  place: unknown
+}
+
+/** Takes an item out again. It is told which, so that one slot can serve a whole queue. */
+export interface ItemSlot {
+  remove(item: Item): void
 }
 
 /**
@@ -28,15 +32,23 @@ export interface Item extends Entry {
 export interface Discipline {
   /** Whether tasks leave in the order they came, so that the next few can be offered ahead. */
   readonly isFifo?: boolean
-  /** False refuses the item, as if the queue were full. */
-  offer(item: Item): boolean
+  /** Whether a newcomer to a full queue may take another's place before any policy is asked. */
+  readonly displaces?: boolean
+  /** Undefined refuses the item, as if the queue were full. The slot is good until the item is taken. */
+  offer(item: Item): ItemSlot | undefined
   take(): Item | undefined
-  remove(item: Item): void
   /** In the order they will run. */
   toArray(): Array<Item>
-  /** Whom `discardOldest` drops, where that is not the longest waiting. It may be the newcomer. */
-  victim?(newcomer: Item): Item | undefined
-  /** Who gives up a place in a full queue to the newcomer. */
+  /** For an order that does not evict the longest waiting. Called at the first eviction, since most pools have none. */
+  evictionOrder?(): EvictionOrder
+}
+
+/** Who leaves a full queue. It is told of every waiting task, also of those that are not in the discipline. */
+export interface EvictionOrder {
+  add(item: Item): Slot
+  /** Whom `discardOldest` drops. It may be the newcomer. */
+  victim(newcomer: Item): Item | undefined
+  /** Who gives up a place to the newcomer, if the discipline `displaces`. */
   displaced?(newcomer: Item): Item | undefined
 }
 
@@ -48,5 +60,5 @@ export interface QueueDefinition {
   /** The policy when `onRejected` is left out. */
   readonly whenFull: "wait" | "abort" | "discardOldest"
   /** `report` takes what a user's function throws. Bad options are thrown as `InvalidOptionsError`. */
-  readonly open: (report: (defect: unknown) => void) => Effect.Effect<Discipline>
+  readonly open: (report: (defect: unknown) => void) => Discipline
 }

@@ -1,60 +1,75 @@
-import { Chain, type Link } from "../collections/chain.ts"
-import { Heap, type Node } from "../collections/heap.ts"
-import type { Discipline, Item } from "./discipline.ts"
-
-class Group {
-  readonly items = new Chain<Item>()
-  turn: Link<Group>
-  readonly rank: Node<Group>
-
-  constructor(turns: Chain<Group>, longest: Heap<Group>) {
-    this.turn = turns.append(this)
-    this.rank = longest.push(this)
-  }
-}
+import { Chain } from "../collections/chain.ts"
+import { Heap, type HeapNode } from "../collections/heap.ts"
+import type { Slot } from "../collections/slot.ts"
+import type { Discipline, EvictionOrder, Item } from "./discipline.ts"
 
 /** Round robin over groups, first in, first out within each. An empty group is forgotten. */
 export const fair = (): Discipline => {
-  const groups = new Map<Item["group"], Group>()
-  const turns = new Chain<Group>()
-  const longest = new Heap<Group>((a, b) => b.items.size - a.items.size)
+  const groups = new Map<Item["group"], { readonly items: Chain<Item>; turn: Slot }>()
+  const turns = new Chain<Item["group"]>()
 
-  const remove = (item: Item): void => {
-    const group = groups.get(item.group)!
-    group.items.remove(item.place as Link<Item>)
-    if (group.items.size > 0) return longest.reposition(group.rank)
-    groups.delete(item.group)
-    turns.remove(group.turn)
-    longest.remove(group.rank)
+  const forgetIfEmpty = (name: Item["group"]): void => {
+    const group = groups.get(name)
+    if (group === undefined || group.items.size > 0) return
+    groups.delete(name)
+    group.turn.remove()
   }
 
   return {
+    displaces: true,
     offer(item) {
       let group = groups.get(item.group)
-      if (group === undefined) groups.set(item.group, (group = new Group(turns, longest)))
-      item.place = group.items.append(item)
-      longest.reposition(group.rank)
-      return true
+      if (group === undefined) groups.set(item.group, (group = { items: new Chain(), turn: turns.append(item.group) }))
+      const link = group.items.append(item)
+      return { remove: () => (link.remove(), forgetIfEmpty(item.group)) }
     },
     take() {
-      const group = turns.shift()
-      if (group === undefined) return undefined
-      group.turn = turns.append(group)
-      const item = group.items.first!.value
-      remove(item)
+      if (turns.size === 0) return undefined
+      const name = turns.shift()
+      const group = groups.get(name)!
+      const item = group.items.shift()
+      group.turn = turns.append(name)
+      forgetIfEmpty(name)
       return item
     },
-    remove,
     toArray() {
       const rounds: Array<Array<Item>> = []
-      for (const group of turns) [...group.items].forEach((item, round) => (rounds[round] ??= []).push(item))
+      for (const name of turns) [...groups.get(name)!.items].forEach((item, round) => (rounds[round] ??= []).push(item))
       return rounds.flat()
     },
-    // Evicting the longest waiting of all would let a flood push the quiet groups out.
-    victim: () => longest.peek()?.items.first!.value,
+    evictionOrder: longestGroupFirst
+  }
+}
+
+/** Evicting the longest waiting of all would let a flood push the quiet groups out. */
+const longestGroupFirst = (): EvictionOrder => {
+  const groups = new Map<Item["group"], HeapNode<Chain<Item>>>()
+  const longest = new Heap<Chain<Item>>((a, b) => b.size - a.size || a.first!.value.arrival - b.first!.value.arrival)
+  return {
+    add(item) {
+      const known = groups.get(item.group)
+      const items = known?.value ?? new Chain<Item>()
+      // A task that comes back from a worker is older than those that are waiting.
+      const link = item.arrival < (items.first?.value.arrival ?? 0) ? items.prepend(item) : items.append(item)
+      const rank = known ?? longest.push(items)
+      groups.set(item.group, rank)
+      longest.reposition(rank)
+      return {
+        remove() {
+          if (link.chain === undefined) return
+          if (items.size === 1) {
+            rank.remove()
+            groups.delete(item.group)
+          }
+          link.remove()
+          if (items.size > 0) longest.reposition(rank)
+        }
+      }
+    },
+    victim: () => longest.peek()?.first!.value,
     displaced(newcomer) {
-      const flood = longest.peek()?.items
-      const own = groups.get(newcomer.group)?.items.size ?? 0
+      const flood = longest.peek()
+      const own = groups.get(newcomer.group)?.value.size ?? 0
       // A lead of one is not enough: two groups would take the same place from each other for ever.
       return flood !== undefined && flood.size > own + 1 ? flood.last!.value : undefined
     }

@@ -1,38 +1,61 @@
-import * as MutableList from "effect/MutableList"
-import * as Queue from "effect/Queue"
-import type { Discipline, Item } from "./discipline.ts"
-
 /**
- * First in, first out, on an Effect `Queue`. That has no removal from the middle, so a removed item
- * stays as a tombstone until it reaches the head or tombstones outnumber the rest.
+ * First in, first out, on an Effect `Queue`.
+ *
+ * A `Queue` can neither grow nor remove from its middle, while `configure` can raise the bound and any task can be
+ * cancelled. So a removed task is only marked, and once the queue is full, or mostly marked, the other tasks
+ * move to a new one with room to spare. A sliding queue therefore never evicts behind the pool's back.
  */
-export const fifo = (queue: Queue.Queue<Item>): Discipline => {
-  let tombstones = 0
-  const isLive = (item: Item): boolean => item.place === queue
-  return {
-    isFifo: true,
-    offer(item) {
-      // The backlog has found room, under a bound that `configure` may have moved. Left to itself the
-      // queue would count tombstones, and a sliding one would evict without settling the handle.
-      queue.capacity = Math.max(queue.capacity, queue.messages.length + 1)
-      item.place = queue
-      return Queue.offerUnsafe(queue, item)
-    },
-    take() {
-      // `Queue.takeUnsafe` would wrap each item in an `Exit`, and there are no waiting offers for it to wake.
-      while (queue.messages.length > 0) {
-        const item: Item = MutableList.take(queue.messages)
-        if (isLive(item)) return item
-        tombstones--
-      }
-      return undefined
-    },
-    remove(item) {
-      item.place = undefined
-      if (++tombstones * 2 <= queue.messages.length) return
-      MutableList.filter(queue.messages, isLive)
-      tombstones = 0
-    },
-    toArray: () => MutableList.toArray<Item>(queue.messages).filter(isLive)
+import * as Effect from "effect/Effect"
+import type * as Exit from "effect/Exit"
+import * as Queue from "effect/Queue"
+import type { Discipline, Item, ItemSlot, QueueDefinition } from "./discipline.ts"
+
+type MakeQueue = (capacity: number) => Effect.Effect<Queue.Queue<Item>>
+
+class Fifo implements Discipline, ItemSlot {
+  readonly isFifo = true
+  private readonly make: MakeQueue
+  private readonly removed = new Set<Item>()
+  private queue: Queue.Queue<Item>
+
+  constructor(make: MakeQueue, capacity: number) {
+    this.make = make
+    this.queue = Effect.runSync(make(capacity))
+  }
+
+  offer(item: Item): ItemSlot {
+    if (Queue.isFullUnsafe(this.queue)) this.rebuild()
+    Queue.offerUnsafe(this.queue, item)
+    return this
+  }
+
+  take(): Item | undefined {
+    for (;;) {
+      const item = (Queue.takeUnsafe(this.queue) as Exit.Success<Item> | undefined)?.value
+      if (item === undefined || this.removed.size === 0 || !this.removed.delete(item)) return item
+    }
+  }
+
+  remove(item: Item): void {
+    if (2 * this.removed.add(item).size > Queue.sizeUnsafe(this.queue)) this.rebuild()
+  }
+
+  toArray(): Array<Item> {
+    return this.rebuild()
+  }
+
+  private rebuild(): Array<Item> {
+    const items: Array<Item> = []
+    for (let item = this.take(); item !== undefined; item = this.take()) items.push(item)
+    this.queue = Effect.runSync(this.make(2 * items.length + 1))
+    for (const item of items) Queue.offerUnsafe(this.queue, item)
+    return items
   }
 }
+
+export const fifoQueue = (
+  kind: string,
+  capacity: number,
+  whenFull: QueueDefinition["whenFull"],
+  make: MakeQueue
+): QueueDefinition => ({ kind, capacity, whenFull, open: () => new Fifo(make, capacity) })

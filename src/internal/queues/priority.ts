@@ -1,39 +1,22 @@
-import { Heap, type Node } from "../collections/heap.ts"
+import { Heap } from "../collections/heap.ts"
 import type { Discipline, Entry, Item } from "./discipline.ts"
 
-type Place = readonly [next: Node<Item>, victim: Node<Item> | undefined]
-
-/** Least first by `order`, ties by arrival. */
+/** Least first by `order`, ties by arrival. The greatest is evicted first. */
 export const priority = (order: (a: Entry, b: Entry) => number): Discipline => {
   const next = new Heap<Item>((a, b) => order(a, b) || a.arrival - b.arrival)
-  // Built at the first eviction: most pools never evict, and need not pay for a second heap.
-  let victims: Heap<Item> | undefined
-
-  const remove = (item: Item): void => {
-    const [inNext, inVictims] = item.place as Place
-    next.remove(inNext)
-    if (inVictims !== undefined) victims!.remove(inVictims)
-  }
-
   return {
-    offer(item) {
-      item.place = [next.push(item), victims?.push(item)] satisfies Place
-      return true
-    },
-    take() {
-      const item = next.peek()
-      if (item !== undefined) remove(item)
-      return item
-    },
-    remove,
+    offer: (item) => next.push(item),
+    take: () => next.pop(),
     toArray: () => next.sorted(),
-    victim(newcomer) {
-      if (victims === undefined) {
-        victims = new Heap((a, b) => order(b, a) || a.arrival - b.arrival)
-        for (const item of next.sorted()) item.place = [(item.place as Place)[0], victims.push(item)] satisfies Place
+    evictionOrder() {
+      const victims = new Heap<Item>((a, b) => order(b, a) || a.arrival - b.arrival)
+      return {
+        add: (item) => victims.push(item),
+        victim(newcomer) {
+          const leastUrgent = victims.peek()
+          return leastUrgent !== undefined && order(newcomer, leastUrgent) > 0 ? newcomer : leastUrgent
+        }
       }
-      const least = victims.peek()
-      return least !== undefined && order(newcomer, least) > 0 ? newcomer : least
     }
   }
 }

@@ -1,0 +1,33 @@
+import * as Effect from "effect/Effect"
+import { stoppingGrace } from "../pool/background.ts"
+import { halt, refuseAll, shutdown, shutdownNow } from "../pool/lifecycle.ts"
+import type { Pool } from "../pool/pool.ts"
+import { awaitCondition } from "./waiting.ts"
+
+/**
+ * What closing the scope does: `shutdown`, up to `shutdownTimeout` of draining, then `shutdownNow`. Those two
+ * leave alone a task that runs in its caller, as in the JDK. Nothing may outlive the scope, so this does not.
+ */
+export const close = (pool: Pool): Effect.Effect<void> =>
+  Effect.suspend(() => {
+    const { timers } = pool
+    const deadline = timers.now() + pool.fixed.shutdownTimeout
+    shutdown(pool)
+    // Waiting for a periodic job, or for a task due after the deadline, could only end in `shutdownNow`.
+    for (const stop of pool.periodic) stop()
+    refuseAll(
+      pool,
+      [...pool.delayed].flatMap(([job, timer]) => (timer.value.at > deadline ? [job] : []))
+    )
+    let hasGivenUp = false
+    let timer = timers.at(deadline, () => {
+      shutdownNow(pool)
+      halt(pool, [...pool.inCallers])
+      timer = timers.after(stoppingGrace, () => (hasGivenUp = true))
+    })
+    pool.commit()
+    return pool.runState.terminated.await.pipe(
+      Effect.andThen(awaitCondition(pool, () => pool.inCallers.size === 0 || hasGivenUp)),
+      Effect.map(() => timers.remove(timer))
+    )
+  })

@@ -1,0 +1,18 @@
+import type { TaskHandle } from "../../TaskHandle.ts"
+import type { SubmitOptions } from "../model.ts"
+import type { Output } from "../pool/backend.ts"
+import type { BatchDeadline } from "../pool/submission.ts"
+
+/** The option with which one executor tells another's `submit` what the public options cannot. */
+export const Forwarded = Symbol.for("effect-executor/Forwarded")
+
+export interface ForwardedOptions extends SubmitOptions {
+  readonly [Forwarded]?: {
+    /** The pools that have had the task, so that two which forward to each other stop. */
+    readonly by: ReadonlyArray<object>
+    /** A streaming task goes on writing to its first reader. */
+    readonly output: Output | undefined
+    readonly batchDeadline: BatchDeadline | undefined
+    onSubmitted(handle: TaskHandle): void
+  }
+}

@@ -1,0 +1,116 @@
+import type * as Fiber from "effect/Fiber"
+import { watchWait } from "../pool/deadlines.ts"
+import type { Holder, Job } from "../pool/job.ts"
+import type { Pool } from "../pool/pool.ts"
+import { acknowledge, refuse, releaseKey } from "../pool/settle.ts"
+
+type AnyFiber = Fiber.Fiber<unknown, unknown>
+
+/** An outcome that takes time, and has the job to itself meanwhile: the task in its caller, a fallback, or a forwarding. */
+export interface Attempt {
+  readonly fiber: AnyFiber
+  /** Keeps the task from starting, if that is still possible. */
+  withdraw(): boolean
+}
+
+/** Holds a job from its refusal until its policy has placed or settled it. An outcome that fails leaves it here. */
+export class Undecided implements Holder {
+  /** The fiber that runs the policy, if it is not the submitter's own and so may be interrupted at will. */
+  policyFiber: AnyFiber | undefined = undefined
+  private readonly pool: Pool
+  private readonly job: Job
+  private current: Attempt | undefined = undefined
+  private withdrawn = false
+  private hasTried = false
+  private isPolicyOver = false
+
+  constructor(pool: Pool, job: Job) {
+    this.pool = pool
+    this.job = job
+    job.holder = this
+    watchWait(pool, job)
+  }
+
+  get holdsJob(): boolean {
+    return this.job.holder === this
+  }
+
+  get attempt(): Attempt | undefined {
+    return this.current
+  }
+
+  /** Whether something other than the policy has settled the job: a deadline, a cancellation or shutdown. */
+  get wasWithdrawn(): boolean {
+    return this.withdrawn
+  }
+
+  /** Whether an outcome is still at work, which in a policy that has ended means that it was forked. */
+  get isBusy(): boolean {
+    return this.current !== undefined || this.pool.waitingRoom.has(this.job)
+  }
+
+  withdraw(job: Job): boolean {
+    if (this.current?.withdraw() === false) return false
+    this.withdrawn = true
+    this.pool.waitingRoom.leave(job)
+    // Its submitter is still there, and gets the failure itself.
+    if (!job.wasDelayed && !this.isPolicyOver) acknowledge(job)
+    this.interrupt(this.policyFiber)
+    return true
+  }
+
+  stop(): void {
+    this.interrupt(this.current?.fiber)
+  }
+
+  /** The policy has asked for an outcome that would run the task. */
+  markTried(): void {
+    this.hasTried = true
+  }
+
+  markPolicyOver(): void {
+    this.isPolicyOver = true
+  }
+
+  /** The job's key must be free. */
+  begin(attempt: Attempt): void {
+    const { job, pool } = this
+    this.current = attempt
+    pool.backlog.holdKey(job)
+    pool.waitingRoom.leave(job)
+    job.expiry = pool.timers.remove(job.expiry)
+    if (!job.wasDelayed) pool.inCallers.add(job)
+  }
+
+  /** Ends the attempt. `decide` may place or settle the job; if it does not, the job is as it was before `begin`. */
+  end(decide: () => void): void {
+    const { job, pool } = this
+    this.current = undefined
+    pool.inCallers.delete(job)
+    if (this.holdsJob) decide()
+    if (this.holdsJob && job.stop !== undefined) refuse(pool, job, job.stop)
+    if (!this.holdsJob) return
+    releaseKey(pool, job)
+    job.timeLimit = pool.timers.remove(job.timeLimit)
+    watchWait(pool, job)
+    pool.outbox.wake(job)
+    this.dropIfAbandoned()
+  }
+
+  /** Drops a job that its policy has left behind. If it tried to have it run, that is a loss to report. */
+  dropIfAbandoned(): void {
+    if (this.isPolicyOver && this.holdsJob && !this.isBusy) drop(this.pool, this.job, !this.hasTried)
+  }
+
+  private interrupt(fiber: AnyFiber | undefined): void {
+    if (fiber !== undefined) this.pool.outbox.defer(() => fiber.interruptUnsafe())
+  }
+}
+
+/** Drops a job that has not started. One that a policy chose to drop is no failure to report, but after shutdown it is. */
+export const drop = (pool: Pool, job: Job, wasChosen = true): void => {
+  const isOpen = pool.runState.isOpenTo(job)
+  if (wasChosen && isOpen && !job.wasDelayed) acknowledge(job)
+  pool.waitingRoom.leave(job)
+  refuse(pool, job, pool.rejectedError(isOpen ? "Discarded" : "ShutDown"))
+}

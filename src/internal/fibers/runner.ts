@@ -1,0 +1,95 @@
+/**
+ * One worker on this thread. Each task runs in a fiber of its own, with its submitter's context.
+ */
+import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import type * as Fiber from "effect/Fiber"
+import * as References from "effect/References"
+import type { AnyExit, Assignment, Runner, Supervisor } from "../pool/backend.ts"
+import { CurrentWorker, isCall } from "../task.ts"
+import type { Starter } from "./starter.ts"
+
+type AnyFiber = Fiber.Fiber<unknown, unknown>
+
+export type ToEffect = (assignment: Assignment, context: Context.Context<never>) => Effect.Effect<unknown, unknown>
+
+/** What an assignment's ticket is once its body has been entered, and once it has been taken back. */
+const [begun, recalled] = [-1, 0]
+let lastTicket = 0
+
+export class FiberRunner implements Runner {
+  readonly isUnkillable = true
+  private readonly supervisor: Supervisor
+  private readonly services: Context.Context<never>
+  private readonly starter: Starter
+  private readonly toEffect: ToEffect
+  /** The tasks that did not complete at once. */
+  private running: Map<Assignment, AnyFiber> | undefined = undefined
+  /** Submitters mostly share a context, and then share what is derived from it. */
+  private memo: { from: Context.Context<never>; forCall: boolean; to: Context.Context<never> } | undefined = undefined
+
+  constructor(supervisor: Supervisor, services: Context.Context<never>, starter: Starter, toEffect: ToEffect) {
+    this.supervisor = supervisor
+    this.services = services
+    this.starter = starter
+    this.toEffect = toEffect
+  }
+
+  start(assignment: Assignment): undefined {
+    // A task that was taken back may be on another worker by the time that this step is taken.
+    const ticket = (assignment.ticket = lastTicket = (lastTicket % 2 ** 30) + 1)
+    this.starter.add({ take: () => assignment.ticket === ticket && this.begin(assignment) })
+  }
+
+  recall(assignment: Assignment): boolean {
+    if (assignment.ticket === begun) return false
+    assignment.ticket = recalled
+    return true
+  }
+
+  interrupt(assignment: Assignment): void {
+    this.starter.add({ take: () => this.running?.get(assignment)?.interruptUnsafe() })
+  }
+
+  /** Gives up on tasks whose finalizers are stuck, since a fiber cannot be killed. False if none is running. */
+  abandon(): boolean {
+    const stuck = [...(this.running?.keys() ?? [])]
+    this.running = undefined
+    for (const assignment of stuck) this.finish(assignment, Exit.interrupt())
+    return stuck.length > 0
+  }
+
+  private begin(assignment: Assignment): void {
+    assignment.ticket = begun
+    const { startBy } = assignment
+    if (startBy !== Infinity && performance.now() > startBy) return this.supervisor.declined(assignment)
+    const context = this.contextFor(assignment)
+    const fiber = assignment.asyncScope.run(() => Effect.runForkWith(context)(this.toEffect(assignment, context)))
+    if (assignment.isWatched) this.supervisor.began(assignment)
+    const exit = fiber.pollUnsafe()
+    if (exit !== undefined) return this.finish(assignment, exit)
+    ;(this.running ??= new Map()).set(assignment, fiber)
+    fiber.addObserver((exit) => this.running?.delete(assignment) && this.finish(assignment, exit))
+  }
+
+  private finish(assignment: Assignment, exit: AnyExit): void {
+    this.supervisor.finished(assignment, exit)
+    if (this.supervisor.assignments.length === 0) this.memo = undefined
+  }
+
+  private contextFor({ context, work }: Assignment): Context.Context<never> {
+    const forCall = isCall(work)
+    if (this.memo?.from === context && this.memo.forCall === forCall) return this.memo.to
+    const { info } = this.supervisor
+    // A plain Effect keeps its submitter's context as it is. A call gets what it would get on a thread.
+    const own = forCall
+      ? Context.add(Context.merge(context, this.services), References.CurrentLogAnnotations, {
+          ...Context.get(context, References.CurrentLogAnnotations),
+          worker: info.name
+        })
+      : context
+    this.memo = { from: context, forCall, to: Context.add(own, CurrentWorker, info) }
+    return this.memo.to
+  }
+}

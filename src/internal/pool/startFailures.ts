@@ -1,0 +1,23 @@
+/** Counts the workers in a row that failed before doing any work, and spaces out further starts. It keeps real time. */
+export class StartFailures {
+  private count = 0
+  private lastAt = 0
+
+  get streak(): number {
+    return this.count
+  }
+
+  /** How long the next start must wait: 50 ms after one failure, doubling up to 2 seconds. */
+  get backoff(): number {
+    return this.count === 0 ? 0 : this.lastAt + Math.min(25 * 2 ** this.count, 2000) - performance.now()
+  }
+
+  add(): void {
+    this.count++
+    this.lastAt = performance.now()
+  }
+
+  reset(): void {
+    this.count = 0
+  }
+}

@@ -1,0 +1,90 @@
+import { Chain } from "../collections/chain.ts"
+import { Heap } from "../collections/heap.ts"
+import type { Slot } from "../collections/slot.ts"
+import type { Job } from "./job.ts"
+import type { Outbox } from "./outbox.ts"
+
+interface Waiter {
+  readonly job: Job
+  readonly order: number
+  readonly link: Slot
+  keyLink: Slot | undefined
+  rank: Slot | undefined
+}
+
+/**
+ * The jobs whose policy waits for room, outside the queue's bound. A place in the queue goes to the first of
+ * them, and a free worker to the first whose key is free, without a walk over those whose key is not.
+ */
+export class WaitingRoom {
+  private readonly outbox: Outbox
+  private readonly waiters = new Map<Job, Waiter>()
+  private readonly all = new Chain<Job>()
+  private readonly byKey = new Map<string | number, Chain<Waiter>>()
+  /** Those without a key, and the first for each key until that key is found busy. */
+  private readonly candidates = new Heap<Waiter>((a, b) => a.order - b.order)
+  private added = 0
+
+  constructor(outbox: Outbox) {
+    this.outbox = outbox
+  }
+
+  get size(): number {
+    return this.all.size
+  }
+
+  get first(): Job | undefined {
+    return this.all.first?.value
+  }
+
+  toArray(): Array<Job> {
+    return [...this.all]
+  }
+
+  firstWithFreeKey(isKeyBusy: (job: Job) => boolean): Job | undefined {
+    for (let waiter = this.candidates.peek(); waiter !== undefined; waiter = this.candidates.peek()) {
+      if (!isKeyBusy(waiter.job)) return waiter.job
+      this.candidates.pop()
+      waiter.rank = undefined
+    }
+    return undefined
+  }
+
+  has(job: Job): boolean {
+    return this.waiters.has(job)
+  }
+
+  /** A job that is here already keeps its turn. */
+  enter(job: Job): void {
+    if (this.has(job)) return
+    const { key } = job.options
+    const waiter: Waiter = { job, order: this.added++, link: this.all.append(job), keyLink: undefined, rank: undefined }
+    this.waiters.set(job, waiter)
+    const line = key === undefined ? undefined : (this.byKey.get(key) ?? new Chain<Waiter>())
+    if (line === undefined || line.size === 0) waiter.rank = this.candidates.push(waiter)
+    if (line === undefined) return
+    this.byKey.set(key!, line)
+    waiter.keyLink = line.append(waiter)
+  }
+
+  /** Wakes the job, if it was here. */
+  leave(job: Job): void {
+    const waiter = this.waiters.get(job)
+    if (waiter === undefined) return
+    this.waiters.delete(job)
+    for (const slot of [waiter.link, waiter.keyLink, waiter.rank]) slot?.remove()
+    this.outbox.wake(job)
+    const { key } = job.options
+    if (key === undefined) return
+    if (this.byKey.get(key)!.size === 0) this.byKey.delete(key)
+    else this.reconsider(key)
+  }
+
+  /** The key may be free now. Its first waiter is woken too, since some outcomes wait for nothing more. */
+  reconsider(key: string | number): void {
+    const waiter = this.byKey.get(key)?.first!.value
+    if (waiter === undefined) return
+    waiter.rank ??= this.candidates.push(waiter)
+    this.outbox.wake(waiter.job)
+  }
+}
