@@ -26,6 +26,9 @@ const closeTimeout = 5000
 /** A thread inside a blocking system call cannot be ended. After this long it is given up on. */
 const killPatience = 2000
 
+/** If this thread was busy when a time limit ran out, the answer may be waiting to be read. */
+const lastLook = Effect.callback<void>((resume) => nextTurn(() => nextTurn(() => resume(Effect.void))))
+
 /** What the workers of one pool share. */
 interface Shared {
   readonly host: Host
@@ -70,8 +73,9 @@ const serve = Effect.fnUntraced(
     let patience: ReturnType<typeof setTimeout> | undefined
 
     const failStart = (cause: unknown, isFinal = false): void => {
-      const advice = launcher.isLoaderError(cause) ? `. ${bundlerAdvice}` : ""
-      const detail = `worker ${name} could not start from ${module}: ${describeCause(cause)}${advice}`
+      const why = describeCause(cause)
+      const advised = launcher.isLoaderError(cause) ? `${why.replace(/\.$/, "")}. ${bundlerAdvice}` : why
+      const detail = `worker ${name} could not start from ${module}: ${advised}`
       supervisor.lost(host.fail({ _tag: "WorkerStartFailed", module, cause }, detail), isFinal)
     }
     const onEnd = (ending: Ending): void => {
@@ -120,6 +124,7 @@ const serve = Effect.fnUntraced(
         holder.interruptUnsafe()
         // One that is not ready has little to release.
         yield* Effect.raceFirst(gone.await, ready.isOpen() ? closingTime(shared) : liveSleep(cancelGrace))
+        if (!hasEnded) yield* lastLook
         kill()
         yield* gone.await
         yield* Fiber.await(holder)
@@ -139,8 +144,7 @@ const serve = Effect.fnUntraced(
       onStartFailed: failStart
     })
     yield* Effect.interruptible(Effect.raceFirst(ready.await, liveSleep(startTimeout)))
-    // If this thread was busy when the time ran out, the answer may be waiting to be read.
-    if (!ready.isOpen()) yield* Effect.callback<void>((resume) => nextTurn(() => resume(Effect.void)))
+    if (!ready.isOpen()) yield* lastLook
     if (!ready.isOpen()) failStart(new Error(`it was not ready within startTimeout, ${startTimeout} ms`), true)
     return yield* Effect.interruptible(Effect.never)
   },

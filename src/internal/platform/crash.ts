@@ -18,8 +18,8 @@ export const crashScript = `
     }
   }`
 
-const importer = / (?:imported )?from ['"]?(?:\/?data:text\/javascript,\S+|\S*\[eval\]['"]?)/g
-const frame = /\n\s+at .*(?:data:text\/javascript,|\[eval\]).*/g
+const importer = / (?:imported )?from ['"]?(?:\/?data:text\/javascript,\S+|[^\n]*\[eval\]['"]?)/g
+const frame = /\n\s+at .*(?:data:text\/javascript,|\[eval\]|\$deno\$eval).*/g
 
 /** Takes a worker's boot script out of an error's message and stack: a runtime names it by its whole text. */
 export const withoutScript = (error: unknown): unknown => {

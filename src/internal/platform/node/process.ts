@@ -10,25 +10,32 @@ import { inheritable } from "./flags.ts"
 import { environment, processFlags } from "./options.ts"
 import { PipeLink } from "./pipeLink.ts"
 import { runtime } from "./runtime.ts"
-import { processScript, toDataUrl } from "./scripts.ts"
+import { processScript } from "./scripts.ts"
 
 const outputNames = ["stdout", "stderr"] as const
 /** How long the pipes of a process that has exited stay open. One that it started in another group may hold them. */
 const pipePatience = 500
 
+/** Deno looks for its configuration from the main module upwards, and a process that has none from where it starts. */
+const denoProject = (): URL | undefined => {
+  const main: string | undefined = Reflect.get(globalThis, "Deno")?.mainModule
+  return main?.startsWith("file:") ? new URL(".", main) : undefined
+}
+
 const start = (plan: Plan, claimFile: number): ChildProcess => {
   const { argv, boot, cancelGrace, env, readers } = plan
   const isRead = outputNames.map((name) => readers[name] !== undefined)
-  const given = JSON.stringify({ argv, boot, isRead, grace: Math.min(cancelGrace, 5000) })
+  const given = JSON.stringify({ argv, boot, cwd: process.cwd(), isRead, grace: Math.min(cancelGrace, 5000) })
   const flags = processFlags(plan)
   const { NODE_OPTIONS } = process.env
   const native = spawn(
     process.execPath,
-    // Deno cannot `import()` under `--eval`.
+    // Deno cannot `import()` under its imitation of `--eval`.
     runtime === "Deno"
-      ? ["run", "--allow-all", ...flags, toDataUrl(processScript).href, given]
+      ? ["eval", ...flags, processScript, given]
       : [...flags, "--eval", processScript, given],
     {
+      cwd: denoProject(),
       env: environment({ NODE_OPTIONS: NODE_OPTIONS && inheritable(NODE_OPTIONS.split(" ")).join(" "), ...env }),
       stdio: [
         "ignore",

@@ -14,6 +14,11 @@ const shared = `${crashScript}
   const builtin = process.getBuiltinModule
   builtin("node:module").enableCompileCache?.()
   const setArgv = (argv) => process.argv.splice(1, Infinity, ...(argv ? ["[worker]", ...argv] : []))
+  const dropEvalGlobals = () => {
+    const isPreloaded = (name) => !process.versions.bun && Object.keys(globalThis).includes(name)
+    const modules = builtin("node:module").builtinModules.filter((name) => !/^(console|crypto|process)$/.test(name) && !isPreloaded(name))
+    for (const name of ["require", "module", "exports", "__dirname", "__filename", ...modules]) Reflect.deleteProperty(globalThis, name)
+  }
   const divert = (name, send) => {
     const stream = process[name], write = stream.write
     stream.write = (chunk, encoding, done = encoding) => {
@@ -43,14 +48,18 @@ export const threadScript = `${shared}
       for (let size; (size = Atomics.load(unread, index)) > ${mostUnread}; ) Atomics.wait(unread, index, size, 100)
     })
   }
-  if (!isNode) Object.assign(console, new (builtin("node:console").Console)(process.stdout, process.stderr))
+  if (!isNode) {
+    dropEvalGlobals()
+    Object.assign(console, new (builtin("node:console").Console)(process.stdout, process.stderr))
+  }
   try {
     await (${bootScript})(boot, port)
   } catch (error) {
     if (isNode) throw error
     port.port.postMessage({ crash: crashOf(error) })
     process.exit(1)
-  }`
+  }
+//# sourceURL=effect-executor`
 
 /** Ends the process and whatever it has started. */
 const killGroup = `process.kill(process.platform === "win32" ? process.pid : -process.pid, "SIGKILL")`
@@ -71,13 +80,12 @@ const watchdog = `
  *   goes to the parent instead, which keeps it as it keeps its own.
  */
 export const processScript = `(async () => {${shared}
-  const { argv, boot, grace, isRead } = JSON.parse(process.argv.pop())
+  const { argv, boot, cwd, grace, isRead } = JSON.parse(process.argv.pop())
   const { fstatSync, writeSync } = builtin("node:fs")
   setArgv(argv)
+  if (process.versions.deno) process.chdir(cwd)
   process.execArgv.splice(process.execArgv.lastIndexOf("--eval") >>> 0)
-  for (const name of ["require", "module", "exports", "__dirname", "__filename", ...builtin("node:module").builtinModules]) {
-    if (!["console", "crypto", "process"].includes(name)) Reflect.deleteProperty(globalThis, name)
-  }
+  dropEvalGlobals()
 
   for (const signal of ["SIGTERM", "SIGINT", "SIGHUP"]) process.on(signal, () => {})
   const tell = (text) => {
@@ -87,6 +95,11 @@ export const processScript = `(async () => {${shared}
   }
   const tellCrash = (error) => tell(JSON.stringify(crashOf(error)))
   process.on("uncaughtExceptionMonitor", (error) => process.listenerCount("uncaughtException") || tellCrash(error))
+  if (process.versions.bun) {
+    process.on("unhandledRejection", (error) => {
+      if (process.listenerCount("unhandledRejection") === 1) throw error
+    })
+  }
   process.on("exit", () => tell("") || ${killGroup})
 
   const pause = new Int32Array(new SharedArrayBuffer(4))
@@ -115,8 +128,5 @@ export const processScript = `(async () => {${shared}
     tellCrash(error)
     process.exit(1)
   }
-})()`
-
-/** A module rather than an `eval` script, so that `--import` loaders apply and `--input-type` does not. */
-export const toDataUrl = (script: string): URL =>
-  new URL(`data:text/javascript,${encodeURIComponent(`${script}\n//# sourceURL=effect-executor`)}`)
+})()
+//# sourceURL=effect-executor`

@@ -7,7 +7,7 @@ import { type Crash, errorOf, withoutScript } from "../crash.ts"
 import { threadOptions, withoutRefusedFlags } from "./options.ts"
 import { portOf } from "./port.ts"
 import { runtime } from "./runtime.ts"
-import { pieceOverhead, threadScript, toDataUrl } from "./scripts.ts"
+import { pieceOverhead, threadScript } from "./scripts.ts"
 
 type Notice = { readonly crash: Crash } | { readonly name: OutputName; readonly bytes: Uint8Array }
 
@@ -18,9 +18,11 @@ export const launchThread = (plan: Plan): Child => {
   /** How far the thread's stdout and stderr are ahead of their readers. */
   const unread = new Int32Array(new SharedArrayBuffer(8))
   const isRead = [readers.stdout !== undefined, readers.stderr !== undefined]
+  // A module rather than an `eval` script, so that `--import` loaders apply and `--input-type` does not.
+  const entry = new URL(`data:text/javascript,${encodeURIComponent(threadScript)}`)
   let native: Worker
   try {
-    native = new Worker(toDataUrl(threadScript), {
+    native = new Worker(entry, {
       name,
       ...threadOptions(plan),
       workerData: { argv, boot, isNode: runtime === "Node", isRead, port: { port: port2, memory }, unread },

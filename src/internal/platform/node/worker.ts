@@ -19,6 +19,8 @@ const joinThread = ({ memory, port }: ThreadPort, close: () => void): Transport 
 }
 
 const memoryInUse = (): number => {
+  // Bun walks its whole heap for the statistics. This figure, buffers included, is from its last collection.
+  if (process.versions.bun) return process.memoryUsage().heapUsed
   const { external_memory, used_heap_size } = process.getBuiltinModule("node:v8").getHeapStatistics()
   return used_heap_size + external_memory
 }
