@@ -11,7 +11,10 @@ import { once } from "node:events"
 import tasks, { countPrimes } from "../tasks.ts"
 import { startPostgres } from "./servers.ts"
 
-const ownStore = Effect.acquireRelease(Effect.promise(startPostgres), (server) => Effect.promise(server.dispose))
+const ownStore = Effect.acquireRelease(
+  Effect.promise(() => startPostgres()),
+  (server) => Effect.promise(server.dispose)
+)
 
 const startNode = (name: string, url: string): Effect.Effect<ChildProcess, never, Scope.Scope> =>
   Effect.acquireRelease(
