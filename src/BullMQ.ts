@@ -7,32 +7,37 @@
  * It needs the optional packages `bullmq`, and `ioredis` or `pg`.
  */
 import type * as ByteSize from "effect/ByteSize"
+import * as Context from "effect/Context"
 import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import * as Predicate from "effect/Predicate"
 import type { NoInfer } from "effect/Types"
-import type { ExecutionError, InvalidOptionsError } from "./errors.ts"
-import { Executor } from "./Executor.ts"
+import type { ExecutionError, InvalidOptionsError, RejectedError } from "./errors.ts"
+import { Executor, type SubmitOptions } from "./Executor.ts"
 import * as check from "./internal/check.ts"
 import { type Address, addressOf, type Connection } from "./internal/cluster/address.ts"
 import * as Backend from "./internal/cluster/backend.ts"
-import * as Node from "./internal/cluster/node.ts"
+import { type Health, serve } from "./internal/cluster/node.ts"
 import { loadStore } from "./internal/cluster/store.ts"
-import type { TaskSetDefinition } from "./internal/task.ts"
+import { isCall, type TaskSetDefinition } from "./internal/task.ts"
 import { defineWorkers } from "./internal/pool/backend.ts"
 import { checkData, taskSetOf } from "./internal/fibers/thisThread.ts"
+import type * as Task from "./Task.ts"
 import type { TaskSet } from "./TaskSet.ts"
 import type { Workers } from "./Workers.ts"
 
 export type { Connection } from "./internal/cluster/address.ts"
+export type { Health } from "./internal/cluster/node.ts"
 
 /** The options that both sides take. */
 export interface Options {
   /** The name of the shared queue. It cannot contain a colon. */
   readonly queue: string
   readonly connection: Connection
-  /** How long the store may be out of reach before that is an error. The default is 30 seconds. */
+  /** What every Redis key starts with, or the PostgreSQL schema. The defaults are BullMQ's, `bull` and `bullmq`. */
+  readonly prefix?: string | undefined
+  /** How long the store may be out of reach, or refuse a job, before that is an error. The default is 30 seconds. */
   readonly startTimeout?: Duration.Input | undefined
   /** The most bytes of one payload, or on a node of one result. The default is 16 MiB. */
   readonly maxMessageSize?: ByteSize.Input | undefined
@@ -42,7 +47,7 @@ export interface Options {
 export interface WorkersOptions<Data = void> extends Options {
   /** How long a cancellation waits for the node to confirm it. The default is 5 seconds. */
   readonly cancelGrace?: Duration.Input | undefined
-  /** How long a finished job stays in the store. The default is 1 hour. */
+  /** How long a result that nobody has read stays in the store. The default is 1 hour. */
   readonly keepResults?: Duration.Input | undefined
   /** The set's start-up data. Only `callerRuns` builds the layer on this side, so only it needs this. */
   readonly data?: Data | undefined
@@ -58,7 +63,7 @@ export interface NodeOptions extends Options {
   readonly shutdownTimeout?: Duration.Input | undefined
 }
 
-interface Common {
+interface SharedSettings {
   readonly set: TaskSetDefinition
   readonly address: Address
   readonly queue: string
@@ -66,12 +71,13 @@ interface Common {
   readonly maxMessageSize: number
 }
 
-const common = (tasks: unknown, options: Options, others: ReadonlyArray<string>): Common => {
-  check.knownFields(options, ["queue", "connection", "startTimeout", "maxMessageSize", ...others])
-  const { queue } = options
+const checkShared = (tasks: unknown, options: Options, others: ReadonlyArray<string>): SharedSettings => {
+  check.knownFields(options, ["queue", "connection", "prefix", "startTimeout", "maxMessageSize", ...others])
+  const { prefix, queue } = options
+  const isPrefix = prefix === undefined || (Predicate.isString(prefix) && prefix !== "")
   return {
     set: taskSetOf(tasks),
-    address: addressOf(options.connection),
+    address: addressOf(options.connection, check.satisfying("prefix", prefix, isPrefix, "a string that is not empty")),
     queue: check.satisfying(
       "queue",
       queue,
@@ -107,8 +113,8 @@ export const workers = <Names extends string, Data>(
   defineWorkers({
     spawn: undefined,
     open: Effect.fnUntraced(function* (host) {
-      const terms = yield* check.checked(() => {
-        const shared = common(tasks, options, ["cancelGrace", "keepResults", "data"])
+      const settings = yield* check.checked(() => {
+        const shared = checkShared(tasks, options, ["cancelGrace", "keepResults", "data"])
         return {
           ...shared,
           data: options.data === undefined ? undefined : checkData(shared.set, options.data),
@@ -116,9 +122,46 @@ export const workers = <Names extends string, Data>(
           keepResults: check.period("keepResults", options.keepResults ?? "1 hour")
         }
       })
-      return yield* Backend.open(host, yield* loadStore(terms.address), terms)
+      return yield* Backend.open(host, yield* loadStore(settings.address), settings)
     })
   })
+
+/**
+ * Hands a task to the cluster for good. It succeeds once the job is stored, and from then on neither closing
+ * the executor nor killing this process withdraws it. Nobody reads its result; its node logs a failure.
+ *
+ * It is admitted like any task. Where it does not reach BullMQ, on other workers or under `callerRuns`, it
+ * runs to its end first, and can fail with the task's own error.
+ *
+ * @example
+ * ```ts
+ * import { Effect } from "effect"
+ * import { Executor } from "effect-executor"
+ * import * as BullMQ from "effect-executor/BullMQ"
+ * import { sendInvoice } from "./tasks.ts"
+ *
+ * const checkOut = Effect.gen(function* () {
+ *   yield* BullMQ.handOff(yield* Executor.Executor, sendInvoice({ order: 17 }))
+ * })
+ * ```
+ */
+export const handOff = <PA, PE, Names extends string, E, A2 = PA, E2 = PE, R = never>(
+  executor: Executor<PA, PE, Names>,
+  call: Task.Call<unknown, E, NoInfer<Names>>,
+  options?: SubmitOptions<A2, E2, R>
+): Effect.Effect<void, NoInfer<E | E2> | RejectedError | ExecutionError, NoInfer<R>> => {
+  const work: unknown = isCall(call) ? new Backend.HandedOffCall(call.task, call.payload) : call
+  return Effect.asVoid(executor.run<unknown, E, never, A2, E2, R>(work as never, options))
+}
+
+/** The service that a node's layer provides. */
+export interface Node {
+  /** The node's state now. A readiness probe should pass only while `status` is `"ready"`. */
+  readonly health: Effect.Effect<Health>
+}
+
+/** The key of the running node. */
+export const Node: Context.Service<Node, Node> = Context.Service("effect-executor/BullMQ/Node")
 
 /**
  * Makes this process a node. It pulls only as many tasks as the local `Executor` can run, and drains
@@ -143,15 +186,16 @@ export const workers = <Names extends string, Data>(
 export const node = (
   tasks: TaskSet<string, never>,
   options: NodeOptions
-): Layer.Layer<never, InvalidOptionsError | ExecutionError, Executor> =>
-  Layer.effectDiscard(
+): Layer.Layer<Node, InvalidOptionsError | ExecutionError, Executor> =>
+  Layer.effect(
+    Node,
     Effect.gen(function* () {
-      const terms = yield* check.checked(() => ({
-        ...common(tasks, options, ["lockDuration", "maxAttempts", "shutdownTimeout"]),
+      const settings = yield* check.checked(() => ({
+        ...checkShared(tasks, options, ["lockDuration", "maxAttempts", "shutdownTimeout"]),
         lockDuration: Math.ceil(check.period("lockDuration", options.lockDuration ?? 10_000)),
         maxAttempts: check.integer("maxAttempts", options.maxAttempts ?? 3, 1),
         shutdownTimeout: check.millis("shutdownTimeout", options.shutdownTimeout ?? 30_000)
       }))
-      yield* Node.serve(yield* loadStore(terms.address), yield* Executor, terms)
+      return { health: yield* serve(yield* loadStore(settings.address), yield* Executor, settings) }
     })
   )

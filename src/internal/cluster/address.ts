@@ -3,73 +3,77 @@
  */
 import * as Predicate from "effect/Predicate"
 import * as Redacted from "effect/Redacted"
-import { InvalidOptionsError } from "../../errors.ts"
+import { type DriverOptions, type Reading, refuse, refuseUrl } from "./driverOptions.ts"
+import { readPostgresOptions, readPostgresPool } from "./postgresOptions.ts"
+import { isRedisUrl, readRedisClient, readRedisOptions } from "./redisOptions.ts"
 
 /**
- * A `redis://`, `rediss://` or `postgres://` URL, ioredis's options, or node-postgres's options under
- * `postgres`.
+ * A `redis://`, `rediss://` or `postgres://` URL, ioredis's options, node-postgres's options under
+ * `postgres`, or the application's own ioredis client or node-postgres pool. A URL, and any value among
+ * the options, may be `Redacted`.
  */
 export type Connection =
   | string
   | Redacted.Redacted<string>
   | { readonly host?: string; readonly port?: number; readonly [option: string]: unknown }
-  | { readonly postgres: Readonly<Record<string, unknown>> }
+  | { readonly postgres: object }
+  | { readonly isCluster: boolean; duplicate(): unknown }
+  | { readonly totalCount: number; connect(): unknown }
 
-export interface Address {
-  readonly kind: "Redis" | "PostgreSQL"
-  /** For the driver. */
-  readonly options: Readonly<Record<string, unknown>>
-  /** Such as `Redis at 127.0.0.1:6379`. */
-  readonly label: string
+export interface Address extends Reading {
   /** A driver's error may hold the command that failed, password and all, so only its text and code are kept. */
-  scrub(error: unknown): Error
+  readonly scrub: (error: unknown) => Error
 }
 
-const refuse = (problem: string): never => {
-  // The value is never shown.
-  throw new InvalidOptionsError({
-    field: "connection",
-    message: `connection ${problem}. Give a redis://, rediss:// or postgres:// URL, ioredis's options, or { postgres: options }`
-  })
+/** Not by its prototype's identity, which differs in a `node:vm` context such as jest's. */
+const isPlain = (value: unknown): value is DriverOptions =>
+  Predicate.isObject(value) && Object.getPrototypeOf(Object.getPrototypeOf(value) ?? Object.prototype) === null
+
+/** Opens every `Redacted`, and leaves out options that are undefined. A pool's options hide their password from `entries`. */
+const reveal = (value: unknown, depth = 0): unknown => {
+  if (Redacted.isRedacted(value)) return reveal(Redacted.value(value), depth)
+  if (!isPlain(value) || depth > 2) return value
+  const names = Object.getOwnPropertyNames(value).filter((name) => value[name] !== undefined)
+  return Object.fromEntries(names.map((name) => [name, reveal(value[name], depth + 1)]))
 }
 
-const fromUrl = (text: string): [Address["kind"], Record<string, unknown>] => {
-  if (!URL.canParse(text)) return refuse("is not a URL; a password's special characters must be percent-encoded")
-  const { protocol } = new URL(text)
-  if (protocol === "redis:" || protocol === "rediss:") return ["Redis", { url: text }]
-  if (protocol === "postgres:" || protocol === "postgresql:") return ["PostgreSQL", { connectionString: text }]
-  return refuse("is a URL of another kind")
+const isPostgresUrl = (text: unknown): boolean => /^\s*(postgres|postgresql|socket):/i.test(String(text))
+
+const read = (given: unknown, prefix: string | undefined): Reading => {
+  if (Predicate.isString(given))
+    return isPostgresUrl(given) || isRedisUrl(given) ? read({ url: given }, prefix) : refuseUrl()
+  if (!isPlain(given)) {
+    if (Predicate.hasProperty(given, "defineCommand")) return readRedisClient(given, prefix)
+    if (Predicate.hasProperty(given, "totalCount")) return readPostgresPool(given, prefix)
+    return refuse("is not a URL, plain options, an ioredis client or a node-postgres Pool")
+  }
+  if (!("postgres" in given)) {
+    const isPostgres = "connectionString" in given || isPostgresUrl(given.url)
+    return (isPostgres ? readPostgresOptions : readRedisOptions)(given, prefix)
+  }
+  const { postgres, ...others } = given
+  const inner = Predicate.isString(postgres) ? { connectionString: postgres } : postgres
+  const reading = isPlain(inner) ? readPostgresOptions(inner, prefix) : read(inner, prefix)
+  const strays = Object.keys(others).map(
+    (name) => `${JSON.stringify(name)} has no effect beside "postgres": move it inside`
+  )
+  return { ...reading, warnings: [...reading.warnings, ...strays] }
 }
 
-const fromOptions = (options: unknown): [Address["kind"], Record<string, unknown>] => {
-  const inner = Predicate.hasProperty(options, "postgres") ? options.postgres : options
-  // A client of the user's could not be closed, nor set to retry as this needs.
-  if (!Predicate.isObject(inner) || Object.getPrototypeOf(inner) !== Object.prototype)
-    return refuse("is not a URL or plain options")
-  return [inner !== options || "connectionString" in inner ? "PostgreSQL" : "Redis", inner]
+const secretsOf = ({ connectionString, password, sentinelPassword }: DriverOptions): Array<string> => {
+  const inUrl = /^[^/]*\/\/[^:/]*:([^/]*)@|[?&]password=([^&]*)/.exec(String(connectionString))?.slice(1) ?? []
+  const decoded = inUrl.map((text = "") =>
+    new URLSearchParams(`_=${text.replace(/[+&]/g, encodeURIComponent)}`).get("_")
+  )
+  return [password, sentinelPassword, ...inUrl, ...decoded].filter(Predicate.isString).filter((text) => text !== "")
 }
-
-const decoded = (text: string): string =>
-  new URLSearchParams(`text=${text.replaceAll("+", "%2B").replaceAll("&", "%26")}`).get("text")!
 
 /** Throws `InvalidOptionsError`. */
-export const addressOf = (connection: Connection): Address => {
-  const given: unknown = Redacted.isRedacted(connection) ? Redacted.value(connection) : connection
-  const [kind, options] = Predicate.isString(given) ? fromUrl(given.trim()) : fromOptions(given)
-  const text = options.url ?? options.connectionString
-  const url = Predicate.isString(text) && URL.canParse(text) ? new URL(text) : undefined
-  const secrets = [
-    options.password,
-    url?.password,
-    url && decoded(url.password),
-    url?.searchParams.get("password")
-  ].filter((secret): secret is string => Predicate.isString(secret) && secret !== "")
-  const place =
-    url?.host ?? options.path ?? `${options.host ?? "localhost"}:${options.port ?? (kind === "Redis" ? 6379 : 5432)}`
+export const addressOf = (connection: Connection, prefix: string | undefined): Address => {
+  const reading = read(reveal(connection), prefix)
+  const secrets = secretsOf(reading.options)
   return {
-    kind,
-    options,
-    label: `${kind} at ${place}`,
+    ...reading,
     scrub(error) {
       const code = Predicate.hasProperty(error, "code") ? error.code : undefined
       const message = (Predicate.isError(error) ? error.message : String(error)) || String(code)

@@ -1,107 +1,141 @@
 /**
- * Workers whose one task is a job in the shared queue. They share one connection, made by the first to start.
+ * Workers whose one task is a job in the shared queue. They share one link, which the first to start opens.
  */
-import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import * as Scope from "effect/Scope"
-import { codecOf, Uncodable } from "../codec/codec.ts"
-import { spanIn } from "../origin.ts"
-import type { Call, TaskSetDefinition } from "../task.ts"
-import type { Backend, Host, Runner, Supervisor } from "../pool/backend.ts"
+import { codecFailure, codecOf } from "../codec/codec.ts"
 import { makeCallerRunner, refuseClosures } from "../fibers/thisThread.ts"
+import { onLiveClock } from "../liveClock.ts"
+import { spanIn } from "../origin.ts"
+import type { Backend, Host, Runner, Supervisor } from "../pool/backend.ts"
+import { Call, type TaskSetDefinition } from "../task.ts"
 import { encodeJob, type Stored } from "./envelope.ts"
-import { connecting, type Store } from "./store.ts"
-import { openSubmitter, type Submitter, type Terms as SubmitterTerms } from "./submitter.ts"
+import { Link } from "./link.ts"
+import type { Store } from "./store.ts"
+import { Submitter, type SubmitterSettings } from "./submitter.ts"
 
-export interface Terms extends Omit<SubmitterTerms, "fail"> {
+export interface BackendSettings extends SubmitterSettings {
+  readonly queue: string
   readonly set: TaskSetDefinition
   readonly data: unknown
   readonly maxMessageSize: number
 }
 
-const runnerFor = (
-  supervisor: Supervisor,
-  submitter: Submitter,
-  host: Host,
-  { maxMessageSize, set }: Terms
-): Runner => {
-  let cancel: () => void
-  return {
-    start(assignment) {
-      const { context, isWatched, priority, timeout, work } = assignment
-      const { name, payload } = work as Call
-      const codec = codecOf(set.tasks.get(name)!)
-      let data: Stored
-      try {
-        data = encodeJob(codec, payload, maxMessageSize, {
-          span: spanIn(context),
-          timeout: timeout === Infinity ? undefined : timeout
-        })
-      } catch (problem) {
-        return new Uncodable("payload", problem).toExit(host.fail, name)
-      }
-      let isWaitedOn = isWatched
-      const began = (): void => {
-        if (!isWaitedOn) return
-        isWaitedOn = false
-        supervisor.began(assignment)
-      }
-      cancel = submitter.submit({
-        codec,
-        data,
-        priority,
-        began,
-        isWaitedOn: () => isWaitedOn,
-        finished(exit) {
-          // The event may have been missed, but a result proves a start.
-          if (Exit.isSuccess(exit)) began()
-          supervisor.finished(assignment, exit)
-        }
-      })
-      return undefined
-    },
-    recall: () => false,
-    interrupt: () => cancel()
-  }
-}
+/** A call that is done, for its submitter, once it is stored. To any other kind of worker it is a call like any. */
+export class HandedOffCall extends Call {}
 
-export const open = Effect.fnUntraced(function* (host: Host, store: Store, terms: Terms): Effect.fn.Return<Backend> {
-  const scope = Scope.makeUnsafe()
-  let shared: Deferred.Deferred<Submitter, Error> | undefined
-  // In a fiber of its own: the worker that asks first may be retired while others still wait.
-  const connect = Effect.uninterruptibleMask((restore) => {
-    if (shared !== undefined) return restore(Deferred.await(shared))
-    const attempt = (shared = Deferred.makeUnsafe())
-    return connecting(store, terms.startTimeout, openSubmitter(store, { ...terms, fail: host.fail })).pipe(
-      Effect.onError(() => Effect.sync(() => (shared = undefined))),
-      Deferred.into(attempt),
-      Scope.provide(scope),
-      Effect.forkIn(scope),
-      Effect.andThen(restore(Deferred.await(attempt)))
+/** For this long after callers were told of an outage, those who queued behind them get only a second more. */
+const aftermathMillis = 3000
+
+export const open = Effect.fnUntraced(function* (
+  host: Host,
+  store: Store,
+  settings: BackendSettings
+): Effect.fn.Return<Backend> {
+  const { maxMessageSize, queue, set, startTimeout } = settings
+  const link = new Link(
+    store,
+    { queue, side: "submitter", recoverWithin: startTimeout },
+    yield* Effect.context<never>()
+  )
+  let submitter: Submitter | undefined
+  let gaveUpAt = -Infinity
+  let forgottenWithdrawn = 0
+
+  const runnerFor = (supervisor: Supervisor, submitter: Submitter): Runner => {
+    let cancel: () => void
+    return {
+      start(assignment) {
+        const { context, isWatched, priority, timeout, work } = assignment
+        const { name, payload } = work as Call
+        const codec = codecOf(set.tasks.get(name)!)
+        let data: Stored
+        try {
+          data = encodeJob(codec, payload, maxMessageSize, {
+            span: spanIn(context),
+            timeout: timeout === Infinity ? undefined : timeout
+          })
+        } catch (problem) {
+          return codecFailure("payload", problem, host.fail, name)
+        }
+        let isWaitedOn = isWatched
+        const began = (): void => {
+          if (!isWaitedOn) return
+          isWaitedOn = false
+          supervisor.began(assignment)
+        }
+        cancel = submitter.submit({
+          codec,
+          data,
+          priority,
+          isHandedOff: work instanceof HandedOffCall,
+          began,
+          isWaitedOn: () => isWaitedOn,
+          finished(exit) {
+            // The event may have been missed, but a result proves a start.
+            if (Exit.isSuccess(exit)) began()
+            supervisor.finished(assignment, exit)
+          },
+          unreachable(error) {
+            gaveUpAt = performance.now()
+            // A worker that lived on would give each task in the pool's queue a `startTimeout` of its own, in turn.
+            supervisor.lost(error)
+          }
+        })
+        return undefined
+      },
+      recall: () => false,
+      interrupt(assignment) {
+        // Nobody has a handle to such a task, so only the end of the pool stops it.
+        if (assignment.isForgotten) forgottenWithdrawn++
+        cancel()
+      }
+    }
+  }
+
+  const serve = (supervisor: Supervisor): Effect.Effect<void> => {
+    const shared = (submitter ??= new Submitter(link, settings, host.fail))
+    const isAftermath = performance.now() - gaveUpAt < aftermathMillis
+    return Effect.match(link.untilConnected(Math.min(startTimeout, isAftermath ? 1000 : Infinity)), {
+      onSuccess: () => supervisor.ready(runnerFor(supervisor, shared)),
+      onFailure: (cause) =>
+        supervisor.lost(
+          host.fail({ _tag: "WorkerStartFailed", cause }, `could not connect to ${store.label}: ${cause.message}`),
+          true
+        )
+    })
+  }
+
+  const close = Effect.gen(function* () {
+    if (forgottenWithdrawn > 0) {
+      const advice = "Submit work that must outlive this process with BullMQ.handOff"
+      host.warn(
+        "withdrawn",
+        `withdrew ${forgottenWithdrawn} of execute's jobs from the shared queue as it closed. ${advice}`
+      )
+    }
+    yield* Effect.promise(async () => submitter?.close()).pipe(
+      Effect.interruptible,
+      Effect.timeoutOption(500),
+      onLiveClock
     )
+    link.close()
   })
-  const caller = yield* makeCallerRunner(host, terms.set, terms.data)
-  const refuse = refuseClosures(terms.set, "other machines")
+
+  const caller = yield* makeCallerRunner(host, set, settings.data)
+  const refuse = refuseClosures(set, "other machines")
   return {
     runInCaller: caller.runInCaller,
-    close: Effect.ensuring(caller.close, Scope.close(scope, Exit.void)),
+    close: Effect.ensuring(caller.close, close),
     keepsTimeouts: true,
     refusal: (work, isStream) =>
       isStream
         ? "runs on BullMQ, which cannot carry a stream. Return one result, or stream on a local pool"
         : refuse(work, false),
     serve: (supervisor) =>
-      Effect.match(connect, {
-        onSuccess: (submitter) => supervisor.ready(runnerFor(supervisor, submitter, host, terms)),
-        onFailure: (cause) =>
-          supervisor.lost(
-            host.fail(
-              { _tag: "WorkerStartFailed", cause },
-              `could not connect to ${store.address.label}: ${cause.message}`
-            ),
-            true
-          )
-      }).pipe(Effect.andThen(Effect.never))
+      Effect.andThen(
+        Effect.suspend(() => serve(supervisor)),
+        Effect.never
+      )
   }
 })

@@ -3,195 +3,249 @@
  * store about each, less and less often, makes sure that none is waited for in vain.
  */
 import type * as Bull from "bullmq"
-import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import type * as Scope from "effect/Scope"
 import { randomBytes } from "node:crypto"
+import type { ExecutionError } from "../../errors.ts"
 import type { TaskCodec } from "../codec/codec.ts"
 import type { AnyExit, Fail } from "../pool/backend.ts"
 import { Adder } from "./adder.ts"
-import { decodeFailure, decodeResult, type Stored } from "./envelope.ts"
-import { controlQueue, listen, open, type Store } from "./store.ts"
+import { decodeFailure, decodeResult, isInLog, jobOptions, largeResult, type Stored } from "./envelope.ts"
+import { listen, measureDepth, sweep } from "./housekeeping.ts"
+import type { Link } from "./link.ts"
+import { ReadResults } from "./readResults.ts"
+import type { Session } from "./session.ts"
+import { everyTick, tickMillis } from "./silence.ts"
 
-const tickMillis = 200
-/** The most ticks between two questions about one job. */
-const longestGap = 16
+/** The longest pause between two questions about one job. */
+const longestGapMillis = 3000
 
-export interface Terms {
-  readonly queue: string
-  readonly fail: Fail
+/** Durations are in milliseconds. */
+export interface SubmitterSettings {
   readonly startTimeout: number
   readonly cancelGrace: number
-  /** In milliseconds. */
   readonly keepResults: number
 }
 
+/** Exactly one of `finished` and `unreachable` is called, and never from inside `submit` or its cancellation. */
 export interface Request {
   readonly codec: TaskCodec
   readonly data: Stored
   readonly priority: number
+  /** It succeeds as soon as it is stored, and is then no longer this submitter's. */
+  readonly isHandedOff: boolean
   /** Whether anyone may still be waiting to hear `began`. */
   isWaitedOn(): boolean
   began(): void
   finished(exit: AnyExit): void
+  /** The store has been out of reach for `startTimeout`. */
+  unreachable(error: ExecutionError): void
 }
 
 interface Pending extends Request {
   readonly id: string
-  isStored: boolean
+  /** After `sent`, the store may have it, though it has not said so. */
+  stage: "unsent" | "sent" | "stored"
   /** A command about it is under way. */
   isBusy: boolean
-  /** These three are in ticks. */
+  /** Its caller has been told, and it is here only to be withdrawn. */
+  isSettled: boolean
+  /** Its data says that it is cancelled. */
+  isFlagged: boolean
+  /** Why the last command about it failed, if it did. */
+  setback: { readonly error: unknown; readonly isRefusal: boolean } | undefined
   readonly sentAt: number
-  askAt: number
+  /** Since when, or from when, it needs an answer from the store. */
+  dueAt: number
   cancelledAt: number | undefined
 }
 
-/** In BullMQ a lower number runs sooner and 0 before all, so our 0 goes in the middle of its range. */
-const toBullPriority = (priority: number): number => Math.min(Math.max(2 ** 20 - Math.round(priority), 1), 2 ** 21 - 1)
-
 export class Submitter {
-  private readonly store: Store
-  private readonly queue: Bull.Queue
-  private readonly control: Bull.IQueueBackend
+  private readonly link: Link
+  private readonly settings: SubmitterSettings
+  private readonly fail: Fail
   private readonly adder: Adder
-  private readonly terms: Terms
+  private readonly read: ReadResults
   private readonly pending = new Map<string, Pending>()
   private readonly prefix = randomBytes(9).toString("base64url")
+  private readonly stopTicking: () => void
   private serial = 0
-  /** Time is counted in ticks, so that a blocked event loop here is not taken for a silent store. */
-  private tick = 0
-  private heardAt = 0
-  private lastError: unknown = undefined
+  /** By the ticks' clock, so that a blocked event loop here is not taken for a silent store. */
+  private now = 0
+  /** The current run of refused jobs, which no stored one has broken. */
+  private refusals = { since: 0, until: -Infinity }
 
-  constructor(store: Store, queue: Bull.Queue, terms: Terms) {
-    this.store = store
-    this.queue = queue
-    this.control = queue.getBackend().forQueue(controlQueue(terms.queue))
-    this.adder = new Adder(queue)
-    this.terms = terms
-    queue.on("error", (error) => (this.lastError = error))
+  constructor(link: Link, settings: SubmitterSettings, fail: Fail) {
+    this.link = link
+    this.settings = settings
+    this.fail = fail
+    this.adder = new Adder(link)
+    this.read = new ReadResults(link)
+    this.stopTicking = everyTick((elapsed) => this.onTick(elapsed))
+    listen(link, "now", (event) => this.onEvent(event))
+    sweep(link, settings.keepResults)
+    measureDepth(link)
+    link.subscribe(() => {
+      for (const job of this.pending.values()) job.dueAt = Math.min(job.dueAt, this.now)
+    })
   }
 
-  /** Gives the function that cancels the job. `finished` follows in every case, and never from inside this call. */
+  /** Gives the function that cancels the job. */
   submit(request: Request): () => void {
-    const id = `${this.prefix}-${++this.serial}`
     const job: Pending = {
       ...request,
-      id,
-      isStored: false,
+      id: `${this.prefix}-${++this.serial}`,
+      stage: "unsent",
       isBusy: false,
-      sentAt: this.tick,
-      askAt: this.tick + 2,
+      isSettled: false,
+      isFlagged: false,
+      setback: undefined,
+      sentAt: this.now,
+      dueAt: this.now,
       cancelledAt: undefined
     }
-    this.pending.set(id, job)
+    this.pending.set(job.id, job)
     void this.attend(job)
     return () => {
-      job.cancelledAt = this.tick
+      job.cancelledAt = this.now
+      queueMicrotask(() => (job.stage === "unsent" ? this.finish(job, Exit.interrupt()) : void this.attend(job)))
+    }
+  }
+
+  /** Removes the results that were read, if the store answers. */
+  close(): Promise<void> {
+    this.stopTicking()
+    return this.read.remove(Infinity)
+  }
+
+  private onEvent({ event, failedReason, jobId, returnvalue }: Record<string, string>): void {
+    const job = this.pending.get(jobId)
+    if (job === undefined || job.isHandedOff) return
+    if (event === "active" && !job.isSettled) job.began()
+    else if (event === "failed") this.finishRead(job, decodeFailure(failedReason, this.fail))
+    else if (event !== "completed") return
+    else if (!isInLog(returnvalue)) this.finishWithResult(job, returnvalue)
+    else {
+      job.dueAt = Math.min(job.dueAt, this.now)
       void this.attend(job)
     }
   }
 
-  onEvent({ event, failedReason, jobId, returnvalue }: Record<string, string>): void {
-    const job = this.pending.get(jobId)
-    if (job === undefined) return
-    if (event === "active") job.began()
-    else if (event === "completed") this.finish(job, decodeResult(job.codec, returnvalue, this.terms.fail))
-    else if (event === "failed") this.finish(job, decodeFailure(failedReason, this.terms.fail))
-  }
-
-  onTick(): void {
-    const { cancelGrace, startTimeout } = this.terms
-    const since = (tick: number): number => (this.tick - tick) * tickMillis
-    this.tick++
+  private onTick(elapsed: number): void {
+    const { cancelGrace, startTimeout } = this.settings
+    this.now += elapsed
     for (const job of [...this.pending.values()]) {
-      if (job.cancelledAt !== undefined && since(job.cancelledAt + 1) >= cancelGrace) this.finish(job, Exit.interrupt())
-      else if (job.isBusy || job.askAt <= this.tick || job.cancelledAt !== undefined || !job.isStored) {
-        if (since(Math.max(this.heardAt, job.sentAt, job.isStored ? job.askAt : 0)) >= startTimeout) this.giveUp(job)
-        else void this.attend(job)
-      }
+      const { cancelledAt, dueAt } = job
+      if (cancelledAt === undefined && this.now - dueAt >= startTimeout) this.giveUp(job)
+      else if (cancelledAt !== undefined && this.now - cancelledAt >= cancelGrace + tickMillis)
+        this.abandon(job, () => job.finished(Exit.interrupt()))
+      if (cancelledAt !== undefined || dueAt <= this.now) void this.attend(job)
     }
+    void this.read.remove()
   }
 
   private finish(job: Pending, exit: AnyExit): void {
-    if (this.pending.delete(job.id)) job.finished(exit)
+    if (this.pending.delete(job.id) && !job.isSettled) job.finished(exit)
+  }
+
+  private finishRead(job: Pending, exit: AnyExit, isLarge = false): void {
+    this.read.add(job.id, isLarge)
+    this.finish(job, exit)
+  }
+
+  private finishWithResult(job: Pending, json: string): void {
+    this.finishRead(job, decodeResult(job.codec, json, this.fail), json.length > largeResult)
+  }
+
+  /** Tells the caller now. The job is withdrawn whenever the store is back. */
+  private abandon(job: Pending, tell: () => void): void {
+    const mustTell = this.pending.has(job.id) && !job.isSettled
+    job.isSettled = true
+    job.cancelledAt ??= this.now
+    if (job.stage === "unsent" || job.isFlagged) this.pending.delete(job.id)
+    if (mustTell) tell()
   }
 
   private giveUp(job: Pending): void {
-    const { address } = this.store
-    const cause = address.scrub(this.lastError ?? "it does not answer")
-    const detail = `${address.label} has been out of reach for startTimeout, ${this.terms.startTimeout} ms: ${cause.message}. The task may still run`
-    // If the store comes back in time, a command that is still waiting for it withdraws the job.
-    job.cancelledAt = this.tick
-    this.finish(
-      job,
-      Exit.fail(this.terms.fail({ _tag: job.isStored ? "WorkerDied" : "WorkerStartFailed", cause }, detail))
+    const { problem, session, store } = this.link
+    const setback = session && job.setback
+    const isRefused = setback?.isRefusal === true
+    const cause = setback ? store.scrub(setback.error) : problem
+    const trouble = !isRefused ? "been out of reach" : `refused ${job.stage === "stored" ? "to tell of " : ""}the job`
+    const outlook = job.stage === "unsent" || (isRefused && job.stage === "sent") ? "" : ". The task may still run"
+    const error = this.fail(
+      { _tag: job.stage === "stored" ? "WorkerDied" : "WorkerStartFailed", cause },
+      `${store.label} has ${trouble} for startTimeout, ${this.settings.startTimeout} ms: ${cause.message}${outlook}`
     )
+    this.abandon(job, () => (session === undefined ? job.unreachable(error) : job.finished(Exit.fail(error))))
   }
 
   /** Takes the next step for a job. One that fails is taken again at the next tick. */
   private async attend(job: Pending): Promise<void> {
-    if (job.isBusy) return
+    const { session } = this.link
+    if (job.isBusy || session === undefined || !this.pending.has(job.id)) return
     job.isBusy = true
     try {
-      if (job.isStored) await this.ask(job)
+      if (job.stage === "stored" || job.cancelledAt !== undefined) await this.ask(job, session)
       else await this.add(job)
-      this.heardAt = this.tick
-      if (job.cancelledAt !== undefined) await this.cancel(job)
+      job.setback = undefined
+      if (job.cancelledAt !== undefined && this.pending.has(job.id)) await this.withdraw(job, session)
     } catch (error) {
-      this.lastError = error
+      job.setback = { error, isRefusal: session.isOpen }
+      if (session.isOpen) this.onRefusal(job)
     }
     job.isBusy = false
   }
 
-  /** Safe to repeat: the store keeps one job for an id. */
-  private async add(job: Pending): Promise<void> {
-    const keep = { age: Math.ceil(this.terms.keepResults / 1000) }
-    const options = {
-      jobId: job.id,
-      priority: toBullPriority(job.priority),
-      removeOnComplete: keep,
-      removeOnFail: keep
-    }
-    await this.adder.add({ name: job.codec.task.name, data: job.data, opts: options })
-    job.isStored = true
+  private onRefusal(job: Pending): void {
+    if (job.isSettled) this.pending.delete(job.id)
+    if (job.stage === "stored" || job.cancelledAt !== undefined) return
+    // Those who queued behind the first refused jobs have been waiting as long as they.
+    const since = this.now - this.refusals.until > 5 * tickMillis ? this.now : this.refusals.since
+    this.refusals = { since, until: this.now }
+    if (this.now - since >= this.settings.startTimeout) this.giveUp(job)
   }
 
-  private async ask(job: Pending): Promise<void> {
-    const { fail } = this.terms
-    const backend = this.queue.getBackend()
-    const [status, value] = (await backend.isFinished(job.id, true)) as [number, string]
-    job.askAt = this.tick + Math.min(this.tick - job.sentAt, longestGap)
-    if (status === 1) this.finish(job, decodeResult(job.codec, value, fail))
-    else if (status === 2) this.finish(job, decodeFailure(value, fail))
-    else if (status < 0) {
+  private async add(job: Pending): Promise<void> {
+    job.stage = "sent"
+    const opts = jobOptions(job.id, job.priority, this.settings.keepResults, job.isHandedOff)
+    await this.adder.add({ name: job.codec.task.name, data: job.data, opts })
+    job.stage = "stored"
+    job.dueAt = this.now + 2 * tickMillis
+    this.refusals.until = -Infinity
+    if (job.isHandedOff && job.cancelledAt === undefined) this.finish(job, Exit.void)
+  }
+
+  private async ask(job: Pending, session: Session): Promise<void> {
+    const { fail } = this
+    const [status, value] = (await session.call(({ backend }) => backend.isFinished(job.id, true))) as [number, string]
+    if (!this.pending.has(job.id)) return
+    if (status === 1 && isInLog(value)) {
+      const { logs } = await session.call(({ backend }) => backend.getJobLogs(job.id, 0, 0, false))
+      if (logs.length > 0) return this.finishWithResult(job, logs[0])
+    } else if (status === 1) return this.finishWithResult(job, value)
+    if (status === 2) return this.finishRead(job, decodeFailure(value, fail))
+    if (status !== 0) {
       const detail =
         "the job is gone from the queue: it was removed, its result expired, or the store lost it. It may have run"
-      this.finish(job, Exit.fail(fail({ _tag: "WorkerDied" }, detail)))
-    } else if (job.isWaitedOn() && (await backend.getState(job.id)) === "active" && this.pending.has(job.id))
-      job.began()
+      return this.finish(
+        job,
+        job.cancelledAt === undefined ? Exit.fail(fail({ _tag: "WorkerDied" }, detail)) : Exit.interrupt()
+      )
+    }
+    job.dueAt = this.now + Math.min(this.now - job.sentAt, longestGapMillis, this.settings.keepResults / 2)
+    if (!job.isWaitedOn() || (await session.call(({ backend }) => backend.getState(job.id))) !== "active") return
+    if (this.pending.has(job.id) && !job.isSettled) job.began()
   }
 
-  /** Repeated until the job ends, because a node that is just starting it can miss the broadcast. */
-  private async cancel(job: Pending): Promise<void> {
-    const backend = this.queue.getBackend()
-    if ((await backend.remove(job.id, false)) === 1) return this.finish(job, Exit.interrupt())
-    await backend.updateData({ id: job.id } as Bull.MinimalJob, { ...job.data, cancelled: true })
-    await this.control.publishEvent({ event: "cancel", job: job.id }, 10_000)
+  /** A job that a node has cannot be removed. Its flag keeps it from running again, and the event stops this run. */
+  private async withdraw(job: Pending, session: Session): Promise<void> {
+    if ((await session.call(({ backend }) => backend.remove(job.id, false))) === 1)
+      return this.finish(job, Exit.interrupt())
+    await session.call(async ({ backend, control }) => {
+      if (!job.isFlagged) await backend.updateData({ id: job.id } as Bull.MinimalJob, { ...job.data, cancelled: true })
+      // Repeated until the job ends, because a node that is just starting it can miss one.
+      await control.publishEvent({ event: "cancel", job: job.id }, 10_000)
+    })
+    job.isFlagged = true
   }
 }
-
-export const openSubmitter = Effect.fnUntraced(function* (
-  store: Store,
-  terms: Terms
-): Effect.fn.Return<Submitter, unknown, Scope.Scope> {
-  const queue = yield* open(() => new store.classes.Queue(terms.queue, { connection: store.connection }))
-  const submitter = new Submitter(store, queue, terms)
-  yield* listen(store, terms.queue, (event) => submitter.onEvent(event))
-  yield* Effect.acquireRelease(
-    Effect.sync(() => setInterval(() => submitter.onTick(), tickMillis)),
-    (timer) => Effect.sync(() => clearInterval(timer))
-  )
-  return submitter
-})

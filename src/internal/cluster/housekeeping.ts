@@ -1,0 +1,67 @@
+/**
+ * What every submitter and node does in the background. BullMQ removes an old result only when a later job
+ * finishes, and an event, with its copy of the result, only after 10,000 later ones.
+ */
+import type { Link } from "./link.ts"
+
+/** Events only bring news sooner than asking would, so they need not outlive a short hiccup. */
+const keepEventsMillis = 10_000
+const pageSize = 1000
+/** The field of the queue's metadata in which submitters leave their `keepResults` for the nodes. */
+const field = "effect-executor.keepResults"
+
+/** Removes what is older than `keepResults`. A node has none of its own, and follows the submitters'. */
+export const sweep = (link: Link, keepResults?: number): void => {
+  if (keepResults !== undefined) {
+    link.repeat("record keepResults", (session) =>
+      session.call(({ backend }) => backend.setQueueMeta({ [field]: keepResults })).then(() => 60_000)
+    )
+  }
+  link.repeat("remove old results", (session) =>
+    session.call(async ({ backend, trim }) => {
+      const keep = keepResults ?? Number(await backend.getQueueMetaField(field))
+      // Only submitters of an earlier release have used the queue, and they may want their results for longer.
+      if (!(keep > 0)) return 1000
+      const now = Date.now()
+      const results = Math.floor(now - keep)
+      if (await trim({ results, events: Math.max(results, now - keepEventsMillis) })) {
+        for (const state of ["completed", "failed"] as const)
+          while ((await backend.cleanJobsByState(state, results, pageSize)).length === pageSize);
+      }
+      return Math.min(Math.max(keep / 4, 250), 2000)
+    })
+  )
+}
+
+export const measureDepth = (link: Link): void =>
+  link.repeat("count the jobs", async (session) => {
+    const startedAt = performance.now()
+    const [waiting, prioritized, active] = await session.call(({ backend }) =>
+      backend.getCounts(["wait", "prioritized", "active"])
+    )
+    link.metrics.depth(waiting + prioritized, active)
+    // PostgreSQL reads every row to count them, so a long queue is counted less often.
+    return Math.min(Math.max(2000, 20 * (performance.now() - startedAt)), 30_000)
+  })
+
+/**
+ * Passes on the queue's events, from the beginning or from each session's start. Some may be missed, so they
+ * only ever bring news sooner.
+ */
+export const listen = (
+  link: Link,
+  from: "beginning" | "now",
+  onEvent: (event: Record<string, string>) => void
+): void => {
+  let cursor: string | undefined
+  link.subscribe(() => (cursor = from === "now" ? undefined : "0"))
+  link.repeat("read events", async (session) => {
+    const after = (cursor ??= await session.call(({ cursorNow }) => cursorNow()))
+    for (const [id, fields] of await session.call(({ readEvents }) => readEvents(after))) {
+      const event: Record<string, string> = {}
+      for (let i = 0; i < fields.length; i += 2) event[fields[i]] = fields[i + 1]
+      cursor = id
+      onEvent(event)
+    }
+  })
+}

@@ -1,0 +1,181 @@
+/**
+ * A submitter's or a node's lasting connection to the store: one session after another.
+ */
+import type * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import { onLiveClock } from "../liveClock.ts"
+import { type ClusterMetrics, metricsFor } from "./metrics.ts"
+import { type QueueSettings, Session } from "./session.ts"
+import type { Store } from "./store.ts"
+
+export interface LinkSettings extends QueueSettings {
+  readonly side: "node" | "submitter"
+  /** The milliseconds in which a silence must have been noticed and mended. */
+  readonly recoverWithin: number
+}
+
+const heartbeatMillis = 1000
+export const retryMillis = 500
+const repeatWarningMillis = 10_000
+
+/** Errors of a connection that waiting will not mend, unlike a store that is starting, full or failing over. */
+const isLasting = (error: Error): boolean =>
+  /^(28|3D|42|ERR_TLS|ERR_SSL)|CERT|UNABLE_TO_VERIFY/.test(String(Reflect.get(error, "code"))) ||
+  /WRONGPASS|NOAUTH|NOPERM|invalid password|DB index|SASL|not support SSL|^BullMQ: |^Redis version/.test(error.message)
+
+export class Link {
+  readonly store: Store
+  readonly metrics: ClusterMetrics
+  private readonly settings: LinkSettings
+  private readonly context: Context.Context<never>
+  private readonly listeners = new Set<(session: Session | undefined) => void>()
+  private readonly warnedAt = new Map<string, number>()
+  private state: "new" | "running" | "closed" = "new"
+  private current: Session | undefined
+  private lastError: Error | undefined
+  private endAttempt = (): void => {}
+  private endPause = (): void => {}
+
+  constructor(store: Store, settings: LinkSettings, context: Context.Context<never>) {
+    this.store = store
+    this.settings = settings
+    this.context = context
+    this.metrics = metricsFor(settings, context)
+  }
+
+  /** Undefined while the store is out of reach. */
+  get session(): Session | undefined {
+    return this.current?.isOpen ? this.current : undefined
+  }
+
+  /** Why there is no session. */
+  get problem(): Error {
+    return this.lastError ?? new Error("it does not answer")
+  }
+
+  /** `listener` hears of each new session, and with `undefined` of each loss or failed attempt, and of closing. */
+  subscribe(listener: (session: Session | undefined) => void): () => void {
+    this.listeners.add(listener)
+    return () => this.listeners.delete(listener)
+  }
+
+  /** Starts connecting if nobody has yet, and waits `millis` at most for a session. */
+  untilConnected(millis: number): Effect.Effect<void, Error> {
+    return Effect.callback<void, Error>((resume) => {
+      if (this.session !== undefined) return resume(Effect.void)
+      const unsubscribe = this.subscribe((session) => {
+        if (session === undefined && !isLasting(this.problem)) return
+        unsubscribe()
+        resume(session === undefined ? Effect.fail(this.problem) : Effect.void)
+      })
+      if (this.state === "new") void this.run()
+      else if (isLasting(this.problem)) this.endPause()
+      return Effect.sync(unsubscribe)
+    }).pipe(Effect.timeoutOrElse({ duration: millis, orElse: () => Effect.fail(this.problem) }), onLiveClock)
+  }
+
+  /** Waits for a session for as long as it takes. Gives `undefined` once the link is closed. */
+  async nextSession(): Promise<Session | undefined> {
+    while (this.state !== "closed" && this.session === undefined) {
+      await new Promise<void>((resolve) => {
+        const unsubscribe = this.subscribe(() => (unsubscribe(), resolve()))
+      })
+    }
+    return this.session
+  }
+
+  /**
+   * Takes `step` over and over on every session, pausing for the milliseconds that it gives. `purpose`
+   * completes "could not …" in the warning about a step that the store refuses.
+   */
+  repeat(purpose: string, step: (session: Session, isFirst: boolean) => Promise<number | void>): void {
+    const loop = async (session: Session): Promise<void> => {
+      for (let isFirst = true; session.isOpen;) {
+        let pause: number | void = retryMillis
+        try {
+          pause = await step(session, isFirst)
+          isFirst = false
+        } catch (error) {
+          if (session.isOpen) this.refused(purpose, error)
+        }
+        if (pause) await session.sleep(pause)
+      }
+    }
+    this.subscribe((session) => session && void loop(session))
+  }
+
+  refused(purpose: string, error: unknown): void {
+    this.warn(purpose, `could not ${purpose}, because ${this.store.label} refused: ${this.store.scrub(error).message}`)
+  }
+
+  /** Logs a warning, but not the same `topic` again within ten seconds. */
+  warn(topic: string, detail: string): void {
+    if (performance.now() - (this.warnedAt.get(topic) ?? -Infinity) < repeatWarningMillis) return
+    this.warnedAt.set(topic, performance.now())
+    this.log(Effect.logWarning, detail)
+  }
+
+  log(write: (...message: Array<unknown>) => Effect.Effect<void>, detail: string, ...more: Array<unknown>): void {
+    const { queue, side } = this.settings
+    Effect.runForkWith(this.context)(write(`A BullMQ ${side} of queue ${JSON.stringify(queue)} ${detail}`, ...more))
+  }
+
+  /** Cuts the connections without a goodbye, which a dead one would never answer. */
+  close(): void {
+    this.state = "closed"
+    this.endAttempt()
+    this.endPause()
+  }
+
+  private async run(): Promise<void> {
+    this.state = "running"
+    this.repeat("check the connection", async (session) => {
+      await session.sleep(heartbeatMillis)
+      await session.heartbeat()
+    })
+    for (let failures = 0; this.state === "running"; failures++) {
+      const startedAt = performance.now()
+      await this.runSession()
+      if (performance.now() - startedAt > heartbeatMillis) failures = 0
+      if (this.state !== "running" || failures === 0) continue
+      await new Promise<void>((resolve) => {
+        // A store may lock out whoever keeps giving it a wrong password.
+        const timer = setTimeout(resolve, isLasting(this.problem) ? 5000 : Math.min(50 * failures, retryMillis))
+        this.endPause = () => (clearTimeout(timer), resolve())
+      })
+    }
+    this.notify(undefined)
+  }
+
+  private async runSession(): Promise<void> {
+    const { driver, label, scrub } = this.store
+    const session = new Session(driver, Math.min(Math.max(this.settings.recoverWithin / 3, 2000), 10_000))
+    this.endAttempt = () => session.end(new Error("the connection was closed"))
+    const ended = new Promise<unknown>((resolve) => session.onEnd(resolve))
+    await session.open(this.settings).catch((error) => session.end(error))
+    if (session.isOpen) this.adopt(session)
+    this.lastError = scrub(await ended)
+    if (this.state !== "running") return
+    // Until the first session, the trouble goes to those who wait for it.
+    if (this.current !== undefined)
+      this.warn("connection", `has trouble with ${label}, and keeps trying: ${this.lastError.message}`)
+    this.notify(undefined)
+  }
+
+  private adopt(session: Session): void {
+    if (this.current !== undefined) {
+      this.metrics.reconnected()
+      this.log(Effect.logInfo, `has reconnected to ${this.store.label}`)
+    }
+    this.current = session
+    this.lastError = undefined
+    this.warnedAt.delete("connection")
+    this.metrics.connected(true)
+    session.onEnd(() => this.metrics.connected(false))
+    this.notify(session)
+  }
+
+  private notify(session: Session | undefined): void {
+    for (const listener of [...this.listeners]) listener(session)
+  }
+}

@@ -1,0 +1,113 @@
+/**
+ * ioredis's options, from a URL, from options, or from the application's own client. ioredis would take the
+ * text "false" in a URL for true, crash on a number given as text, and drop TLS for a scheme in capitals.
+ */
+import * as Predicate from "effect/Predicate"
+import {
+  asksForTls,
+  type DriverOptions,
+  type Reading,
+  refuse,
+  refuseUrl,
+  spelling,
+  unknownOption
+} from "./driverOptions.ts"
+
+const textOptions =
+  "host path username password name sentinelUsername sentinelPassword connectionName clientInfoTag keyPrefix"
+/** A session is replaced as a whole, so the driver has nothing to retry. */
+const retryOptions = "retryStrategy sentinelRetryStrategy"
+const spell =
+  spelling(`${textOptions} ${retryOptions} port db family tls ssl sslmode Connector autoPipeliningIgnoredCommands
+  autoResendUnfulfilledCommands autoResubscribe blockingTimeout blockingTimeoutGrace commandTimeout connectTimeout
+  disableClientInfo disconnectTimeout enableAutoPipelining enableOfflineQueue enableReadyCheck enableTLSForSentinelMode
+  failoverDetector himportFieldsets keepAlive lazyConnect maintEndpointType maintNotifications maintRelaxedCommandTimeout
+  maintRelaxedSocketTimeout maxLoadingRetryTime maxRetriesPerRequest monitor natMap noDelay preferredSlaves protocol readOnly
+  reconnectOnError replyMapping role scripts sentinelCommandTimeout sentinelMaxConnections sentinelReconnectStrategy
+  sentinelTLS sentinels showFriendlyErrorStack skipVersionCheck socketTimeout stringNumbers updateSentinels`)
+
+const fromText = (name: string, text: string): unknown => {
+  if (textOptions.split(" ").includes(name)) return text
+  if (/^(true|false|null)$/i.test(text)) return JSON.parse(text.toLowerCase())
+  return /^\d+$/.test(text) ? Number(text) : text
+}
+
+const decode = (text: string): string => {
+  try {
+    return decodeURIComponent(text)
+  } catch {
+    return refuseUrl()
+  }
+}
+
+export const isRedisUrl = (text: string): boolean => /^\s*rediss?:\/\//i.test(text)
+
+const fromUrl = (given: string): { readonly options: DriverOptions; readonly isSecure: boolean } => {
+  // Under `url`, ioredis also takes the path of a socket, a port, and an address without a scheme.
+  if (/^(\/[^/]|\d+$)/.test(given)) return { options: { [given[0] === "/" ? "path" : "port"]: given }, isSecure: false }
+  const text = /^\w+:\/\//.test(given) ? given : `redis://${given.replace(/^\/\//, "")}`
+  if (!isRedisUrl(text) || !URL.canParse(text)) return refuseUrl()
+  const { hostname, password, pathname, port, protocol, searchParams, username } = new URL(text)
+  const query = [...searchParams].map(([written, value]) => {
+    const name = spell(written) ?? written
+    return [name, fromText(name, value)]
+  })
+  const options = {
+    ...Object.fromEntries(query),
+    ...(hostname && { host: hostname.replace(/^\[|\]$/g, "") }),
+    ...(port && { port: Number(port) }),
+    ...(username && { username: decode(username) }),
+    ...(password && { password: decode(password) }),
+    ...(pathname.length > 1 && { db: pathname.slice(1).replace(/\/$/, "") })
+  }
+  return { options, isSecure: protocol === "rediss:" }
+}
+
+const checkNumbers = (options: DriverOptions): DriverOptions => {
+  const numbers = Object.entries(options).filter(([name]) => /^(port|db)$|Timeout$/.test(name) && spell(name) === name)
+  return Object.fromEntries(
+    numbers.map(([name, value]) => {
+      if (value === null || Number(value) >= 0) return [name, value === null ? undefined : Number(value)]
+      return refuse(`has a ${name} that is not a number of zero or more`)
+    })
+  )
+}
+
+const finish = (options: DriverOptions, prefix: string | undefined, warnings: Array<string>): Reading => {
+  if (options.monitor) refuse("has monitor set, and such a client can send no commands")
+  if (options.sentinels && (options.role ?? "master") !== "master")
+    refuse(`has a role other than "master", and jobs must be written`)
+  if (options.sentinels && options.tls && !options.enableTLSForSentinelMode)
+    warnings.push("tls has no effect, because enableTLSForSentinelMode is false: the connection is not encrypted")
+  // ioredis would add its `keyPrefix` to only some of the keys that BullMQ's scripts use.
+  const keyPrefix = options.keyPrefix ? `${options.keyPrefix}${prefix ?? "bull"}` : prefix
+  return { kind: "Redis", options, prefix: keyPrefix, warnings }
+}
+
+export const readRedisOptions = ({ url, ...given }: DriverOptions, prefix: string | undefined): Reading => {
+  const parsed = url === undefined ? undefined : fromUrl(String(url).trim())
+  const { ssl, sslmode, tls, ...options } = { ...given, ...parsed?.options }
+  const warnings = Object.keys(options).flatMap((name) => {
+    if (retryOptions.split(" ").includes(name)) return [`${name} has no effect: lost connections are replaced at once`]
+    return spell(name) === name ? [] : [unknownOption(name, "ioredis")]
+  })
+  const wishes = [given.tls, tls, ssl, sslmode, parsed?.isSecure].filter(asksForTls)
+  const profile = Predicate.isString(tls) && tls.startsWith("RedisCloud") ? tls : undefined
+  const secure = wishes.length > 0 && {
+    tls: wishes.find(Predicate.isObject) ?? profile ?? {},
+    enableTLSForSentinelMode: options.enableTLSForSentinelMode ?? true
+  }
+  return finish({ host: "127.0.0.1", port: 6379, ...options, ...checkNumbers(options), ...secure }, prefix, warnings)
+}
+
+/** Blocking reads need connections of their own, and a dead one must be cut, so only the client's settings are used. */
+export const readRedisClient = (client: object, prefix: string | undefined): Reading => {
+  const { isCluster, options, startupNodes } = client as {
+    readonly isCluster: boolean
+    readonly options: DriverOptions
+    readonly startupNodes: ReadonlyArray<unknown>
+  }
+  if (!isCluster) return finish(options, prefix, [])
+  const each = { keyPrefix: options.keyPrefix, ...(options.redisOptions as DriverOptions) }
+  return { ...finish(each, prefix, []), cluster: { seeds: startupNodes, options } }
+}

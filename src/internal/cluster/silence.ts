@@ -1,0 +1,59 @@
+/**
+ * Telling a dead connection from a slow one. ioredis's `socketTimeout` and pg's `query_timeout` would also
+ * cut one that is moving a large value, or whose answer waits behind a blocked event loop.
+ */
+import type { Socket } from "node:net"
+
+export const tickMillis = 200
+
+/**
+ * Calls `onTick` with the milliseconds since the last call, until the function that it gives is called.
+ * Time in which the event loop was blocked is left out, since no answer could have been read in it.
+ */
+export const everyTick = (onTick: (elapsed: number) => void): (() => void) => {
+  let last = performance.now()
+  const timer = setInterval(() => {
+    const before = last
+    last = performance.now()
+    onTick(Math.min(last - before, 2 * tickMillis))
+  }, tickMillis)
+  return () => clearInterval(timer)
+}
+
+/** A connection at one moment. */
+export interface Wire {
+  readonly socket: Pick<Socket, "bytesRead" | "bytesWritten" | "writableLength"> | undefined
+  readonly owesAnswer: boolean
+}
+
+interface Progress {
+  read: number
+  quietFor: number
+  /** The bytes that had left by the last tick, and by the one before the quiet began. */
+  flushed: number
+  answered: number
+}
+
+/** An upload shows no progress until the store has taken all of it, so each megabyte gets a second more. */
+const allowance = (bytes: number): number => Math.min(bytes / 1000, 60_000)
+
+export class SilenceWatch {
+  private readonly limit: number
+  private readonly sockets = new WeakMap<object, Progress>()
+
+  constructor(limit: number) {
+    this.limit = limit
+  }
+
+  /** Call it for every wire at every tick. */
+  isSilent({ owesAnswer, socket }: Wire, elapsed: number): boolean {
+    if (socket === undefined) return false
+    const progress = this.sockets.get(socket) ?? { read: -1, quietFor: 0, flushed: 0, answered: 0 }
+    this.sockets.set(socket, progress)
+    const { bytesRead = 0, bytesWritten = 0, writableLength } = socket
+    if (owesAnswer && bytesRead === progress.read) progress.quietFor += elapsed
+    else Object.assign(progress, { read: bytesRead, quietFor: 0, answered: progress.flushed })
+    progress.flushed = bytesWritten - writableLength
+    return progress.quietFor > this.limit + allowance(bytesWritten - progress.answered)
+  }
+}

@@ -1,0 +1,146 @@
+/**
+ * What the tests and the soak do to each store, behind the product's back.
+ */
+import * as Bull from "bullmq"
+import { Redis } from "ioredis"
+import { execFileSync, spawnSync } from "node:child_process"
+import { writeFileSync } from "node:fs"
+import { join } from "node:path"
+import { setTimeout } from "node:timers/promises"
+import pg from "pg"
+import { type Server, startPostgres, startRedis } from "../../../examples/cluster/servers.ts"
+
+export const eventually = async (isTrue: () => unknown, millis = 60_000) => {
+  for (const end = performance.now() + millis; !(await isTrue()); await setTimeout(25))
+    if (performance.now() > end) throw new Error(`Never came true: ${isTrue}`)
+}
+
+export const sql = async ({ url }: Pick<Server, "url">, text: string, ...values: Array<unknown>) => {
+  const client = new pg.Client(url).on("error", () => {})
+  await client.connect()
+  return (await client.query(text, values).finally(() => client.end())).rows
+}
+
+export const command = async ({ url }: Pick<Server, "url">, name: string, ...values: Array<string | number>) => {
+  const client = new Redis(url, { retryStrategy: null, disconnectTimeout: 0 }).on("error", () => {})
+  return client.call(name, ...values).finally(() => client.disconnect())
+}
+
+const passwordOf = (server: Server) => new URL(server.url).password
+
+/** The jobs, events and log lines that mention a queue, and the bytes of the events. */
+export interface Contents {
+  readonly jobs: number
+  readonly events: number
+  readonly eventBytes: number
+  readonly logs: number
+}
+
+export const nothing: Contents = { jobs: 0, events: 0, eventBytes: 0, logs: 0 }
+
+export const postgres = {
+  name: "PostgreSQL",
+  isInstalled: true,
+  start: startPostgres,
+  bull: Bull.withBackend(Bull.createPostgresBackend),
+  bareConnection: (server: Server) => ({ connectionString: server.url, migrate: true }),
+  /** Whether a node's request on the wire stores a result. */
+  isCompletion: (request: Buffer) => request.includes("move_to_completed"),
+  async contents(server: Server, queue: string): Promise<Contents> {
+    const of = (table: string) => `FROM bullmq.${table} WHERE queue IN ($1, $1 || '.control')`
+    const [row] = await sql(
+      server,
+      `SELECT (SELECT count(*) ${of("job")})::int AS jobs, (SELECT count(*) ${of("event")})::int AS events,
+        (SELECT coalesce(sum(length(data::text)), 0) ${of("event")})::int AS "eventBytes",
+        (SELECT count(*) ${of("job_log")})::int AS logs`,
+      queue
+    )
+    return row
+  },
+  /** Of the live rows in all of BullMQ's tables. The files shrink, or are reused, as PostgreSQL vacuums. */
+  async bytes(server: Server): Promise<number> {
+    const tables = await sql(server, "SELECT tablename AS name FROM pg_tables WHERE schemaname = 'bullmq'")
+    const sums = tables.map(({ name }) => `(SELECT coalesce(sum(length(t::text)), 0) FROM bullmq.${name} t)`)
+    return Number((await sql(server, `SELECT ${sums.join(" + ")} AS bytes`))[0].bytes)
+  },
+  /** Makes the store refuse new jobs, and gives the words of the refusal and the function that ends it. */
+  async refuseJobs(server: Server) {
+    await sql(server, `ALTER TABLE bullmq.job ADD CONSTRAINT "disk quota" CHECK (attempts_started > 0) NOT VALID`)
+    return ["disk quota", () => sql(server, `ALTER TABLE bullmq.job DROP CONSTRAINT "disk quota"`)] as const
+  },
+  /** A streaming standby. The primary is stopped for a moment, to be copied. */
+  startReplica: (primary: Server) =>
+    startPostgres({
+      password: passwordOf(primary),
+      flags: ["-c", `primary_conninfo=${primary.url}`],
+      async initialise(data) {
+        await primary.stop()
+        execFileSync("cp", ["-a", primary.data, data])
+        writeFileSync(join(data, "standby.signal"), "")
+        await primary.start()
+      }
+    }),
+  /** A managed failover: the old primary stays up, read-only, with its connections open. */
+  async failOver(primary: Server, replica: Server, moveEndpoint: () => void) {
+    await sql(primary, "ALTER SYSTEM SET default_transaction_read_only = on")
+    await sql(primary, "SELECT pg_reload_conf()")
+    await eventually(async () => (await sql(primary, "SHOW transaction_read_only"))[0].transaction_read_only === "on")
+    const writers = "SELECT FROM pg_stat_activity WHERE backend_type = 'client backend' AND xact_start < now()"
+    await eventually(async () => (await sql(primary, writers)).length === 0)
+    const [{ place }] = await sql(primary, "SELECT pg_current_wal_flush_lsn() AS place")
+    await eventually(async () => (await sql(replica, "SELECT pg_last_wal_replay_lsn() >= $1 AS ok", place))[0].ok)
+    await sql(replica, "SELECT pg_promote()")
+    moveEndpoint()
+  }
+}
+
+const tally = `
+local jobs, events, bytes, logs = 0, 0, 0, 0
+for _, key in ipairs(redis.call("KEYS", "bull:" .. ARGV[1] .. "*")) do
+  local kind = redis.call("TYPE", key).ok
+  if kind == "stream" then
+    for _, event in ipairs(redis.call("XRANGE", key, "-", "+")) do
+      events, bytes = events + 1, bytes + #table.concat(event[2])
+    end
+  elseif kind == "hash" and not key:find(":meta$") then jobs = jobs + 1
+  elseif key:find(":logs$") then logs = logs + 1 end
+end
+return { jobs, events, bytes, logs }`
+
+const weigh = `
+local bytes = 0
+for _, key in ipairs(redis.call("KEYS", "*")) do bytes = bytes + redis.call("MEMORY", "USAGE", key, "SAMPLES", 0) end
+return bytes`
+
+export const redis = {
+  name: "Redis",
+  isInstalled: spawnSync("redis-server", ["--version"]).status === 0,
+  start: startRedis,
+  bull: Bull,
+  bareConnection: (server: Server) => ({ url: server.url }),
+  isCompletion: (request: Buffer) => request.includes("\r\nreturnvalue\r\n"),
+  async contents(server: Server, queue: string): Promise<Contents> {
+    const [jobs, events, eventBytes, logs] = await command(server, "EVAL", tally, 0, queue)
+    return { jobs, events, eventBytes, logs }
+  },
+  bytes: (server: Server) => command(server, "EVAL_RO", weigh, 0) as Promise<number>,
+  async refuseJobs(server: Server) {
+    await command(server, "CONFIG", "SET", "maxmemory", 1)
+    return ["OOM command not allowed", () => command(server, "CONFIG", "SET", "maxmemory", 0)] as const
+  },
+  async startReplica(primary: Server) {
+    await command(primary, "CONFIG", "SET", "repl-diskless-sync-delay", 0)
+    const flags = ["--replicaof", "127.0.0.1", `${primary.port}`]
+    const replica = await startRedis({ password: passwordOf(primary), flags })
+    await eventually(async () => /master_link_status:up/.test(await command(replica, "INFO", "replication")))
+    return replica
+  },
+  async failOver(primary: Server, replica: Server, moveEndpoint: () => void) {
+    await eventually(async () => /state=online/.test(await command(primary, "INFO", "replication")))
+    await command(primary, "FAILOVER", "TO", "127.0.0.1", replica.port)
+    await eventually(async () => (await command(replica, "ROLE"))[0] === "master")
+    moveEndpoint()
+  }
+}
+
+export const stores = [postgres, redis]

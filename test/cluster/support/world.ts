@@ -1,0 +1,125 @@
+/**
+ * Runs a cluster test inside the pool tests' harness, with a queue of its own on a store that its file shares.
+ */
+import { afterAll, beforeAll, describe, it } from "@effect/vitest"
+import { Context, Effect, Exit, Layer, Scope } from "effect"
+import { TestClock } from "effect/testing"
+import { spawn } from "node:child_process"
+import { randomUUID } from "node:crypto"
+import { once } from "node:events"
+import { join } from "node:path"
+import * as BullMQ from "../../../src/BullMQ.ts"
+import { Executor } from "../../../src/index.ts"
+import tasks from "../../fixtures/tasks.ts"
+import { play, until } from "../../support/scenario.ts"
+import { Proxy } from "./proxy.ts"
+import { stores } from "./stores.ts"
+
+export const liveSleep = (millis: number) => TestClock.withLive(Effect.sleep(millis))
+
+export const untilAsync = (isTrue: () => Promise<unknown>) =>
+  until(() =>
+    Effect.andThen(
+      liveSleep(20),
+      Effect.promise(async () => Boolean(await isTrue()))
+    )
+  )
+
+/** Fails a wait that a fault would make many times longer. */
+export const within = (millis: number) => (effect) =>
+  Effect.raceFirst(effect, Effect.andThen(liveSleep(millis), Effect.die(new Error(`No end within ${millis} ms`))))
+
+/** A server for one test. */
+export const ownServer = (start) =>
+  Effect.acquireRelease(
+    Effect.promise(() => start()),
+    (server) => Effect.promise(server.dispose)
+  )
+
+const clusterOf = (world, store, server) => {
+  const shared = { queue: `test-${randomUUID()}`, connection: server?.url }
+
+  /** A node in this process. `options.pool` is for its executor, and `options.set` replaces the usual tasks. */
+  const node = Effect.fnUntraced(function* ({ pool, set = tasks, ...options } = {}) {
+    const workers = world.workers({}, set)
+    const executor = yield* world.pool({ name: "node", coreSize: 2, workers, isBroken: set !== tasks, ...pool })
+    const scope = yield* Scope.fork(yield* Effect.scope)
+    const layer = Layer.provide(BullMQ.node(set, { ...shared, ...options }), Layer.succeed(Executor.Executor, executor))
+    const { health } = Context.get(yield* Layer.buildWithScope(layer, scope), BullMQ.Node)
+    const untilStatus = (wanted) => until(() => Effect.map(health, ({ status }) => status === wanted))
+    return { executor, health, untilStatus, close: Scope.close(scope, Exit.void) }
+  })
+
+  const nodeProcess = Effect.fnUntraced(function* (options = {}) {
+    const argument = JSON.stringify({ ...shared, journal: join(world.directory, "journal"), ...options })
+    const child = spawn(process.execPath, [join(import.meta.dirname, "node.ts"), argument], {
+      stdio: ["ignore", "pipe", "inherit"]
+    })
+    const ending = once(child, "exit")
+    const exited = Effect.promise(() => ending)
+    const signal = (name) => Effect.sync(() => child.kill(name))
+    yield* Effect.addFinalizer(() => Effect.andThen(signal("SIGKILL"), exited))
+    yield* Effect.promise(() => once(child.stdout, "data"))
+    return { signal, exited }
+  })
+
+  const bareQueue = Effect.acquireRelease(
+    Effect.sync(() =>
+      new store.bull.Queue(shared.queue, { connection: store.bareConnection(server) }).on("error", () => {})
+    ),
+    (queue) => Effect.promise(() => queue.close())
+  )
+
+  return {
+    ...world,
+    store,
+    server,
+    shared,
+    node,
+    nodeProcess,
+    bareQueue,
+    submitter: (options = {}, workerOptions = {}, set = tasks) =>
+      world.pool({ coreSize: 2, ...options, workers: BullMQ.workers(set, { ...shared, ...workerOptions }) }),
+    proxy: (target = server) =>
+      Effect.acquireRelease(
+        Effect.promise(() => Proxy.start(target)),
+        (proxy) => Effect.promise(() => proxy.close())
+      ),
+    /** Nodes announce their tasks in the background. */
+    untilAnnounced: (name) =>
+      Effect.flatMap(bareQueue, (queue) =>
+        untilAsync(async () =>
+          Object.keys(await queue.getBackend().getQueueMeta()).some((field) => field.includes(name))
+        )
+      ),
+    contents: () => store.contents(server, shared.queue),
+    untilWaiting: (queue, count) => untilAsync(async () => (await queue.getPrioritizedCount()) === count),
+    logged: (pattern: RegExp) => world.logs.filter(({ text }) => pattern.test(text))
+  }
+}
+
+export const clusterTest = (store, server: () => unknown) => (name, body) =>
+  it.live(name, () =>
+    Effect.provide(
+      play("fibers", (world) => body(clusterOf(world, store, server()))),
+      TestClock.layer({ warningDelay: "1 hour" })
+    )
+  )
+
+/** Defines tests on one store, which starts with the `options` given. */
+export const onStore = (store, define, options?: () => object) => {
+  if (!store.isInstalled) console.warn("Skipping the cluster tests on Redis: redis-server is not on the path")
+  describe.skipIf(!store.isInstalled)(`on ${store.name}`, () => {
+    let server
+    beforeAll(async () => void (server = await store.start(await options?.())))
+    afterAll(() => server.dispose())
+    define(
+      clusterTest(store, () => server),
+      store
+    )
+  })
+}
+
+export const onEachStore = (define) => {
+  for (const store of stores) onStore(store, define)
+}

@@ -1,0 +1,133 @@
+import { expect } from "@effect/vitest"
+import { Effect, Layer } from "effect"
+import { once } from "node:events"
+import { createServer } from "node:net"
+import * as BullMQ from "../../../src/BullMQ.ts"
+import { Executor } from "../../../src/index.ts"
+import { liveSleep, onEachStore } from "../../cluster/support/world.ts"
+import tasks, { double } from "../../fixtures/tasks.ts"
+import { doing, outcome, outcomes, until } from "../../support/scenario.ts"
+
+onEachStore((test) => {
+  test("runs a killed node's task elsewhere within 20 seconds, by default", function* ({
+    gates,
+    nodeProcess,
+    submitter,
+    task
+  }) {
+    const doomed = yield* nodeProcess()
+    const handle = yield* (yield* submitter()).submit(task("a"))
+    yield* gates.started("a")
+    yield* nodeProcess({ kind: "threads" })
+    const killedAt = performance.now()
+    yield* Effect.andThen(doomed.signal("SIGKILL"), gates.started("a#2"))
+    expect(performance.now() - killedAt).toBeLessThan(20_000)
+    expect(yield* Effect.andThen(gates.openAll, handle.join)).toBe("a#2")
+  })
+
+  test("fails a task that keeps killing nodes after maxAttempts", function* ({ journal, nodeProcess, submitter }) {
+    const handle = yield* (yield* submitter()).submit(doing("signal", "SIGKILL", "poison"))
+    const options = { lockDuration: 1000, maxAttempts: 2 }
+    yield* Effect.replicateEffect(
+      Effect.flatMap(nodeProcess(options), ({ exited }) => exited),
+      2
+    )
+    yield* nodeProcess(options)
+    expect(yield* Effect.flip(handle.join)).toMatchObject({
+      reason: { _tag: "WorkerDied" },
+      message: expect.stringContaining("maxAttempts")
+    })
+    expect(journal().filter((line) => line === "poison")).toHaveLength(2)
+  })
+
+  test("loses no task when the store restarts", function* ({
+    expected,
+    gates,
+    nodeProcess,
+    submitAll,
+    server,
+    submitter
+  }) {
+    yield* nodeProcess()
+    const executor = yield* submitter({ coreSize: 6, isBroken: true })
+    const before = yield* submitAll(executor, ["a", "b", "c", "d"])
+    yield* Effect.andThen(
+      until(() => gates.starts.length === 2),
+      Effect.promise(server.stop)
+    )
+    const during = yield* submitAll(executor, ["e", "f", "g"])
+    yield* Effect.andThen(gates.openAll, Effect.promise(server.start))
+    expected.servers = 1
+    expect((yield* outcomes([...before, ...during])).map((id) => id[0]).join("")).toBe("abcdefg")
+  })
+
+  test("fails callers while the store is away, closes either side, and then heals", function* ({
+    expected,
+    gates,
+    nodeProcess,
+    server,
+    submitter,
+    task
+  }) {
+    const lone = yield* nodeProcess({ shutdownTimeout: 0 })
+    const [executor, closing] = [yield* submitter({}, { startTimeout: 2000 }), yield* submitter()]
+    yield* closing.run(double(1))
+    const running = yield* executor.submit(task("running"))
+    yield* Effect.andThen(gates.started("running"), Effect.promise(server.stop))
+    expect([yield* outcome(executor.run(double(1))), yield* outcome(running.join)]).toEqual([
+      "WorkerStartFailed",
+      "WorkerDied"
+    ])
+    yield* closing.close.pipe(
+      Effect.andThen(lone.signal("SIGTERM")),
+      Effect.andThen(lone.exited),
+      Effect.andThen(Effect.promise(server.start))
+    )
+    expected.servers = 1
+    yield* Effect.andThen(gates.openAll, nodeProcess({ coreSize: 3 }))
+    expect(yield* Effect.eventually(executor.run(double(2)))).toBe(4)
+  })
+
+  test("stays closed when it is closed while the store is away", function* ({
+    expected,
+    logged,
+    pool,
+    shared,
+    server,
+    submitter
+  }) {
+    const local = Layer.succeed(Executor.Executor, yield* pool())
+    const useThenLoseTheStore = Effect.gen(function* () {
+      yield* Layer.build(Layer.provide(BullMQ.node(tasks, shared), local))
+      yield* (yield* submitter()).run(double(1))
+      yield* Effect.promise(server.stop)
+      yield* until(() => logged(/has trouble/).length === 2)
+    })
+    yield* Effect.scoped(useThenLoseTheStore)
+    let connections = 0
+    const standIn = createServer((socket) => (connections++, socket.destroy())).listen(
+      new URL(server.url).port,
+      "127.0.0.1"
+    )
+    yield* liveSleep(1500)
+    yield* Effect.promise(() => once(standIn.close(), "close").then(server.start))
+    expected.servers = 1
+    expect(connections).toBe(0)
+  })
+
+  test("drains a node on shutdown, and hands back what outlasts its limit", function* ({
+    gates,
+    nodeProcess,
+    submitAll,
+    submitter
+  }) {
+    const leaving = yield* nodeProcess({ shutdownTimeout: 3000 })
+    const executor = yield* submitter({ coreSize: 3, isBroken: true })
+    const handles = yield* submitAll(executor, ["quick", "slow"])
+    yield* gates
+      .started("quick", "slow")
+      .pipe(Effect.andThen(leaving.signal("SIGTERM")), Effect.andThen(gates.open("quick")))
+    yield* leaving.exited.pipe(Effect.andThen(gates.openAll), Effect.andThen(nodeProcess()))
+    expect([yield* outcomes(handles), gates.interrupts]).toEqual([["quick", "slow#2"], ["slow"]])
+  })
+})
