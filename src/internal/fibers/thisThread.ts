@@ -105,15 +105,16 @@ const watchedForLoss = (
 export const effectOf = (
   { output, work }: Assignment,
   context: Context.Context<never>,
-  host?: Host,
-  set?: TaskSetDefinition
+  host: Host,
+  set: TaskSetDefinition | undefined
 ): Effect.Effect<unknown, unknown> => {
   if (output === undefined && !isCall(work)) return work as Effect.Effect<unknown, unknown>
   const drain = output && drainInto(output)
   if (!isCall(work)) return toEffect(work, "The work", drain)
   const { payload, task } = work
-  const effect =
-    task.dropsValue && host ? watchedForLoss(work, drain, host, set?.around) : invoke(task, payload, drain, set?.around)
+  const effect = task.dropsValue
+    ? watchedForLoss(work, drain, host, set?.around)
+    : invoke(task, payload, drain, set?.around)
   return Context.getOrUndefined(context, Tracer.ParentSpan) === undefined ? effect : withTaskSpan(effect, task, context)
 }
 

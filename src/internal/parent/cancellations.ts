@@ -92,7 +92,7 @@ export class Cancellations {
       supervisor.offered > 0 || (worker.link.isMidFrame && worker.framesRead === cancellation.framesBefore)
     if (isArriving && cancellation.looks < mostLooks) return this.lookAfter(lookAgainMillis, ticket, cancellation)
     const hasNeighbours = supervisor.assignments.some((other) => other !== assignment)
-    if (!hasNeighbours || !cancellation.hasAnswered || Reflect.get(assignment, "isExclusive")) return worker.kill()
+    if (!hasNeighbours || !cancellation.hasAnswered || assignment.isExclusive) return worker.kill()
     // The others can go on. The question is asked again, since the stuck task may yet come to block them.
     cancellation.hasAnswered = false
     cancellation.looks = 0
