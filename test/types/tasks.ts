@@ -1,6 +1,6 @@
 // Checked by the compiler, from types.test.ts. None of it runs.
-import { Context, Effect, Schema, Stream } from "effect"
-import { Task } from "effect-executor"
+import { type Cause, Context, Effect, Layer, Schema, Stream } from "effect"
+import { type ExecutionError, Executor, type RejectedError, Task, TaskSet, Workers } from "effect-executor"
 import { HttpApiEndpoint } from "effect/http-api"
 import { Rpc } from "effect/rpc"
 import { expectTypeOf } from "vitest"
@@ -48,3 +48,38 @@ expectTypeOf<Rpc.Payload<typeof Find>>().toEqualTypeOf<Parameters<typeof find>[0
 HttpApiEndpoint.post("find", "/find", schemas)
 const ping = Task.make("ping", { run: () => Effect.void })
 Rpc.make("Ping", { payload: ping.payloadSchema, success: ping.successSchema, error: ping.errorSchema })
+
+// A set's around
+const layer = Layer.succeed(Db, "")
+TaskSet.make(import.meta.url, [ping], { around: (task, { name }) => Effect.annotateLogs(task, { name }) })
+TaskSet.make(import.meta.url, [ping], { layer, around: (task) => Effect.andThen(Db, task) })
+// @ts-expect-error it needs a service, and there is no layer
+TaskSet.make(import.meta.url, [ping], { around: (task) => Effect.andThen(Db, task) })
+// @ts-expect-error it needs a service that the layer lacks
+TaskSet.make(import.meta.url, [ping], { layer: Layer.empty, around: (task) => Effect.andThen(Db, task) })
+// @ts-expect-error it may not add an error of its own
+TaskSet.make(import.meta.url, [ping], { around: (task) => Effect.timeout(task, 1) })
+
+// A plain module
+const work = TaskSet.fromModule<typeof import("../worker/fixtures/plain/work.ts")>(import.meta.url)
+class Pool extends Executor.Service<Pool>()("Pool", { workers: Workers.threads(work, { concurrency: 8 }) }) {}
+declare const pool: Pool["Service"]
+type Thrown = Cause.UnknownError | RejectedError | ExecutionError
+expectTypeOf(pool.run(work.tasks.add(1, 2))).toEqualTypeOf<Effect.Effect<number, Thrown>>()
+expectTypeOf(pool.run(work.tasks.overlap())).toEqualTypeOf<Effect.Effect<number, Thrown>>()
+expectTypeOf(pool.run(work.tasks.default(""))).toEqualTypeOf<Effect.Effect<string, Thrown>>()
+expectTypeOf(pool.stream(work.tasks.upTo(1))).toEqualTypeOf<Stream.Stream<number, Thrown>>()
+Workers.processes(work, { data: { any: "thing" } })
+// @ts-expect-error a wrong argument
+work.tasks.add(1, "2")
+// @ts-expect-error an export that is not a function
+void work.tasks.notAFunction
+// @ts-expect-error a generator has no one result
+pool.run(work.tasks.pages(""))
+
+const promised = TaskSet.fromModule<{ default: Promise<(n: number) => Promise<string>> }>(import.meta.url)
+expectTypeOf(promised.tasks.default(1)).toEqualTypeOf<Task.Call<string, Cause.UnknownError, "default", never>>()
+const commonJs = TaskSet.fromModule<((n: number) => string) & { parse: typeof JSON.parse }>(import.meta.url)
+expectTypeOf(commonJs.tasks.default(1)).toEqualTypeOf<Task.Call<string, Cause.UnknownError, "default", never>>()
+expectTypeOf(commonJs.tasks.parse("")).toExtend<Task.Call>()
+expectTypeOf(TaskSet.fromModule(import.meta.url).tasks.anything(1)).toExtend<Task.Call>()

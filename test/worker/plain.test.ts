@@ -1,0 +1,183 @@
+import { describe, expect, it } from "@effect/vitest"
+import { Cause, Effect, Stream } from "effect"
+import { fileURLToPath } from "node:url"
+import { move } from "piscina"
+import { Executor, RejectionPolicy, TaskSet, WorkQueue } from "../../src/index.ts"
+import { abortSignal, isCancelled, transfer } from "../../src/worker.ts"
+import { defectOf, everywhere, outcome, remote, threads } from "../support/scenario.ts"
+import { failureOf, fileLatches, fixture, on, poolOf, sharedPools, spanRecorder } from "./pools.ts"
+
+const work = TaskSet.fromModule(fixture("plain/work.ts"))
+const { tasks } = work
+const shared = sharedPools(work, { data: { level: 3n } })
+const newLatch = fileLatches()
+
+describe("a plain module", () => {
+  on("is loaded neither here nor with Effect", remote, function* (kind) {
+    const pool = yield* poolOf(kind, work, { execArgv: ["--import", fixture("plain/forbidEffect.mjs").href] })
+    expect(yield* pool.run(tasks.add(1, 2))).toBe(3)
+    expect(yield* Stream.runCollect(pool.stream(tasks.upTo(2)))).toEqual([1, 2])
+    expect("hasLoadedPlainWork" in globalThis).toBe(false)
+  })
+
+  on("has its functions called with all their arguments", everywhere, function* (kind) {
+    const pool = yield* shared(kind)
+    const values = [1n, undefined, new Map([["at", new Date(0)]])]
+    expect(yield* pool.run(tasks.echo(...values))).toEqual(values)
+    expect(yield* pool.run(tasks.default("a"))).toBe("A")
+  })
+
+  on("finds the start-up data while it loads, and later", everywhere, function* (kind) {
+    expect(yield* (yield* shared(kind)).run(tasks.data())).toEqual([{ level: 3n }, { level: 3n }])
+  })
+
+  on("has a throw arrive as Effect.tryPromise gives it", everywhere, function* (kind) {
+    const pool = yield* shared(kind)
+    const { message } = yield* Effect.flip(Effect.tryPromise(() => Promise.reject()))
+    const refusal = { message: "not now", code: "E_REFUSED", stack: expect.stringContaining("plain/work.ts") }
+    for (const how of ["throw", "reject", "text"]) {
+      const error = yield* Effect.flip(pool.run(tasks.refuse(how)))
+      expect(Cause.isUnknownError(error)).toBe(true)
+      expect(error).toMatchObject({ message, cause: how === "text" ? "no" : refusal })
+    }
+  })
+
+  on("names a function that it lacks, and a call of the wrong kind", everywhere, function* (kind) {
+    const pool = yield* shared(kind)
+    const messageOf = (effect) => Effect.map(defectOf(effect), ({ message }) => message)
+    for (const name of ["absent", "notAFunction", "constructor"])
+      expect(yield* messageOf(pool.run(tasks[name]()))).toMatch(`work.ts exports no function "${name}". It has "add"`)
+    expect(yield* messageOf(pool.run(tasks.upTo(1)))).toContain("read it with executor.stream")
+    expect(yield* messageOf(Stream.runDrain(pool.stream(tasks.echo())))).toContain("use executor.run")
+  })
+
+  on("fails only the task whose value cannot cross", remote, function* (kind) {
+    const pool = yield* shared(kind)
+    expect((yield* Effect.flip(pool.run(tasks.echo(() => {})))).reason).toMatchObject({ direction: "payload" })
+    expect((yield* Effect.flip(pool.run(tasks.instance()))).reason).toMatchObject({ direction: "result" })
+    const latch = newLatch()
+    expect(yield* outcome(Stream.runDrain(pool.stream(tasks.pages(latch.path, "uncodable"))))).toBe("Codec")
+    expect(latch.has("closed")).toBe(true)
+  })
+
+  on("streams a generator, up to its throw", everywhere, function* (kind) {
+    const pool = yield* shared(kind)
+    expect(yield* Stream.runCollect(pool.stream(tasks.upTo(100)))).toEqual(Array.from({ length: 100 }, (_, i) => i + 1))
+    const pages = Stream.catch(pool.stream(tasks.pages(newLatch().path, "throw")), (e) => Stream.make(e.cause.message))
+    expect(yield* Stream.runCollect(pages)).toEqual(["a", "b", "no more"])
+  })
+
+  on("holds a generator back for its reader, and closes it when that stops", everywhere, function* (kind) {
+    const [pool, latch] = [yield* shared(kind), newLatch()]
+    yield* Stream.runHead(Stream.tap(pool.stream(tasks.pages(latch.path)), () => latch.reached("10")))
+    expect([latch.has("closed"), latch.has("40")]).toEqual([true, false])
+  })
+
+  on("has its signal aborted when the task is cancelled, and keeps its worker", everywhere, function* (kind) {
+    const [pool, latch] = [yield* shared(kind), newLatch()]
+    const worker = yield* pool.run(tasks.whoAmI())
+    const handle = yield* pool.submit(tasks.wait(latch.path))
+    yield* Effect.andThen(latch.reached(), handle.cancel)
+    expect([yield* outcome(handle.join), latch.has("aborted")]).toEqual(["Cancelled", true])
+    expect(yield* pool.run(tasks.whoAmI())).toBe(worker)
+  })
+
+  on("keeps its place until a function that ignores the signal has ended", everywhere, function* (kind) {
+    const [pool, first, second] = [yield* shared(kind), newLatch(), newLatch()]
+    const handle = yield* pool.submit(tasks.ignoreAbort(first.path))
+    const next = yield* pool.submit(tasks.ignoreAbort(second.path))
+    yield* first.reached()
+    yield* Effect.forkChild(handle.cancel, { startImmediately: true })
+    yield* Effect.sleep(30)
+    expect(second.has("started")).toBe(false)
+    yield* Effect.all([first.open, second.open, next.join])
+  })
+
+  on("has marked buffers moved, each way", everywhere, function* (kind) {
+    const [pool, bytes] = [yield* shared(kind), new Uint8Array(8)]
+    expect((yield* pool.run(tasks.increment(transfer(bytes)))).bytes[0]).toBe(1)
+    const left = kind === "threads" ? 0 : 8
+    expect([bytes.length, yield* pool.run(tasks.keptLength())]).toEqual([left, left])
+  })
+
+  on("gives each call a span under its submitter's", everywhere, function* (kind) {
+    const { named, traced } = spanRecorder()
+    yield* (yield* shared(kind)).run(tasks.refuse("throw")).pipe(Effect.ignore, Effect.withSpan("request"), traced)
+    expect(named("refuse")).toMatchObject({
+      parent: { value: named("request") },
+      status: { exit: { _tag: "Failure" } }
+    })
+  })
+
+  on("runs in the caller, and on fibers that were not given it", threads, function* (kind) {
+    const options = { queue: WorkQueue.handoff(), onRejected: RejectionPolicy.callerRuns }
+    const [pool, latch] = [yield* poolOf(kind, work, { data: "given" }, options), newLatch()]
+    yield* pool.execute(tasks.wait(latch.path))
+    expect([yield* pool.run(tasks.whoAmI()), (yield* pool.run(tasks.data()))[1]]).toEqual([
+      yield* (yield* Executor.make()).run(tasks.whoAmI()),
+      "given"
+    ])
+    yield* latch.open
+  })
+
+  on("refuses a call to another module's function of the same name", threads, function* (kind) {
+    const other = TaskSet.fromModule(fixture("plain/members.cjs"))
+    const pool = yield* shared(kind)
+    expect((yield* defectOf(pool.run(other.tasks.add(1, 2)))).message).toContain("not the task of that name")
+    expect(yield* pool.run(TaskSet.fromModule(work.url).tasks.add(1, 2))).toBe(3)
+  })
+
+  on("that cannot load gives its cause", everywhere, function* (kind) {
+    const reasonOf = Effect.fnUntraced(function* (name) {
+      const set = TaskSet.fromModule(fixture(`plain/${name}`))
+      return (yield* failureOf((yield* poolOf(kind, set)).run(set.tasks.default()))).reason
+    })
+    expect(yield* reasonOf("rejects.mjs")).toMatchObject({
+      _tag: "WorkerStartFailed",
+      cause: { message: "cannot load the model" }
+    })
+    expect((yield* reasonOf("absent.mjs")).cause.message).toContain("absent.mjs")
+  })
+
+  on("may be CommonJS", ["fibers", "threads"], function* (kind) {
+    const members = TaskSet.fromModule(fileURLToPath(fixture("plain/members.cjs")))
+    expect(yield* (yield* poolOf(kind, members)).run(members.tasks.scale(2))).toBe(6)
+    const compiled = TaskSet.fromModule(fixture("plain/compiled.cjs"))
+    const pool = yield* poolOf(kind, compiled)
+    expect([yield* pool.run(compiled.tasks.default(1)), yield* pool.run(compiled.tasks.negate(1))]).toEqual([2, -1])
+  })
+
+  it("can be called outside any pool", async () => {
+    expect([abortSignal().aborted, isCancelled()]).toEqual([false, false])
+    expect(() => transfer(1)).toThrow("transfer takes an object")
+    expect(await Promise.resolve(tasks)).toBe(tasks)
+  })
+})
+
+describe("a piscina worker file", () => {
+  on("runs unchanged, as CommonJS", everywhere, function* (kind) {
+    const set = TaskSet.fromModule(fixture("plain/piscina.cjs"))
+    const pool = yield* poolOf(kind, set, { data: { level: 2 } })
+    const isWorkerThread = kind !== "fibers"
+    expect(yield* pool.run(set.tasks.default({ a: 4, b: 6 }))).toEqual({
+      sum: 10,
+      settings: { level: 2 },
+      isWorkerThread
+    })
+    expect(yield* pool.run(set.tasks.fill(2))).toEqual(new Uint8Array([7, 7]))
+    expect(yield* pool.run(set.tasks.keptLength())).toBe(kind === "threads" ? 0 : 2)
+    if (isWorkerThread) expect(yield* pool.run(set.tasks.threadData())).toEqual({ level: 2 })
+  })
+
+  on("runs unchanged, as ESM", remote, function* (kind) {
+    const set = TaskSet.fromModule(fixture("plain/piscina.mjs"))
+    const pool = yield* poolOf(kind, set, { data: "given" })
+    expect([yield* pool.run(set.tasks.default()), yield* pool.run(set.tasks.late(2))]).toEqual([["given", "given"], 4])
+  })
+
+  on("takes an argument from Piscina.move", threads, function* (kind) {
+    const bytes = new Uint8Array(8)
+    expect((yield* (yield* shared(kind)).run(tasks.increment(move(bytes)))).bytes).toHaveLength(8)
+    expect(bytes).toHaveLength(0)
+  })
+})
