@@ -1,0 +1,118 @@
+import { describe, expect, it } from "@effect/vitest"
+import { Effect, Layer, Schema } from "effect"
+import { mkdirSync, rmSync, writeFileSync } from "node:fs"
+import { createRequire } from "node:module"
+import { join } from "node:path"
+import { inspect } from "node:util"
+import { Task, TaskSet } from "../../src/index.ts"
+import { root, run, scratch } from "../support/programs.ts"
+import { defectOf, remote, threads } from "../support/scenario.ts"
+import { own } from "./fixtures/moreSets.ts"
+import production, * as sets from "./fixtures/sets.ts"
+import { failureOf, fixture, on, poolOf, sharedPools } from "./pools.ts"
+
+const { Db, which } = sets
+const directory = scratch("executor-identity-")
+const agreeing = sharedPools(sets.agrees)
+
+const runOn = (kind, set, options?) =>
+  Effect.scoped(Effect.flatMap(poolOf(kind, set, options), (pool) => pool.run(which())))
+
+const refusalOf = (set, options?) =>
+  Effect.map(failureOf(runOn("threads", set, options)), ({ message, reason }) => `${reason._tag}: ${message}`)
+
+describe("a worker runs the very set that it was given", () => {
+  on("of two in one module", remote, function* (kind) {
+    expect(yield* runOn(kind, sets.fake)).toBe("fake")
+  })
+
+  const cases = {
+    "that is the default": [production, "production"],
+    "of those that a loop made": [sets.regions[1], "west"],
+    "that is not exported": [sets.reveal(), "hidden"],
+    "among those of a module that it imports": [own, "own"],
+    "that was made again from the same parts": [sets.agreeable(), "plain"]
+  }
+  for (const [name, [set, db]] of Object.entries(cases)) {
+    on(name, threads, function* (kind) {
+      expect(yield* runOn(kind, set)).toBe(db)
+    })
+  }
+
+  it("from a module that has been evaluated twice, and from a minified bundle", async () => {
+    const { buildSync } = createRequire(import.meta.url)("esbuild")
+    const bundle = join(root, `build/identity-${process.pid}.cjs`)
+    const define = { "import.meta.url": "__filename" }
+    const external = ["effect", "@effect/*", "../../../src/*"]
+    const options = { bundle: true, minify: true, format: "cjs", platform: "node", define, external, outfile: bundle }
+    const [{ text }] = buildSync({ ...options, entryPoints: [fixture("sets.ts").pathname], write: false }).outputFiles
+    mkdirSync(join(root, "build"), { recursive: true })
+    writeFileSync(bundle, text.replaceAll("../../../src/", "../src/"))
+    const main = join(directory, "main.cjs")
+    writeFileSync(
+      main,
+      `const require2 = require("node:module").createRequire(process.argv[2])
+      const [Effect, { Executor, Workers }] = [require2("effect/Effect"), require2("../src/index.ts")]
+      const first = require2(process.argv[2])
+      delete require2.cache[process.argv[2]]
+      const second = require2(process.argv[2])
+      const ask = (set) => Effect.flatMap(Executor.make({ coreSize: 1, workers: Workers.threads(set) }), (pool) => pool.run(first.which()))
+      Effect.runPromise(Effect.scoped(Effect.forEach([second.default, second.regions[1]], ask))).then((dbs) => console.log(String(dbs)))`
+    )
+    expect(await run([main, bundle]).finally(() => rmSync(bundle))).toBe("production,west")
+  })
+})
+
+describe("a worker refuses to stand in", () => {
+  it.live("for a set that a factory made later", () =>
+    Effect.gen(function* () {
+      expect(yield* refusalOf(sets.setOf("late"))).toMatch(/^WorkerStartFailed: .*does not make the TaskSet/)
+    })
+  )
+
+  it.live("for a set of some of its tasks", () =>
+    Effect.gen(function* () {
+      const pool = yield* poolOf("threads", TaskSet.make(production.url, [sets.yes], { layer: Layer.succeed(Db, "") }))
+      expect((yield* failureOf(pool.run(sets.yes()))).message).toContain("does not make the TaskSet")
+    })
+  )
+
+  for (const [what, named] of [
+    ["success", "for which."],
+    ["data", "for the start-up data."]
+  ]) {
+    it.live(`when its build has another Schema for ${what}`, () =>
+      Effect.gen(function* () {
+        expect(yield* refusalOf(production, { env: { STALE: what } })).toContain(`${named} Is the build out of date?`)
+      })
+    )
+  }
+})
+
+describe("a call", () => {
+  on("to another task of the same name is refused", threads, function* (kind) {
+    const pool = yield* agreeing(kind)
+    const run = Effect.fnUntraced(function* () {
+      return "impostor"
+    })
+    for (const task of [sets.no, sets.answering("maybe"), Task.make("which", { success: Schema.String, run })])
+      expect((yield* defectOf(pool.run(task()))).message).toContain("is not the task of that name")
+  })
+
+  on("to the same task from a second copy of its module runs", threads, function* (kind) {
+    const copy = yield* Effect.promise(() => import("./fixtures/sets.ts?copy"))
+    expect(copy.yes).not.toBe(sets.yes)
+    const pool = yield* agreeing(kind)
+    expect(yield* pool.run(copy.yes())).toBe("yes")
+    expect((yield* defectOf(pool.run(copy.no()))).message).toContain("is not the task of that name")
+  })
+
+  it("prints as its name, without its payload", () => {
+    const call = Task.make("login", { payload: Schema.String, run: () => Effect.void })("hunter2")
+    expect([String(call), inspect(call), JSON.stringify(call)]).toEqual([
+      "Task.Call(login)",
+      "Task.Call(login)",
+      `{"_id":"Task.Call","name":"login"}`
+    ])
+  })
+})
