@@ -1,0 +1,188 @@
+import { describe, expect } from "@effect/vitest"
+import { Context, Effect, Logger, Metric, Stream, Tracer } from "effect"
+import { Headers, UrlParams } from "effect/http"
+import { TestClock } from "effect/testing"
+import { AsyncLocalStorage } from "node:async_hooks"
+import { inspect } from "node:util"
+import { defectOf, everywhere, remote, threads } from "../support/scenario.ts"
+import set, * as tasks from "./fixtures/reports.ts"
+import { fileLatches, holdThread, logRecorder, on, poolOf, sharedPools, spanRecorder } from "./pools.ts"
+
+const shared = sharedPools(set)
+const newLatch = fileLatches()
+
+const everything = (value) => inspect(value, { depth: Infinity, maxArrayLength: Infinity, maxStringLength: Infinity })
+
+/** Runs the effect in a span, and gives what it gave with all that was reported. */
+const observed = (effect) => {
+  const [{ lines, logged }, { named, spans, traced }] = [logRecorder(), spanRecorder()]
+  return effect.pipe(
+    Effect.withSpan("request"),
+    traced,
+    logged,
+    Effect.map((result) => ({ result, lines, named, spans }))
+  )
+}
+
+describe("what a task reports", () => {
+  on("never changes how it ends, whatever it holds", remote, function* (kind) {
+    const pool = yield* shared(kind)
+    for (const what of tasks.awkwardNames) {
+      const { lines, result, spans } = yield* observed(pool.run(tasks.scatter({ what, dies: false })))
+      expect([what, result, lines[0].message[0]]).toEqual([what, "ok", "seen"])
+      expect(spans.map(({ name, status }) => `${name} ${status._tag}`)).toEqual(
+        ["request", "scatter", "inner"].map((name) => `${name} Ended`)
+      )
+      expect(everything(lines).length).toBeLessThan(1_000_000)
+      expect((yield* observed(defectOf(pool.run(tasks.scatter({ what, dies: true }))))).result.message).toBe("boom")
+    }
+  })
+
+  on("is shortened when it has too many parts", threads, function* (kind) {
+    const { lines, spans } = yield* observed((yield* shared(kind)).run(tasks.crowd()))
+    expect(lines[0].message.at(-1)).toBe("… 4872 more")
+    expect(everything([lines, spans.at(-1).name, spans.at(-1).attributes]).length).toBeLessThan(1_500_000)
+  })
+
+  on("is redacted, also by the submitter's settings", remote, function* (kind) {
+    const { lines, result, spans } = yield* (yield* shared(kind))
+      .run(tasks.scatter({ what: "secrets", dies: true }))
+      .pipe(
+        defectOf,
+        Effect.provideService(Headers.CurrentRedactedNames, [/^x-own/]),
+        Effect.provideService(UrlParams.CurrentRedactedNames, ["token"]),
+        observed
+      )
+    const text = everything([result, lines, spans.map((span) => [span.attributes, span.events, span.links])])
+    const causes = spans.flatMap(({ status }) => status.exit.cause?.reasons ?? [])
+    expect(text).toContain("x-own-secret")
+    expect(text + everything(causes.map((reason) => reason.error ?? reason.defect))).not.toContain("hunter2")
+  })
+
+  on("does no harm when the logger or the tracer throws", remote, function* (kind) {
+    const pool = yield* shared(kind)
+    const refuse = () => {
+      throw new Error("the collector is down")
+    }
+    const endless = (options) => Object.assign(new Tracer.NativeSpan(options), { end: refuse })
+    for (const span of [refuse, endless]) {
+      const results = yield* Effect.all([pool.run(tasks.say({ text: "a", after: 0 })), pool.run(tasks.rest(0))]).pipe(
+        Effect.withParentSpan(Tracer.externalSpan({ traceId: "t", spanId: "s" })),
+        Effect.withTracer(Tracer.make({ span })),
+        Effect.provide(Logger.layer([Logger.make(refuse)]))
+      )
+      expect(results).toEqual(["a", undefined])
+    }
+  })
+
+  on("waits for a busy parent rather than fill its memory, and all arrives", remote, function* (kind) {
+    const [pool, latch, seen] = [yield* shared(kind), newLatch(), []]
+    yield* pool.run(tasks.silent())
+    const logger = Logger.make(({ message }) => seen.push(message[0]))
+    const handle = yield* Effect.provide(
+      pool.submit(tasks.flood({ latch: latch.path, lines: 200 })),
+      Logger.layer([logger])
+    )
+    holdThread(10_000, () => latch.has("started"))
+    holdThread(400, () => latch.has("ended"))
+    expect(latch.has("ended")).toBe(false)
+    yield* handle.join
+    expect(seen).toEqual(Array.from({ length: 200 }, (_, i) => i))
+  })
+})
+
+describe("a task's own span", () => {
+  on("covers the time that it ran, and is made once", everywhere, function* (kind) {
+    const { named, spans } = yield* observed((yield* shared(kind)).run(tasks.rest(30)))
+    const [own, request] = [named("rest"), named("request")]
+    expect([spans.length, own.parent.value, own.attributes.get("worker")]).toEqual([2, request, "executor-1"])
+    expect(own.status.endTime - own.status.startTime).toBeGreaterThan(25_000_000n)
+    expect(own.status.endTime).toBeLessThanOrEqual(request.status.endTime)
+  })
+
+  on("has the id that the task saw", remote, function* (kind) {
+    const { result, spans } = yield* observed((yield* shared(kind)).run(tasks.ownSpanId()))
+    expect(spans.slice(1).map(({ spanId }) => spanId)).toEqual([result])
+  })
+
+  on("reaches a logger even without a tracer", remote, function* (kind) {
+    const names = []
+    const logger = Logger.make(({ fiber }) => {
+      for (let span = Context.get(fiber.context, Tracer.ParentSpan); span; span = span.parent.value)
+        names.push(span.name)
+    })
+    yield* (yield* shared(kind))
+      .run(tasks.say({ text: "", after: 0 }))
+      .pipe(Effect.withSpan("request"), Effect.provide(Logger.layer([logger])))
+    expect(names).toEqual(["saying", "say", "request"])
+  })
+})
+
+describe("AsyncLocalStorage", () => {
+  on("is the submitter's for a task's logs and spans", remote, function* (kind) {
+    const [pool, user, seen] = [yield* shared(kind), new AsyncLocalStorage(), []]
+    const logger = Logger.make(({ message }) => seen.push(`log ${message[0]} ${user.getStore()}`))
+    const ask = (name) => {
+      const span = (options) => (seen.push(`span ${name} ${user.getStore()}`), new Tracer.NativeSpan(options))
+      return pool
+        .run(tasks.say({ text: name, after: 1 }))
+        .pipe(
+          Effect.andThen(pool.run(tasks.rest(0))),
+          Effect.withSpan("request"),
+          Effect.withTracer(Tracer.make({ span })),
+          Effect.provide(Logger.layer([logger])),
+          Effect.runPromise
+        )
+    }
+    yield* Effect.promise(() => Promise.all(["ann", "bob", "eve"].map((name) => user.run(name, ask, name))))
+    expect(seen).toHaveLength(15)
+    expect(seen.filter((line) => !/ (\w+) \1$/.test(line))).toEqual([])
+  })
+
+  on("does not pass from one task to the next in a worker", remote, function* (kind) {
+    const calls = Array.from({ length: 600 }, (_, i) => tasks.enterStore({ name: `task ${i}`, waits: i % 3 === 0 }))
+    const exits = yield* (yield* shared(kind)).invokeAll(calls)
+    expect(new Set(exits.map((exit) => `${exit._tag} ${exit.value}`))).toEqual(new Set(["Success undefined"]))
+  })
+})
+
+describe("a Metric that a task updates", () => {
+  const measured = Effect.fnUntraced(function* (kind) {
+    const registry = new Map()
+    const pool = yield* shared(kind)
+    yield* Effect.replicateEffect(pool.run(tasks.measure(300)), 2).pipe(
+      Effect.provideService(Metric.MetricRegistry, registry),
+      Effect.provideService(Metric.CurrentMetricAttributes, { tenant: "ann" })
+    )
+    return Effect.provideService(Metric.snapshot, Metric.MetricRegistry, registry)
+  })
+
+  on("is in the submitter's registry as it would be on fibers", remote, function* (kind) {
+    const [expected, snapshot] = [yield* yield* measured("fibers"), yield* measured(kind)]
+    expect(expected).toHaveLength(7)
+    expect(yield* snapshot).toEqual(expected)
+    const lowestAfter = (millis) =>
+      Effect.andThen(TestClock.setTime(Date.now() + millis), snapshot).pipe(
+        Effect.map((all) => all.find(({ id }) => id === "waits").state.quantiles[0][1]),
+        Effect.provide(TestClock.layer())
+      )
+    expect([yield* lowestAfter(40_000), yield* lowestAfter(61_000)]).toEqual([298, undefined])
+  })
+})
+
+describe("a value without a success Schema", () => {
+  on("is warned of once", everywhere, function* (kind) {
+    const { lines, logged } = logRecorder()
+    yield* Effect.gen(function* () {
+      const pool = yield* poolOf(kind, set)
+      for (const task of [tasks.forgetful, tasks.forgetful, tasks.silent, tasks.resigned]) yield* pool.run(task())
+      yield* Stream.runDrain(pool.stream(tasks.forgetfulStream()))
+    }).pipe(Effect.scoped, logged)
+    expect(lines.map(({ level, message }) => [level, /task "(\w+)".*no success Schema/.exec(message[0])?.[1]])).toEqual(
+      [
+        ["Warn", "forgetful"],
+        ["Warn", "forgetfulStream"]
+      ]
+    )
+  })
+})
