@@ -1,0 +1,62 @@
+import { describe, expect } from "@effect/vitest"
+import { Effect } from "effect"
+import { writeFileSync } from "node:fs"
+import { TaskSet } from "../../src/index.ts"
+import { outcome, remote } from "../support/scenario.ts"
+import { fileLatches, fixture, holdThread, on, poolOf } from "./pools.ts"
+
+const work = TaskSet.fromModule(fixture("plain/work.ts"))
+const { tasks } = work
+const newLatch = fileLatches()
+
+/** Lets a blocked task end, and then keeps this thread busy for `millis`. */
+const endUnheard = (latch, millis: number) => {
+  writeFileSync(`${latch.path} open`, "")
+  holdThread(30_000, () => latch.has("ended"))
+  holdThread(millis)
+}
+
+describe("a busy parent", () => {
+  for (const size of [0, 6_000_000]) {
+    on(`kills no worker whose answer of ${size} bytes is waiting to be read`, remote, function* (kind) {
+      const [pool, latch] = [yield* poolOf(kind, work, { cancelGrace: 20 }), newLatch()]
+      const worker = yield* pool.run(tasks.whoAmI())
+      const handle = yield* pool.submit(tasks.block(latch.path, size))
+      yield* latch.reached()
+      // From here the event loop goes to its timers before it reads.
+      yield* Effect.promise(() => new Promise(setImmediate))
+      yield* Effect.forkChild(handle.cancel, { startImmediately: true })
+      endUnheard(latch, 400)
+      expect([yield* outcome(handle.join), yield* pool.run(tasks.whoAmI())]).toEqual(["Cancelled", worker])
+    })
+  }
+
+  on("times no task out that finished in time", remote, function* (kind) {
+    const [pool, latch] = [yield* poolOf(kind, work), newLatch()]
+    const handle = yield* pool.submit(tasks.block(latch.path, 2), { timeout: 600 })
+    yield* handle.started
+    yield* Effect.promise(() => new Promise(setImmediate))
+    endUnheard(latch, 700)
+    expect(yield* outcome(handle.join)).toEqual({ text: "xx" })
+  })
+
+  on("lets no task start after its maxWait", remote, function* (kind) {
+    const [pool, blocker, late] = [yield* poolOf(kind, work, { concurrency: 2 }), newLatch(), newLatch()]
+    yield* Effect.andThen(pool.execute(tasks.block(blocker.path)), blocker.reached())
+    yield* late.open
+    const handle = yield* pool.submit(tasks.block(late.path), { maxWait: 10 })
+    holdThread(200)
+    endUnheard(blocker, 100)
+    expect([yield* outcome(handle.join), late.has("started")]).toEqual(["Expired", false])
+    expect(yield* pool.run(tasks.add(1, 2), { maxWait: "10 seconds" })).toBe(3)
+  })
+})
+
+describe("a loop that sees that it is cancelled", () => {
+  on("has no result, even for shutdownNow, which keeps those that are whole", remote, function* (kind) {
+    const [pool, latch] = [yield* poolOf(kind, work, { cancelGrace: "30 seconds" }), newLatch()]
+    const handle = yield* pool.submit(tasks.spinUntilCancelled(latch.path))
+    yield* Effect.andThen(latch.reached(), pool.shutdownNow)
+    expect([yield* outcome(handle.join), latch.has("ended")]).toEqual(["Cancelled", true])
+  })
+})
