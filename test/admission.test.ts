@@ -78,6 +78,17 @@ describe("admission", () => {
     expect(hasTicked).toBe(true)
   })
 
+  scenario("starts from one worker when growth is adaptive, even with a full queue", local, function* (world) {
+    const executor = yield* world.pool({ coreSize: undefined, growth: "adaptive", queue: WorkQueue.dropping(1) })
+    yield* world.submitAll(executor, [1, 2])
+    expect(yield* outcome(executor.submit(double(1)))).toBe("Saturated")
+    const maxSize = world.kind === "fibers" ? 1024 : 4 * availableParallelism()
+    expect(yield* executor.stats).toMatchObject({ coreSize: 1, maxSize, limit: 1, poolSize: 1 })
+    yield* executor.configure({ coreSize: 2 })
+    yield* world.gates.started(1, 2)
+    expect(yield* executor.stats).toMatchObject({ limit: 2, poolSize: 2 })
+  })
+
   scenario("grows before it queues when growth is eager", local, function* ({ pool, submitAll }) {
     const executor = yield* pool({ coreSize: 1, maxSize: 2, growth: "eager", queue: WorkQueue.unbounded() })
     yield* executor.run(double(1))
@@ -244,6 +255,7 @@ describe("options", () => {
           paused: false,
           coreSize: size,
           maxSize: size,
+          limit: availableParallelism(),
           concurrency: 1,
           keepAlive: Duration.seconds(60)
         },
@@ -310,6 +322,7 @@ describe("options", () => {
         coreSize: 0,
         maxSize: Infinity,
         queueCapacity: 0,
+        limit: availableParallelism(),
         concurrency: 1,
         keepAlive: Duration.minutes(1)
       })

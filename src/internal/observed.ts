@@ -20,11 +20,13 @@ export interface Stats {
   readonly paused: boolean
   readonly coreSize: number
   readonly maxSize: number
+  /** The most workers that may have tasks: `maxSize`, or what an adaptive pool has found. */
+  readonly limit: number
   /** How many tasks one worker runs at once. */
   readonly concurrency: number
   readonly keepAlive: Duration.Duration
   readonly allowCoreTimeout: boolean
-  readonly growth: "whenFull" | "eager"
+  readonly growth: "whenFull" | "eager" | "adaptive"
   readonly queueCapacity: number
   /** The name of the policy in force, such as `"abort"`. */
   readonly onRejected: string

@@ -83,7 +83,7 @@ const readers = {
   maxWait: duration,
   allowCoreTimeout: flag,
   prestart: flag,
-  growth: word({ whenFull: "whenFull", eager: "eager" }),
+  growth: word({ whenFull: "whenFull", eager: "eager", adaptive: "adaptive" }),
   onRejected: word({ abort, callerRuns, discard, discardOldest, wait: RejectionPolicy.wait() })
 } satisfies Record<string, Reader>
 

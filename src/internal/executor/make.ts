@@ -17,7 +17,7 @@ import { close } from "./close.ts"
 import * as Control from "./control.ts"
 import { handleOf } from "./handle.ts"
 import { invokeAll, invokeAny } from "./invoke.ts"
-import { type AnyOptions, resolve } from "./options.ts"
+import { type AnyOptions, resolve, withDefaultMaxSize } from "./options.ts"
 import { bySchedule, fixedDelay, fixedRate } from "./recurrence.ts"
 import { periodic } from "./periodic.ts"
 import type { OpenExecutor } from "./applyPolicy.ts"
@@ -81,7 +81,10 @@ export const make: (options: AnyOptions) => Effect.Effect<Operations, InvalidOpt
       fail: (reason, detail) => executionError(fixed.name, reason, detail),
       stopping: runState.stopping.await
     })
-    const pool: Pool = new Pool({ fixed, settings, context, discipline, backend, runState }, behaviour)
+    const pool: Pool = new Pool(
+      { fixed, settings: withDefaultMaxSize(options, settings, backend), context, discipline, backend, runState },
+      behaviour
+    )
     yield* Effect.addFinalizer(() => close(pool))
     yield* change(pool, () => {
       for (const [topic, detail] of warnings) warnOnce(pool, topic, detail)

@@ -13,7 +13,7 @@ import { cores } from "../platform/cores.ts"
 import { policyOf } from "../policy.ts"
 import { type Fixed, type Hooks, revise, type Settings } from "../pool/settings.ts"
 import { type QueueDefinition, WorkQueueTypeId } from "../queues/discipline.ts"
-import { defineWorkers, type WorkersDefinition, WorkersTypeId } from "../pool/backend.ts"
+import { type Backend, defineWorkers, type WorkersDefinition, WorkersTypeId } from "../pool/backend.ts"
 
 /**
  * How an executor is built. `A` and `E` are what its policy can add to a result, `Names` the tasks that
@@ -32,8 +32,12 @@ export interface Options<A = never, E = never, Names extends string = string, R 
   readonly allowCoreTimeout?: boolean | undefined
   /** Starts the core workers with the pool, not with the first tasks. */
   readonly prestart?: boolean | undefined
-  /** `"whenFull"`, the default and the JDK's order, grows beyond `coreSize` once the queue is full; `"eager"` before queueing. */
-  readonly growth?: "whenFull" | "eager" | undefined
+  /**
+   * `"whenFull"`, the default and the JDK's order, grows beyond `coreSize` once the queue is full, and `"eager"`
+   * before queueing. `"adaptive"` finds the best size between `coreSize`, which then defaults to 1, and `maxSize`,
+   * which defaults to 1,024 for fibers and to four for each core otherwise.
+   */
+  readonly growth?: "whenFull" | "eager" | "adaptive" | undefined
   /** The default is `WorkQueue.bounded(1024)`. */
   readonly queue?: WorkQueue.WorkQueue | undefined
   /** What becomes of a task that finds no room. The default is the queue's own. */
@@ -97,6 +101,12 @@ const defaultWorkers = defineWorkers({
   open: (host) => Fibers.open(host, { set: undefined, data: undefined, cancelGrace: 1000, concurrency: 1 })
 })
 
+/** An adaptive pool of workers that cost next to nothing may grow far larger than one of threads. */
+export const withDefaultMaxSize = (options: AnyOptions, settings: Settings, backend: Backend): Settings =>
+  options.growth === "adaptive" && options.maxSize === undefined && (backend.isLight ?? backend.keepsTimeouts)
+    ? { ...settings, maxSize: Math.max(settings.maxSize, 1024) }
+    : settings
+
 export interface Resolved {
   readonly fixed: Fixed
   readonly settings: Settings
@@ -128,7 +138,7 @@ export const resolve = (options: AnyOptions): Resolved => {
   const fixed: Fixed = {
     name: check.satisfying("name", name, Predicate.isString(name) && name !== "", "a string that is not empty"),
     queue,
-    growth: check.oneOf("growth", growth, ["whenFull", "eager"]),
+    growth: check.oneOf("growth", growth, ["whenFull", "eager", "adaptive"]),
     hooks: checkHooks(hooks),
     shutdownTimeout: check.millis("shutdownTimeout", shutdownTimeout),
     maxWait: check.millis("maxWait", maxWait),
@@ -136,11 +146,12 @@ export const resolve = (options: AnyOptions): Resolved => {
     delayedAfterShutdown: runsAfterShutdown("delayed", "run"),
     periodicAfterShutdown: runsAfterShutdown("periodic", "refuse")
   }
+  const isAdaptive = growth === "adaptive"
   const most = check.limit("maxSize", options.maxSize ?? Infinity, 1)
-  const coreSize = check.integer("coreSize", options.coreSize ?? Math.min(cores(), most), 0)
+  const coreSize = check.integer("coreSize", options.coreSize ?? (isAdaptive ? 1 : Math.min(cores(), most)), 0)
   const defaults: Settings = {
     coreSize,
-    maxSize: Math.max(coreSize, 1),
+    maxSize: Math.max(coreSize, isAdaptive ? 4 * cores() : 1),
     keepAlive: 60_000,
     allowCoreTimeout: false,
     queueCapacity: check.limit("queue.capacity", queue.capacity, 0),

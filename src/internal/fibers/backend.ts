@@ -51,6 +51,7 @@ export const open = Effect.fnUntraced(function* (
   return {
     ...(yield* makeCallerRunner(host, set, data)),
     concurrency,
+    isLight: true,
     refusal: refuseMalformed,
     serve(supervisor) {
       const life = Effect.provideService(

@@ -3,6 +3,7 @@
  */
 import { watchWait } from "./deadlines.ts"
 import { assign } from "./dispatch.ts"
+import { eagerSizeOf, headroomOf, limitOf } from "./growth.ts"
 import type { Job, Worker } from "./job.ts"
 import type { Pool } from "./pool.ts"
 import { turnAway } from "./settle.ts"
@@ -48,8 +49,8 @@ export const admit = (pool: Pool, job: Job): boolean => {
   if (job.since < 0) job.since = now
   if (!pool.runState.isOpenTo(job)) return false
   const { backlog, workers } = pool
-  const { coreSize, maxSize, queueCapacity } = pool.settings
-  const canStart = mayStart(pool, job)
+  const { coreSize, queueCapacity } = pool.settings
+  const canStart = mayStart(pool, job) && headroomOf(pool) > 0
   job.arrival = pool.nextArrival()
 
   // 1. Below the core size, start a worker for the job, even if others are idle.
@@ -58,12 +59,11 @@ export const admit = (pool: Pool, job: Job): boolean => {
   // 2. Else give it to the least busy worker that has room, or queue it. If no worker exists, start one.
   const worker = canStart ? workerWithRoom(pool) : undefined
   if (worker !== undefined) return giveTo(pool, worker, job, now)
-  const isEager = pool.fixed.growth !== "whenFull" && trustsNewWorkers(pool)
-  const growsFirst = canStart && (workers.size === 0 || (isEager && workers.size < maxSize))
+  const growsFirst = canStart && workers.size < eagerSizeOf(pool) && trustsNewWorkers(pool)
   if (!growsFirst && backlog.size < queueCapacity && enqueue(pool, job, now)) return true
 
   // 3. Else, below the maximum size, start a worker for it.
-  if (canStart && workers.size < maxSize && giveToNewWorker(pool, job, now)) return true
+  if (canStart && workers.size < limitOf(pool) && giveToNewWorker(pool, job, now)) return true
 
   return displace(pool, job, now)
 }

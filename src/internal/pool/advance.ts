@@ -5,6 +5,7 @@
 import { admit } from "./admission.ts"
 import { isOverdue, overdueError, shed } from "./deadlines.ts"
 import { assign, offerHolder, placeHolder, vacate } from "./dispatch.ts"
+import { eagerSizeOf, headroomOf } from "./growth.ts"
 import { retire, watchIdle } from "./idleWorkers.ts"
 import type { Job, Worker } from "./job.ts"
 import { windDown } from "./lifecycle.ts"
@@ -29,7 +30,7 @@ const takeFor = (pool: Pool, worker: Worker): Job | undefined => {
 }
 
 const feedWorkers = (pool: Pool, now: number | undefined): void => {
-  while (pool.backlog.size + pool.held.size > 0) {
+  while (pool.backlog.size + pool.held.size > 0 && headroomOf(pool) > 0) {
     const worker = pool.workers.available
     const job = worker && takeFor(pool, worker)
     if (job === undefined) return
@@ -41,8 +42,8 @@ const feedWorkers = (pool: Pool, now: number | undefined): void => {
 
 /** After a resize, a resume, a freed key or a lost worker, queued jobs may be owed workers. */
 const startMissingWorkers = (pool: Pool): void => {
-  const { backlog, settings, workers } = pool
-  const size = pool.fixed.growth === "whenFull" ? Math.max(settings.coreSize, 1) : settings.maxSize
+  const { backlog, workers } = pool
+  const size = eagerSizeOf(pool)
   while (workers.size < size && workers.comingPlaces < backlog.runnable + backlog.offered) spawn(pool)
 }
 

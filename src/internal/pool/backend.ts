@@ -111,6 +111,8 @@ export interface Runner {
 
 /** The workers of one pool. */
 export interface Backend {
+  /** A worker takes no thread or process of its own. */
+  readonly isLight?: boolean
   /** How many tasks one worker runs at once. The default is 1. */
   readonly concurrency?: number
   /**

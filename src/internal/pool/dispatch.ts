@@ -5,10 +5,11 @@
 import * as Exit from "effect/Exit"
 import type { AnyExit } from "./backend.ts"
 import { overdueError, stampStartBy, wasInTime, watchRun, watchWait } from "./deadlines.ts"
+import { measure } from "./growth.ts"
 import { forkHook } from "./hooks.ts"
 import { retireIfSurplus } from "./idleWorkers.ts"
 import type { Holder, Job, Worker } from "./job.ts"
-import { recallOffers, takeFirstOffer, withdrawOffer } from "./offers.ts"
+import { recallAllOffers, recallOffers, takeFirstOffer, withdrawOffer } from "./offers.ts"
 import type { Pool } from "./pool.ts"
 import { finalExit, markBegun, outcomeOf, refuse, settle } from "./settle.ts"
 
@@ -102,7 +103,10 @@ export const finish = (
 ): void => {
   if (job.stage === "sent") markRunning(pool, job, now)
   const exit = job.stop === undefined ? reported : finalExit(pool, job, reported, wasInTime(pool, job, millis, endedAt))
-  pool.monitor.finished(job, outcomeOf(pool, exit), millis ?? now - job.since)
+  const outcome = outcomeOf(pool, exit)
+  millis ??= now - job.since
+  pool.monitor.finished(job, outcome, millis)
+  if (measure(pool, outcome, millis, now)) recallAllOffers(pool)
   if (pool.fixed.hooks.afterExecute === undefined) release(pool, job, exit, now)
   else conclude(pool, job, exit)
 }

@@ -4,6 +4,7 @@
 import * as Exit from "effect/Exit"
 import type { ExecutionError } from "../../errors.ts"
 import { finish, requeue, vacate } from "./dispatch.ts"
+import { limitOf } from "./growth.ts"
 import { warn } from "./hooks.ts"
 import { retire } from "./idleWorkers.ts"
 import type { Job, Worker } from "./job.ts"
@@ -48,11 +49,11 @@ const onDied = (pool: Pool, worker: Worker, error: ExecutionError): boolean => {
 
 /** Gives whether the worker should be replaced at once. `isFinal` rules out trying again for the queue. */
 export const lose = (pool: Pool, worker: Worker, error: ExecutionError, isFinal: boolean): boolean => {
-  const { backlog, runState, settings, startFailures, workers } = pool
+  const { backlog, runState, startFailures, workers } = pool
   recallOffers(pool, worker)
   retire(pool, worker, worker.runner === undefined ? "startFailed" : "died")
   if (worker.runner === undefined) onStartFailed(pool, worker, error)
-  else if (onDied(pool, worker, error)) return runState.isRunning && workers.size < settings.maxSize
+  else if (onDied(pool, worker, error)) return runState.isRunning && workers.size < limitOf(pool)
   if ((isFinal || startFailures.streak > 1) && !workers.hasHealthy) {
     // Nobody is left to run the queue, and one failure a backoff would keep its callers waiting for ever.
     for (const job of backlog.toArray()) if (withdraw(job)) failUnstarted(pool, job, error)

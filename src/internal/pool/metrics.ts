@@ -57,7 +57,11 @@ export class Series {
 const register = (series: Series, pool: string, context: Context.Context<never>): void => {
   const expose = <State>(metric: Metric.Metric<number, State>, get: () => State): unknown =>
     Metric.registerUnsafe(metric, context, { get, update: () => {}, modify: () => {} })
-  const gauge = (name: string, description: string, field: "poolSize" | "active" | "queued" | "delayed"): unknown =>
+  const gauge = (
+    name: string,
+    description: string,
+    field: "poolSize" | "limit" | "active" | "queued" | "delayed"
+  ): unknown =>
     expose(Metric.gauge(name, { description, attributes: { pool } }), () => ({
       value: [...series.pools].reduce((sum, stats) => sum + stats()[field], 0)
     }))
@@ -73,6 +77,7 @@ const register = (series: Series, pool: string, context: Context.Context<never>)
     expose(Metric.histogram(name, { description, boundaries, attributes: { pool, unit: "s" } }), () => values.read())
 
   gauge("executor_pool_size", "Workers, those still booting included", "poolSize")
+  gauge("executor_pool_limit", "The most workers that may have tasks", "limit")
   gauge("executor_active_tasks", "Tasks that have a worker", "active")
   gauge("executor_queued_tasks", "Tasks that wait in the queue", "queued")
   gauge("executor_delayed_tasks", "Tasks that are not yet due", "delayed")

@@ -22,6 +22,7 @@ export class Monitor {
   private emit: ((event: EventBody) => void) | undefined = undefined
   private sequence = 0
   private hasEnded = false
+  private wasSaturated = false
 
   constructor(series: Series, stats: () => Stats, clock: Clock.Clock) {
     this.series = series
@@ -58,8 +59,16 @@ export class Monitor {
   rejected(job: Job, reason: RejectedError["reason"]["_tag"]): void {
     if (job.isDiverted) return
     this.counts.rejected++
+    this.wasSaturated = true
     this.series.rejections[reason]++
     this.emit?.({ _tag: "TaskRejected", task: job.id, reason })
+  }
+
+  /** Whether a task has been rejected since this was last asked. */
+  takeSaturation(): boolean {
+    const { wasSaturated } = this
+    this.wasSaturated = false
+    return wasSaturated
   }
 
   /** The job goes to its caller, a fallback or another pool. Whatever becomes of it there, it is counted now. */

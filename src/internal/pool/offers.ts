@@ -3,6 +3,7 @@
  * in the backlog, and stays within reach until its worker has claimed it.
  */
 import { maxWaitOf, stampStartBy } from "./deadlines.ts"
+import { headroomOf } from "./growth.ts"
 import type { Job, Worker } from "./job.ts"
 import type { Pool } from "./pool.ts"
 
@@ -25,6 +26,7 @@ const turnedDown = new WeakSet<Job>()
 export const refill = (pool: Pool, worker: Worker, depth: number): void => {
   const { backlog, workers } = pool
   if (worker.jobs.length < workers.concurrency || !worker.takesTasks || !allowsOffers(pool)) return
+  if (headroomOf(pool) < 0) return
   const wanted = Math.min(depth, Math.ceil((backlog.runnable + backlog.offered) / workers.size))
   const runner = worker.runner!
   while (worker.offers.length < wanted && backlog.runnable > 0 && runner.wantsOffers) {

@@ -2,7 +2,7 @@
  * One pool: the owners of its state, side by side. The functions that follow a task change them, and each
  * file imports only those before it:
  *
- *   hooks, settle, offers, idleWorkers, deadlines, dispatch, lostWorker, spawn, admission, lifecycle, advance
+ *   growth, hooks, settle, deadlines, offers, idleWorkers, dispatch, lostWorker, spawn, admission, lifecycle, advance
  *
  * One thread owns all this, so the only hazard is re-entry. No change runs a fiber: it puts that in the
  * outbox, and whoever came in from outside calls `commit` when the change is whole.
@@ -14,6 +14,7 @@ import { Chain } from "../collections/chain.ts"
 import type { Stats } from "../observed.ts"
 import { type AsyncScope, captureAsyncScope } from "../platform/asyncScope.ts"
 import type { Discipline } from "../queues/discipline.ts"
+import { AdaptiveLimit } from "./adaptive.ts"
 import type { Backend } from "./backend.ts"
 import { Background } from "./background.ts"
 import { Backlog } from "./backlog.ts"
@@ -63,6 +64,7 @@ export class Pool {
   readonly background: Background
   readonly monitor: Monitor
   readonly shedding: Shedding | undefined
+  readonly adaptive: AdaptiveLimit | undefined
   readonly warned = new Set<string>()
 
   readonly workers: WorkerSet
@@ -107,6 +109,8 @@ export class Pool {
     this.keepAlive = new Alarm(this.timers)
     this.shedding = fixed.shed && new Shedding(fixed.shed)
     this.workers = new WorkerSet(options.backend.concurrency ?? 1)
+    const { coreSize, maxSize } = options.settings
+    if (fixed.growth === "adaptive") this.adaptive = new AdaptiveLimit(coreSize, maxSize, this.workers.concurrency)
     this.backlog = new Backlog(options.discipline)
     this.onOffer = behaviour.offerHolder(this)
     this.onWorker = behaviour.placeHolder(this)
@@ -119,6 +123,7 @@ export class Pool {
 
   reconfigure(settings: Settings): void {
     this.current = settings
+    this.adaptive?.setBounds(settings.coreSize, settings.maxSize)
   }
 
   get lastArrival(): number {
@@ -149,6 +154,7 @@ export class Pool {
     paused: this.runState.isPaused,
     coreSize: this.settings.coreSize,
     maxSize: this.settings.maxSize,
+    limit: this.adaptive?.limit ?? this.settings.maxSize,
     concurrency: this.workers.concurrency,
     keepAlive: Duration.millis(this.settings.keepAlive),
     allowCoreTimeout: this.settings.allowCoreTimeout,
@@ -165,9 +171,8 @@ export class Pool {
 
   /** The pool and its sizes, to begin a message. */
   describe(): string {
-    const { maxSize, queueCapacity } = this.settings
-    const { active, concurrency } = this.workers
-    const busy = `${active} of ${maxSize * concurrency} ${concurrency === 1 ? "workers busy" : "tasks running"}`
+    const { active, concurrency, limit, queueCapacity } = this.stats()
+    const busy = `${active} of ${limit * concurrency} ${concurrency === 1 ? "workers busy" : "tasks running"}`
     const paused = this.runState.isPaused ? ", paused" : ""
     return `Executor ${JSON.stringify(this.fixed.name)} (${busy}, ${this.backlog.size} of ${queueCapacity} tasks queued${paused})`
   }

@@ -1,0 +1,27 @@
+/**
+ * How many workers may have tasks: `maxSize`, or under `growth: "adaptive"` whatever the controller has found.
+ */
+import type { TaskOutcome } from "../observed.ts"
+import type { Pool } from "./pool.ts"
+
+export const limitOf = (pool: Pool): number => pool.adaptive?.limit ?? pool.settings.maxSize
+
+/** How many workers are started before any task has to queue. */
+export const eagerSizeOf = (pool: Pool): number =>
+  pool.fixed.growth === "whenFull" ? Math.max(pool.settings.coreSize, 1) : limitOf(pool)
+
+/**
+ * How many more tasks the adaptive limit lets start; below zero just after it has fallen. The workers above it
+ * stay idle until `keepAlive`, since the controller tries a higher limit again long before that.
+ */
+export const headroomOf = ({ adaptive, workers }: Pool): number =>
+  adaptive === undefined ? Infinity : adaptive.limit * workers.concurrency - workers.active
+
+/** Tells the controller of a task that still holds its place. Gives whether the limit has changed. */
+export const measure = (pool: Pool, outcome: TaskOutcome, millis: number, now: number): boolean => {
+  const { adaptive, backlog, held, monitor, waitingRoom, workers } = pool
+  if (adaptive === undefined || outcome === "cancelled") return false
+  const hasRefused = monitor.takeSaturation()
+  const isWorkWaiting = hasRefused || backlog.runnable + backlog.offered + waitingRoom.size + held.size > 0
+  return adaptive.record(now, millis, outcome === "succeeded", workers.active - held.size, isWorkWaiting)
+}
