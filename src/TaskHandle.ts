@@ -1,6 +1,7 @@
 /**
  * A handle follows one admitted task: the JDK's `Future`.
  */
+import type * as Duration from "effect/Duration"
 import type * as Effect from "effect/Effect"
 import type * as Exit from "effect/Exit"
 import type * as Option from "effect/Option"
@@ -25,4 +26,11 @@ export interface TaskHandle<out A = unknown, out E = unknown> {
    * The task fails with `Cancelled`. Gives false if it had already ended or was already being stopped.
    */
   readonly cancel: Effect.Effect<boolean>
+  /**
+   * Cancels the task only if it has not started, and gives whether it did: the JDK's `cancel(false)`. A periodic
+   * job starts no further run, and fails with `Cancelled` once a run in progress has finished.
+   */
+  readonly withdraw: Effect.Effect<boolean>
+  /** How long until a delayed task, or a periodic job's next run, is due. It is zero from then on. */
+  readonly delay: Effect.Effect<Duration.Duration>
 }

@@ -179,6 +179,11 @@ export interface Operations<out PA = never, out PE = never, Names extends string
   readonly stats: Effect.Effect<Stats>
   /** The handles of the queued tasks, in the order they will run. */
   readonly queued: Effect.Effect<ReadonlyArray<TaskHandle>>
+  /**
+   * Takes every queued task back and gives their handles, failed with `Discarded`, whose `work` can be submitted
+   * again. Running tasks finish, and the pool stays open: the JDK's `getQueue().drainTo`.
+   */
+  readonly drainQueue: Effect.Effect<ReadonlyArray<TaskHandle>>
   /** What happens from now until termination. A subscriber that falls 8,192 events behind loses the oldest. */
   readonly events: Stream.Stream<Event>
 

@@ -5,9 +5,11 @@ import * as check from "../check.ts"
 import type { Changes } from "../model.ts"
 import { warnOnce } from "../pool/hooks.ts"
 import { shrink } from "../pool/idleWorkers.ts"
+import type { Job } from "../pool/job.ts"
 import { recallAllOffers } from "../pool/offers.ts"
 import type { Pool } from "../pool/pool.ts"
 import { revise } from "../pool/settings.ts"
+import { takeBack } from "../pool/settle.ts"
 import { spawn } from "../pool/spawn.ts"
 
 export const warnIfMaxIsUnreachable = (pool: Pool): void => {
@@ -56,6 +58,13 @@ export const prestart = (pool: Pool, most: number): number => {
   const count = pool.runState.isRunning ? Math.max(0, Math.min(most, pool.settings.coreSize - pool.workers.size)) : 0
   for (let i = 0; i < count; i++) spawn(pool)
   return count
+}
+
+/** Gives the queued jobs, each failed with `Discarded`. An offer that its worker has just claimed is no longer one. */
+export const drainQueue = (pool: Pool): Array<Job> => {
+  recallAllOffers(pool)
+  const error = pool.rejectedError("Discarded", "gave the task back to the caller of drainQueue before it started")
+  return pool.backlog.toArray().filter((job) => takeBack(pool, job, error))
 }
 
 export const pause = (pool: Pool): void => {

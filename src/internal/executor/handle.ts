@@ -1,3 +1,4 @@
+import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Option from "effect/Option"
@@ -5,8 +6,13 @@ import type { TaskHandle } from "../../TaskHandle.ts"
 import type { Job } from "../pool/job.ts"
 import type { Pool } from "../pool/pool.ts"
 import type { AnyExit } from "../pool/backend.ts"
-import { cancelledError, turnAway } from "../pool/settle.ts"
-import { awaitBegun, awaitExit, cancel, join } from "./waiting.ts"
+import { cancelledError, takeBack, turnAway } from "../pool/settle.ts"
+import { awaitBegun, awaitExit, cancel, change, join } from "./waiting.ts"
+
+export const delayOf = (pool: Pool, job: Job | undefined): Duration.Duration => {
+  const timer = job && pool.delayed.get(job)
+  return Duration.millis(timer === undefined ? 0 : Math.max(0, timer.value.at - pool.timers.now()))
+}
 
 /** Its Effects are made on demand, so a queued task costs no closures. */
 export class Handle implements TaskHandle {
@@ -57,6 +63,14 @@ export class Handle implements TaskHandle {
 
   get cancel(): Effect.Effect<boolean> {
     return cancel(this.#pool, [this.#job])
+  }
+
+  get withdraw(): Effect.Effect<boolean> {
+    return change(this.#pool, () => takeBack(this.#pool, this.#job, cancelledError(this.#pool)))
+  }
+
+  get delay(): Effect.Effect<Duration.Duration> {
+    return Effect.sync(() => delayOf(this.#pool, this.#job))
   }
 
   toJSON(): unknown {

@@ -59,6 +59,7 @@ const executorFor = (pool: Pool): Operations => {
     awaitIdle: awaitIdle(pool),
     stats: Effect.sync(pool.stats),
     queued: change(pool, () => pool.backlog.toArray().map((job) => handleOf(pool, job))),
+    drainQueue: change(pool, () => Control.drainQueue(pool).map((job) => handleOf(pool, job))),
     events: pool.monitor.events,
     shutdown: change(pool, () => shutdown(pool)),
     shutdownNow: change(pool, () => shutdownNow(pool).map((job) => handleOf(pool, job))),

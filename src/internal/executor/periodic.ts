@@ -4,6 +4,7 @@
  */
 import * as Cause from "effect/Cause"
 import type * as Context from "effect/Context"
+import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import { constFalse } from "effect/Function"
@@ -15,10 +16,11 @@ import * as check from "../check.ts"
 import type { PeriodicOptions } from "../model.ts"
 import { report } from "../pool/hooks.ts"
 import { Job } from "../pool/job.ts"
-import { markBegun, turnAway } from "../pool/settle.ts"
+import type { Pool } from "../pool/pool.ts"
+import { cancelledError, markBegun, turnAway } from "../pool/settle.ts"
 import { type Submission, toSubmission } from "../pool/submission.ts"
 import { follow } from "./follow.ts"
-import { handleOf } from "./handle.ts"
+import { delayOf, Handle } from "./handle.ts"
 import type { MakeRecurrence, Recurrence } from "./recurrence.ts"
 import type { OpenExecutor } from "./applyPolicy.ts"
 import { checkWork, makeJob, postpone } from "./submit.ts"
@@ -30,7 +32,8 @@ class Periodic {
   private readonly owner: OpenExecutor
   private readonly continuesAfterFailure: boolean
   private readonly stopped = Latch.makeUnsafe()
-  private isStopped = false
+  /** Why no further run starts. */
+  private ending: RejectedError | ExecutionError | undefined = undefined
   private run: Job | undefined = undefined
 
   constructor(
@@ -45,12 +48,22 @@ class Periodic {
     this.continuesAfterFailure = continues
   }
 
-  /** At shutdown: a run in progress may finish, and no other starts. */
-  readonly stop = (): void => {
+  get nextRun(): Job | undefined {
+    return this.run
+  }
+
+  private get isStopped(): boolean {
+    return this.ending !== undefined
+  }
+
+  /** A run in progress may finish, and no other starts. False if the job is ending already. */
+  stop(error: RejectedError | ExecutionError): boolean {
+    if (this.isStopped || this.whole.exit !== undefined || this.whole.stop !== undefined) return false
     const { pool } = this.owner
-    this.isStopped = true
+    this.ending = error
     pool.outbox.defer(() => this.stopped.openUnsafe())
-    if (this.run !== undefined) turnAway(pool, this.run, pool.rejectedError("ShutDown"))
+    if (this.run !== undefined) turnAway(pool, this.run, error)
+    return true
   }
 
   plan(delay: number): void {
@@ -71,7 +84,7 @@ class Periodic {
         this.run = undefined
         if (!this.isStopped) yield* this.next(recurrence, result, 0)
       }
-      return yield* pool.rejectedError("ShutDown", "is shut down, which ends its periodic jobs")
+      return yield* this.ending!
     })
     return Effect.interruptible(Pull.catchDone(loop, Effect.succeed)).pipe(
       Effect.onInterrupt(() => cancel(pool, this.run === undefined ? [] : [this.run]))
@@ -99,11 +112,31 @@ class Periodic {
       if (Exit.isSuccess(exit)) return exit.value
       // Someone cancelled the run through `queued`, or `shutdownNow` did.
       if (run.stop?.reason._tag === "Cancelled") return yield* exit
+      if (this.isStopped && !run.hasBegun) return undefined
       // A saturated pool costs the job one run, never its life, whatever error the policy refuses with.
       const wasRefused = !run.hasBegun && !(Cause.squash(exit.cause) instanceof ExecutionError)
-      if (!wasRefused || !this.isStopped) yield* change(pool, () => report(pool, exit.cause, run))
+      yield* change(pool, () => report(pool, exit.cause, run))
       return wasRefused || this.continuesAfterFailure ? undefined : yield* exit
     })
+  }
+}
+
+class PeriodicHandle extends Handle {
+  readonly #pool: Pool
+  readonly #periodic: Periodic
+
+  constructor(pool: Pool, periodic: Periodic) {
+    super(pool, periodic.whole)
+    this.#pool = pool
+    this.#periodic = periodic
+  }
+
+  override get withdraw(): Effect.Effect<boolean> {
+    return change(this.#pool, () => this.#periodic.stop(cancelledError(this.#pool)))
+  }
+
+  override get delay(): Effect.Effect<Duration.Duration> {
+    return Effect.sync(() => delayOf(this.#pool, this.#periodic.nextRun))
   }
 }
 
@@ -122,9 +155,11 @@ export const periodic = (
     const job = new Periodic(self, checkWork(pool, work, false), context, submission, continues)
     if (!pool.runState.isRunning) return Effect.fail(pool.rejectedError("ShutDown"))
 
-    pool.periodic.add(job.stop)
+    const atShutdown = (): unknown =>
+      job.stop(pool.rejectedError("ShutDown", "is shut down, which ends its periodic jobs"))
+    pool.periodic.add(atShutdown)
     if (isImmediate) job.plan(submission.delay)
-    follow(pool, job.whole, job.life(started), constFalse, () => pool.periodic.delete(job.stop))
+    follow(pool, job.whole, job.life(started), constFalse, () => pool.periodic.delete(atShutdown))
     pool.commit()
-    return Effect.succeed(handleOf(pool, job.whole))
+    return Effect.succeed(new PeriodicHandle(pool, job))
   })

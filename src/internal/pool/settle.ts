@@ -51,6 +51,14 @@ export const turnAway = (pool: Pool, job: Job, error: RejectedError | ExecutionE
   return true
 }
 
+/** Like `turnAway`, for someone who asked for it, so that `onUncaught` is not told. */
+export const takeBack = (pool: Pool, job: Job, error: RejectedError | ExecutionError): boolean => {
+  if (!withdraw(job)) return false
+  acknowledge(job)
+  refuse(pool, job, error)
+  return true
+}
+
 /** Stops a job wherever it is; it fails with `error`. False if it is over, or being stopped already. */
 export const abort = (pool: Pool, job: Job, error: ExecutionError): boolean => {
   if (job.exit !== undefined || job.stage === "finishing" || job.stop !== undefined) return false

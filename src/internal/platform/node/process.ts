@@ -31,9 +31,7 @@ const start = (plan: Plan, claimFile: number): ChildProcess => {
   const native = spawn(
     process.execPath,
     // Deno cannot `import()` under its imitation of `--eval`.
-    runtime === "Deno"
-      ? ["eval", ...flags, processScript, given]
-      : [...flags, "--eval", processScript, given],
+    runtime === "Deno" ? ["eval", ...flags, processScript, given] : [...flags, "--eval", processScript, given],
     {
       cwd: denoProject(),
       env: environment({ NODE_OPTIONS: NODE_OPTIONS && inheritable(NODE_OPTIONS.split(" ")).join(" "), ...env }),
