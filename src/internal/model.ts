@@ -6,6 +6,7 @@ import type * as Duration from "effect/Duration"
 import type * as Effect from "effect/Effect"
 import type * as Exit from "effect/Exit"
 import type * as Schedule from "effect/Schedule"
+import type * as Sink from "effect/Sink"
 import type * as Stream from "effect/Stream"
 import type { NoInfer } from "effect/Types"
 import type { ExecutionError, InvalidOptionsError, RejectedError } from "../errors.ts"
@@ -66,6 +67,13 @@ export interface Changes<A = never, E = never> {
   readonly spawn?: Spawn | undefined
 }
 
+interface MapOptions {
+  /** Results keep the order of the input. The default is true. */
+  readonly ordered?: boolean | undefined
+  /** How many elements may be under way. The default is as many as the pool can run and queue, up to 1,024. */
+  readonly concurrency?: number | undefined
+}
+
 type PoolError = RejectedError | ExecutionError
 
 export interface Operations<out PA = never, out PE = never, Names extends string = string> {
@@ -120,13 +128,25 @@ export interface Operations<out PA = never, out PE = never, Names extends string
   map<In, E0, R0, A, E, R = never, A2 = never, E2 = never, R2 = never>(
     stream: Stream.Stream<In, E0, R0>,
     toWork: (element: In) => Work<A, E, R, Names>,
-    options?: SubmitOptions<A2, E2, R2> & {
-      /** Results keep the order of the input. The default is true. */
-      readonly ordered?: boolean | undefined
-      /** How many elements may be under way. The default is `maxSize` plus the queue's capacity, up to 1,024. */
-      readonly concurrency?: number | undefined
-    }
+    options?: SubmitOptions<A2, E2, R2> & MapOptions
   ): Stream.Stream<NoInfer<A | A2>, NoInfer<E0 | E | E2> | PoolError, NoInfer<R0 | R | R2>>
+
+  /** Like `map`, but goes on after a task has failed, and gives each element with its task's `Exit`. */
+  mapExit<In, E0, R0, A, E, R = never, A2 = never, E2 = never, R2 = never>(
+    stream: Stream.Stream<In, E0, R0>,
+    toWork: (element: In) => Work<A, E, R, Names>,
+    options?: SubmitOptions<A2, E2, R2> & MapOptions
+  ): Stream.Stream<
+    NoInfer<{ readonly element: In; readonly exit: Exit.Exit<A | A2, E | E2 | PoolError> }>,
+    NoInfer<E0>,
+    NoInfer<R0 | R | R2>
+  >
+
+  /** A Sink that runs a task for each element, as `map` does. It ends when they all have, or at the first failure. */
+  sink<In, A, E, R = never, A2 = never, E2 = never, R2 = never>(
+    toWork: (element: In) => Work<A, E, R, Names>,
+    options?: SubmitOptions<A2, E2, R2> & Pick<MapOptions, "concurrency">
+  ): Sink.Sink<void, In, never, NoInfer<E | E2> | PoolError, NoInfer<R | R2>>
 
   /** Runs a streaming task and gives its output, with back-pressure. Stopping early cancels the task. */
   stream<A, E, R = never, A2 = PA, E2 = PE, R2 = never>(

@@ -21,7 +21,7 @@ import { type AnyOptions, resolve, withDefaultMaxSize } from "./options.ts"
 import { bySchedule, fixedDelay, fixedRate } from "./recurrence.ts"
 import { periodic } from "./periodic.ts"
 import type { OpenExecutor } from "./applyPolicy.ts"
-import { map, stream } from "./streams.ts"
+import { map, mapExit, sink, stream } from "./streams.ts"
 import { execute, run, submit } from "./submit.ts"
 import { awaitIdle, awaitTermination, change } from "./waiting.ts"
 
@@ -43,6 +43,8 @@ const executorFor = (pool: Pool): Operations => {
     invokeAll: (works, options) => invokeAll(self, works, options),
     invokeAny: (works, options) => invokeAny(self, works, options),
     map: (input, toWork, options) => map(self, input, toWork, options),
+    mapExit: (input, toWork, options) => mapExit(self, input, toWork, options),
+    sink: (toWork, options) => sink(self, toWork, options),
     stream: (work, options) => stream(self, work, options),
     scheduleAtFixedRate: (work, period, options) => periodic(self, work, fixedRate(period), options),
     scheduleWithFixedDelay: (work, gap, options) => periodic(self, work, fixedDelay(gap), options),

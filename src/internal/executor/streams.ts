@@ -1,10 +1,12 @@
 /**
- * Streams in and out: `map` and `stream`.
+ * Streams in and out: `map`, `mapExit`, `sink` and `stream`.
  */
 import type { NonEmptyArray } from "effect/Array"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
+import { identity } from "effect/Function"
 import * as Queue from "effect/Queue"
+import * as Sink from "effect/Sink"
 import * as Stream from "effect/Stream"
 import * as RejectionPolicy from "../../RejectionPolicy.ts"
 import * as check from "../check.ts"
@@ -18,23 +20,38 @@ export interface MapOptions extends AnySubmitOptions {
   readonly concurrency?: number | undefined
 }
 
-export const map = (
-  self: OpenExecutor,
-  input: Stream.Stream<unknown, unknown>,
-  toWork: (element: unknown) => unknown,
-  options: MapOptions = {}
-): Stream.Stream<unknown, unknown> =>
-  Stream.suspend(() => {
-    const { maxSize, queueCapacity } = self.pool.settings
-    const { concurrency = Math.min(maxSize + queueCapacity, 1024), ordered = true } = options
-    const submission = toSubmission({ ...options, onRejected: options.onRejected ?? RejectionPolicy.wait() }, [
-      "ordered",
-      "concurrency"
-    ])
-    return Stream.mapEffect(input, (element) => run(self, toWork(element), submission), {
-      concurrency: check.integer("concurrency", concurrency, 1),
-      unordered: !check.boolean("ordered", ordered)
+type AnyStream = Stream.Stream<unknown, unknown>
+
+/** `shape` makes what the output gets of an element's task. */
+const mapWith =
+  (shape: (result: Effect.Effect<unknown, unknown>, element: unknown) => Effect.Effect<unknown, unknown>) =>
+  (self: OpenExecutor, input: AnyStream, toWork: (element: unknown) => unknown, options: MapOptions = {}): AnyStream =>
+    Stream.suspend(() => {
+      const { settings, workers } = self.pool
+      const places = settings.maxSize * workers.concurrency
+      const { concurrency = Math.min(places + settings.queueCapacity, 1024), ordered = true } = options
+      const submission = toSubmission({ ...options, onRejected: options.onRejected ?? RejectionPolicy.wait() }, [
+        "ordered",
+        "concurrency"
+      ])
+      return Stream.mapEffect(input, (element) => shape(run(self, toWork(element), submission), element), {
+        concurrency: check.integer("concurrency", concurrency, 1),
+        unordered: !check.boolean("ordered", ordered)
+      })
     })
+
+export const map = mapWith(identity)
+
+export const mapExit = mapWith((result, element) => Effect.map(Effect.exit(result), (exit) => ({ element, exit })))
+
+export const sink = (
+  self: OpenExecutor,
+  toWork: (element: unknown) => unknown,
+  options: MapOptions | undefined
+): Sink.Sink<void, unknown, never, unknown> =>
+  Sink.fromTransform((upstream) => {
+    const results = map(self, Stream.fromPull(Effect.succeed(upstream)), toWork, { ordered: false, ...options })
+    return Effect.as(Stream.runDrain(results), [undefined] as const)
   })
 
 export const stream = (
