@@ -2,9 +2,11 @@
  * The types of an executor and of its policies. Each mentions the other, so they share a file;
  * `Executor` and `RejectionPolicy` export them.
  */
+import type * as Cause from "effect/Cause"
 import type * as Duration from "effect/Duration"
 import type * as Effect from "effect/Effect"
 import type * as Exit from "effect/Exit"
+import type * as Queue from "effect/Queue"
 import type * as Schedule from "effect/Schedule"
 import type * as Sink from "effect/Sink"
 import type * as Stream from "effect/Stream"
@@ -147,6 +149,16 @@ export interface Operations<out PA = never, out PE = never, Names extends string
     toWork: (element: In) => Work<A, E, R, Names>,
     options?: SubmitOptions<A2, E2, R2> & Pick<MapOptions, "concurrency">
   ): Sink.Sink<void, In, never, NoInfer<E | E2> | PoolError, NoInfer<R | R2>>
+
+  /**
+   * Runs a task for each element of the application's own queue, and takes one only when a worker can start it.
+   * A failed task goes to `onUncaught`. It ends as the queue does, or with `ShutDown`, once its tasks have.
+   */
+  consume<In, E0, A, E, R = never>(
+    queue: Queue.Dequeue<In, E0>,
+    toWork: (element: In) => Work<A, E, R, Names>,
+    options?: Pick<SubmitOptions, "timeout" | "priority">
+  ): Effect.Effect<void, NoInfer<Exclude<E0, Cause.Done>> | RejectedError, NoInfer<R>>
 
   /** Runs a streaming task and gives its output, with back-pressure. Stopping early cancels the task. */
   stream<A, E, R = never, A2 = PA, E2 = PE, R2 = never>(

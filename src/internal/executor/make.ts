@@ -14,6 +14,7 @@ import { executionError, Pool } from "../pool/pool.ts"
 import { RunState } from "../pool/runState.ts"
 import { toSubmission } from "../pool/submission.ts"
 import { close } from "./close.ts"
+import { consume } from "./consume.ts"
 import * as Control from "./control.ts"
 import { handleOf } from "./handle.ts"
 import { invokeAll, invokeAny } from "./invoke.ts"
@@ -45,6 +46,7 @@ const executorFor = (pool: Pool): Operations => {
     map: (input, toWork, options) => map(self, input, toWork, options),
     mapExit: (input, toWork, options) => mapExit(self, input, toWork, options),
     sink: (toWork, options) => sink(self, toWork, options),
+    consume: (queue, toWork, options) => consume(pool, queue, toWork, options),
     stream: (work, options) => stream(self, work, options),
     scheduleAtFixedRate: (work, period, options) => periodic(self, work, fixedRate(period), options),
     scheduleWithFixedDelay: (work, gap, options) => periodic(self, work, fixedDelay(gap), options),

@@ -6,7 +6,7 @@ import { assign } from "./dispatch.ts"
 import { eagerSizeOf, headroomOf, limitOf } from "./growth.ts"
 import type { Job, Worker } from "./job.ts"
 import type { Pool } from "./pool.ts"
-import { turnAway } from "./settle.ts"
+import { refuse, turnAway } from "./settle.ts"
 import { spawn } from "./spawn.ts"
 
 /** Whether the job may start now, wherever that is. */
@@ -66,6 +66,16 @@ export const admit = (pool: Pool, job: Job): boolean => {
   if (canStart && workers.size < limitOf(pool) && giveToNewWorker(pool, job, now)) return true
 
   return displace(pool, job, now)
+}
+
+/** Starts a job on a worker that was free a moment ago. If that has changed it is queued, even beyond the bound. */
+export const startAccepted = (pool: Pool, job: Job): void => {
+  const now = (job.since = pool.timers.now())
+  const worker = mayStart(pool, job) ? pool.workers.available : undefined
+  job.arrival = pool.nextArrival()
+  if (pool.runState.name === "stopping") refuse(pool, job, pool.rejectedError("ShutDown"))
+  else if (worker !== undefined) giveTo(pool, worker, job, now)
+  else pool.backlog.readmit(job)
 }
 
 /** A fair queue makes room for a quiet group at the cost of a flooding one. */

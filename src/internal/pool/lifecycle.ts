@@ -67,8 +67,8 @@ export const shutdownNow = (pool: Pool): Array<Job> => {
 
 /** The only road to `terminated`. It lets workers go as they run out of work, and ends the pool after the last. */
 export const windDown = (pool: Pool): void => {
-  const { background, backlog, delayed, periodic, runState, waitingRoom } = pool
-  if (runState.isTidying || backlog.size + waitingRoom.size + delayed.size + periodic.size > 0) return
+  const { background, backlog, consumers, delayed, periodic, runState, waitingRoom } = pool
+  if (runState.isTidying || backlog.size + waitingRoom.size + delayed.size + periodic.size + consumers.size > 0) return
   shrink(pool, 0)
   if (pool.alive.size + background.size > 0) return
   runState.beginTidying()

@@ -89,6 +89,8 @@ export class Pool {
   readonly inCallers = new Set<Job>()
   /** What each periodic job does at shutdown. */
   readonly periodic = new Set<() => void>()
+  /** The calls of `consume` that may yet start a task. */
+  readonly consumers = new Set<object>()
   /** Many fibers may wait for one condition, which is then checked once. */
   readonly awaited = new Map<Condition, Set<() => void>>()
 
