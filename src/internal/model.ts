@@ -200,6 +200,11 @@ export interface Operations<out PA = never, out PE = never, Names extends string
   readonly prestartCore: Effect.Effect<boolean>
   /** Starts every missing core worker, and gives how many that was. */
   readonly prestartAll: Effect.Effect<number>
+  /**
+   * Replaces every worker, one at a time and each after its running tasks, so that new code or settings load.
+   * If a new worker cannot start it fails with that error, and leaves the remaining ones as they are.
+   */
+  readonly recycle: Effect.Effect<void, ExecutionError>
   /** Starts no more tasks until `resume` or `shutdown`. Running ones go on, and new ones queue. */
   readonly pause: Effect.Effect<void>
   /** Ends a pause. */

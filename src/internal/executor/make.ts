@@ -22,6 +22,7 @@ import { type AnyOptions, resolve, withDefaultMaxSize } from "./options.ts"
 import { bySchedule, fixedDelay, fixedRate } from "./recurrence.ts"
 import { periodic } from "./periodic.ts"
 import type { OpenExecutor } from "./applyPolicy.ts"
+import { recycle } from "./recycle.ts"
 import { map, mapExit, sink, stream } from "./streams.ts"
 import { execute, run, submit } from "./submit.ts"
 import { awaitIdle, awaitTermination, change } from "./waiting.ts"
@@ -58,6 +59,7 @@ const executorFor = (pool: Pool): Operations => {
       }),
     prestartCore: change(pool, () => Control.prestart(pool, 1) === 1),
     prestartAll: change(pool, () => Control.prestart(pool, Infinity)),
+    recycle: recycle(pool),
     pause: change(pool, () => Control.pause(pool)),
     resume: change(pool, () => Control.resume(pool)),
     awaitIdle: awaitIdle(pool),

@@ -21,7 +21,7 @@ const failUnstarted = (pool: Pool, job: Job, error: ExecutionError): void => {
 /** As in the JDK, the other workers take over. Only if there are none do its tasks fail. */
 const onStartFailed = (pool: Pool, worker: Worker, error: ExecutionError): void => {
   const mayRequeue = pool.workers.hasHealthy
-  pool.startFailures.add()
+  pool.startFailures.add(error)
   if (mayRequeue || worker.jobs.length === 0) warn(pool, error.message)
   for (const job of worker.jobs.toReversed()) {
     if (mayRequeue) requeue(pool, job)
@@ -37,7 +37,7 @@ const onDied = (pool: Pool, worker: Worker, error: ExecutionError): boolean => {
   const open = [...worker.jobs, ...worker.offers].filter((job) => job.stage !== "finishing")
   const started = new Set(open.filter((job) => job.stage !== "preparing" && !worker.runner!.recall(job)))
   const didNothing = started.size === 0 && !worker.hasFinishedATask
-  if (didNothing) pool.startFailures.add()
+  if (didNothing) pool.startFailures.add(error)
   // Workers that keep dying before their first task are no better than ones that cannot start.
   const cannotStart = didNothing && pool.startFailures.streak > 3
   const fails = (job: Job): boolean => started.has(job) || cannotStart || job.stop !== undefined
