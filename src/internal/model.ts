@@ -124,6 +124,15 @@ export interface Operations<out PA = never, out PE = never, Names extends string
   ): Effect.Effect<SuccessOf<W> | NoInfer<A2>, ErrorOf<W> | NoInfer<E2> | PoolError, ServicesOf<W> | NoInfer<R2>>
 
   /**
+   * Runs the work once on every live worker, ahead of the queue, to warm or clear a cache. It gives an `Exit` for
+   * each, but for a worker that leaves before its turn. `timeout` limits the whole call.
+   */
+  broadcast<A, E, R = never>(
+    work: Work<A, E, R, Names>,
+    options?: Pick<SubmitOptions, "timeout">
+  ): Effect.Effect<NoInfer<Array<Exit.Exit<A, E | PoolError>>>, RejectedError, NoInfer<R>>
+
+  /**
    * Sends a Stream through the pool, reading it only as there is room. A saturated pool slows the
    * stream down, whatever its policy, unless `onRejected` is given here.
    */

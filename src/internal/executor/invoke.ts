@@ -1,9 +1,12 @@
 /**
- * Many tasks under one call: `invokeAll` and `invokeAny`.
+ * Many tasks under one call: `invokeAll`, `invokeAny` and `broadcast`.
  */
+import * as Cause from "effect/Cause"
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
+import { RejectedError } from "../../errors.ts"
 import * as check from "../check.ts"
+import type { WorkerInfo } from "../observed.ts"
 import { timedOut } from "../pool/deadlines.ts"
 import type { Job } from "../pool/job.ts"
 import { abort } from "../pool/settle.ts"
@@ -18,7 +21,8 @@ const withJobs = <A>(
   self: OpenExecutor,
   works: Iterable<unknown>,
   options: AnySubmitOptions | undefined,
-  use: (jobs: Array<Job>, enterAll: Effect.Effect<void>) => Effect.Effect<A, unknown>
+  use: (jobs: Array<Job>, enterAll: Effect.Effect<void>) => Effect.Effect<A, unknown>,
+  pinnedTo?: ReadonlyArray<WorkerInfo>
 ): Effect.Effect<A, unknown> =>
   Effect.uninterruptibleMask((restore) =>
     Effect.withFiber(({ context }) => {
@@ -27,7 +31,9 @@ const withJobs = <A>(
       const batchDeadline = timeout === Infinity ? undefined : { at: pool.timers.now() + timeout, timeout }
       const submission = { ...rest, timeout: Infinity, batchDeadline }
       const checked = Array.from(works, (work) => checkWork(pool, work, false))
-      const jobs = checked.map((work) => makeJob(pool, work, context, submission, "batch"))
+      const jobs = checked.map((work, i) =>
+        makeJob(pool, work, context, pinnedTo ? { ...submission, pinnedTo: pinnedTo[i] } : submission, "batch")
+      )
       // A refusal is that job's outcome, and no reason to leave the others out.
       const enterOne = (job: Job): Effect.Effect<void> =>
         Effect.ignoreCause((job.exit === undefined && enter(self, job)) || Effect.void)
@@ -74,4 +80,38 @@ export const invokeAny = (
       waitUntil(self.pool, jobs[0], () => false)
     )
     return Effect.raceFirst(Deferred.await(winner), entering)
+  })
+
+const isDiscarded = (exit: AnyExit): boolean => {
+  const error = exit._tag === "Failure" && Cause.squash(exit.cause)
+  return error instanceof RejectedError && error.reason._tag === "Discarded"
+}
+
+export const broadcast = (
+  self: OpenExecutor,
+  work: unknown,
+  options: AnySubmitOptions = {}
+): Effect.Effect<Array<AnyExit>, unknown> =>
+  Effect.suspend(() => {
+    const { pool } = self
+    check.knownFields(options, ["timeout"])
+    checkWork(pool, work, false)
+    if (pool.backend.keepsTimeouts)
+      throw new TypeError(`${pool.describe()} cannot broadcast: its tasks go to whichever node takes them`)
+    if (!pool.runState.isRunning) return Effect.fail(pool.rejectedError("ShutDown"))
+    const workers = [...pool.workers.values()].map(({ info }) => info)
+    // What a worker that has left would have warmed or cleared has gone with it.
+    const isMoot = (job: Job): boolean => !job.hasBegun && isDiscarded(job.exit!)
+    return withJobs(
+      self,
+      workers.map(() => work),
+      // It jumps the queue, so the pool's bound on waiting there is not for it.
+      { ...options, maxWait: Infinity },
+      (jobs, enterAll) =>
+        enterAll.pipe(
+          Effect.andThen(Effect.forEach(jobs, (job) => awaitExit(pool, job))),
+          Effect.map((exits) => exits.filter((_, i) => !isMoot(jobs[i])))
+        ),
+      workers
+    )
   })

@@ -17,7 +17,7 @@ import { close } from "./close.ts"
 import { consume } from "./consume.ts"
 import * as Control from "./control.ts"
 import { handleOf } from "./handle.ts"
-import { invokeAll, invokeAny } from "./invoke.ts"
+import { broadcast, invokeAll, invokeAny } from "./invoke.ts"
 import { type AnyOptions, resolve, withDefaultMaxSize } from "./options.ts"
 import { bySchedule, fixedDelay, fixedRate } from "./recurrence.ts"
 import { periodic } from "./periodic.ts"
@@ -44,6 +44,7 @@ const executorFor = (pool: Pool): Operations => {
     execute: (work, options) => execute(self, work, options),
     invokeAll: (works, options) => invokeAll(self, works, options),
     invokeAny: (works, options) => invokeAny(self, works, options),
+    broadcast: (work, options) => broadcast(self, work, options),
     map: (input, toWork, options) => map(self, input, toWork, options),
     mapExit: (input, toWork, options) => mapExit(self, input, toWork, options),
     sink: (toWork, options) => sink(self, toWork, options),

@@ -6,7 +6,7 @@ import * as Effect from "effect/Effect"
 import * as Effectable from "effect/Effectable"
 import * as Fiber from "effect/Fiber"
 import { constVoid } from "effect/Function"
-import { admit } from "../pool/admission.ts"
+import { admit, pin } from "../pool/admission.ts"
 import { isPastBatchDeadline, overdueError } from "../pool/deadlines.ts"
 import { Job, type Source } from "../pool/job.ts"
 import type { Pool } from "../pool/pool.ts"
@@ -75,6 +75,7 @@ const admitInTime = (pool: Pool, job: Job): boolean => {
 
 /** Places a new job, up to the commit. False leaves it to `applyPolicy`. */
 const place = (self: OpenExecutor, job: Job): boolean => {
+  if (job.options.pinnedTo !== undefined) return pin(self.pool, job)
   if (job.options.delay === 0 || !self.pool.runState.isRunning) return admitInTime(self.pool, job)
   postpone(self, job, job.options.delay)
   return true

@@ -115,7 +115,8 @@ export const fromOutside = <A, E>(pool: Pool, operation: string, wait: Effect.Ef
     return wait
   })
 
-const isQuiet: Condition = ({ backlog, waitingRoom, workers }) => workers.active + backlog.size + waitingRoom.size === 0
+const isQuiet: Condition = ({ backlog, pinned, waitingRoom, workers }) =>
+  pinned.isEmpty && workers.active + backlog.size + waitingRoom.size === 0
 
 export const awaitIdle = (pool: Pool): Effect.Effect<void> =>
   fromOutside(pool, "awaitIdle", awaitCondition(pool, isQuiet))

@@ -4,7 +4,9 @@
 import { watchWait } from "./deadlines.ts"
 import { assign } from "./dispatch.ts"
 import { eagerSizeOf, headroomOf, limitOf } from "./growth.ts"
+import { workerGone } from "./idleWorkers.ts"
 import type { Job, Worker } from "./job.ts"
+import { recallOffers } from "./offers.ts"
 import type { Pool } from "./pool.ts"
 import { refuse, turnAway } from "./settle.ts"
 import { spawn } from "./spawn.ts"
@@ -76,6 +78,19 @@ export const startAccepted = (pool: Pool, job: Job): void => {
   if (pool.runState.name === "stopping") refuse(pool, job, pool.rejectedError("ShutDown"))
   else if (worker !== undefined) giveTo(pool, worker, job, now)
   else pool.backlog.readmit(job)
+}
+
+/** Lines a job up for its one worker, ahead of the queue. */
+export const pin = (pool: Pool, job: Job): true => {
+  const worker = pool.workers.get(job.options.pinnedTo!)
+  job.since = pool.timers.now()
+  if (!pool.runState.isRunning) refuse(pool, job, pool.rejectedError("ShutDown"))
+  else if (worker === undefined) refuse(pool, job, workerGone(pool))
+  else {
+    recallOffers(pool, worker)
+    pool.pinned.add(job)
+  }
+  return true
 }
 
 /** A fair queue makes room for a quiet group at the cost of a flooding one. */

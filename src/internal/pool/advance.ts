@@ -29,14 +29,28 @@ const takeFor = (pool: Pool, worker: Worker): Job | undefined => {
   return job
 }
 
+const startInTime = (pool: Pool, worker: Worker, job: Job, now: number): void => {
+  if (isOverdue(pool, job, now)) refuse(pool, job, overdueError(pool, job))
+  else assign(pool, worker, job, now)
+}
+
+const feedPinned = (pool: Pool): void => {
+  for (const info of pool.pinned.visits()) {
+    const worker = pool.workers.get(info)!
+    for (const job of pool.pinned.of(info)) {
+      if (worker.runner === undefined || !worker.takesTasks || worker.jobs.length >= pool.workers.concurrency) break
+      pool.pinned.withdraw(job)
+      startInTime(pool, worker, job, pool.timers.now())
+    }
+  }
+}
+
 const feedWorkers = (pool: Pool, now: number | undefined): void => {
   while (pool.backlog.size + pool.held.size > 0 && headroomOf(pool) > 0) {
     const worker = pool.workers.available
     const job = worker && takeFor(pool, worker)
     if (job === undefined) return
-    now ??= pool.timers.now()
-    if (isOverdue(pool, job, now)) refuse(pool, job, overdueError(pool, job))
-    else assign(pool, worker!, job, now)
+    startInTime(pool, worker!, job, (now ??= pool.timers.now()))
   }
 }
 
@@ -87,6 +101,7 @@ const advance = (pool: Pool, now: number | undefined): void => {
   if (pool.workers.firstSpent !== undefined && pool.successors.size === 0) recycle(pool)
   do {
     if (runState.isPaused) continue
+    if (!pool.pinned.isEmpty) feedPinned(pool)
     feedWorkers(pool, now)
     startMissingWorkers(pool)
   } while (pool.waitingRoom.size > 0 && admitNextWaiter(pool))

@@ -7,7 +7,7 @@ import type { AnyExit } from "./backend.ts"
 import { overdueError, stampStartBy, wasInTime, watchRun, watchWait } from "./deadlines.ts"
 import { measure } from "./growth.ts"
 import { forkHook } from "./hooks.ts"
-import { retireIfSurplus } from "./idleWorkers.ts"
+import { retireIfSurplus, workerGone } from "./idleWorkers.ts"
 import type { Holder, Job, Worker } from "./job.ts"
 import { recallAllOffers, recallOffers, takeFirstOffer, withdrawOffer } from "./offers.ts"
 import type { Pool } from "./pool.ts"
@@ -134,6 +134,7 @@ export const vacate = (pool: Pool, job: Job, now: number): void => {
   if (worker.stopping?.delete(job) && worker.stopping.size === 0) worker.stopping = undefined
   if (worker.offers.length === 0) {
     pool.workers.vacate(worker, job, now, pool.lastArrival)
+    pool.pinned.reconsider(worker.info)
     return retireIfSurplus(pool, worker)
   }
   const next = takeFirstOffer(pool, worker)
@@ -147,7 +148,10 @@ export const requeue = (pool: Pool, job: Job): void => {
   vacate(pool, job, pool.timers.now())
   job.worker = undefined
   job.hasBegun = false
-  pool.backlog.readmit(job)
+  const { pinnedTo } = job.options
+  if (pinnedTo === undefined) pool.backlog.readmit(job)
+  else if (pool.workers.get(pinnedTo) !== undefined) pool.pinned.add(job)
+  else return refuse(pool, job, workerGone(pool))
   watchWait(pool, job)
 }
 

@@ -1,9 +1,15 @@
 /**
  * When workers leave: at the end of their keep-alive, and when the pool has too many.
  */
+import type { RejectedError } from "../../errors.ts"
 import type { Event } from "../observed.ts"
 import type { Worker } from "./job.ts"
 import type { Pool } from "./pool.ts"
+import { turnAway } from "./settle.ts"
+
+/** What the job of a `broadcast` fails with if its worker leaves first. */
+export const workerGone = (pool: Pool): RejectedError =>
+  pool.rejectedError("Discarded", "no longer has the worker that the task was for")
 
 /** The worker stops counting at once. Its fiber, which termination waits for, may take longer. */
 export const retire = (
@@ -13,6 +19,7 @@ export const retire = (
 ): void => {
   pool.workers.remove(worker)
   pool.successors.delete(worker)
+  for (const job of pool.pinned.of(worker.info)) turnAway(pool, job, workerGone(pool))
   pool.monitor.workerStopped(worker.info, reason)
   pool.outbox.defer(() => worker.dismiss())
 }

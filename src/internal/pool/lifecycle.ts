@@ -52,6 +52,7 @@ export const shutdownNow = (pool: Pool): Array<Job> => {
   const onWorkers = [...pool.workers.values()].flatMap(({ jobs }) => jobs)
   const unstarted = refuseAll(pool, [
     ...onWorkers,
+    ...pool.pinned.toArray(),
     ...pool.backlog.toArray(),
     ...pool.inBackground,
     ...[...pool.delayed].sort(([a, x], [b, y]) => x.value.at - y.value.at || a.id - b.id).map(([job]) => job)

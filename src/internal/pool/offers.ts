@@ -26,7 +26,7 @@ const turnedDown = new WeakSet<Job>()
 export const refill = (pool: Pool, worker: Worker, depth: number): void => {
   const { backlog, workers } = pool
   if (worker.jobs.length < workers.concurrency || !worker.takesTasks || !allowsOffers(pool)) return
-  if (headroomOf(pool) < 0) return
+  if (headroomOf(pool) < 0 || pool.pinned.has(worker.info)) return
   const wanted = Math.min(depth, Math.ceil((backlog.runnable + backlog.offered) / workers.size))
   const runner = worker.runner!
   while (worker.offers.length < wanted && backlog.runnable > 0 && runner.wantsOffers) {

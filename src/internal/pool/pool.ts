@@ -22,6 +22,7 @@ import type { Holder, Job, Worker } from "./job.ts"
 import { seriesFor } from "./metrics.ts"
 import { Monitor } from "./monitor.ts"
 import { Outbox } from "./outbox.ts"
+import { PinnedJobs } from "./pinnedJobs.ts"
 import type { RunState } from "./runState.ts"
 import type { Fixed, Settings } from "./settings.ts"
 import { Shedding } from "./shedding.ts"
@@ -79,6 +80,7 @@ export class Pool {
   readonly delayed = new Map<Job, Timer>()
   readonly waitingRoom = new WaitingRoom(this.outbox)
   readonly backlog: Backlog
+  readonly pinned = new PinnedJobs()
   readonly onOffer: Holder
   readonly onWorker: Holder
   /** Those of the jobs on workers whose worker is booting, oldest first. */

@@ -74,6 +74,7 @@ const onReady = (pool: Pool, worker: Worker, runner: Runner): void => {
   if (!pool.workers.hasReady) pool.shedding?.markCalm(now)
   pool.workers.markReady(worker, runner, pool.lastArrival)
   pool.successors.delete(worker)
+  pool.pinned.reconsider(worker.info)
   // It may be the coldest idle worker.
   pool.keepAlive.clear()
   for (const job of [...worker.jobs]) {

@@ -5,6 +5,7 @@ import type * as Duration from "effect/Duration"
 import * as Predicate from "effect/Predicate"
 import * as check from "../check.ts"
 import type { SubmitOptions } from "../model.ts"
+import type { WorkerInfo } from "../observed.ts"
 import { type Policy, policyOf } from "../policy.ts"
 import type { Output } from "./backend.ts"
 
@@ -22,6 +23,8 @@ export interface Submission {
   readonly batchDeadline: BatchDeadline | undefined
   /** Where the elements of a streaming task go. */
   readonly output: Output | undefined
+  /** The one worker that may run it, for a `broadcast`. */
+  readonly pinnedTo: WorkerInfo | undefined
   /** The pools that have forwarded it. */
   readonly forwardedBy: ReadonlyArray<object>
 }
@@ -76,6 +79,7 @@ const parse = (options: AnySubmitOptions, others: ReadonlyArray<string> | undefi
     policy: onRejected === undefined ? undefined : policyOf(onRejected),
     batchDeadline: undefined,
     output: undefined,
+    pinnedTo: undefined,
     forwardedBy: nobody
   }
 }
