@@ -322,8 +322,6 @@ describe("options", () => {
         coreSize: 0,
         maxSize: Infinity,
         queueCapacity: 0,
-        limit: availableParallelism(),
-        concurrency: 1,
         keepAlive: Duration.minutes(1)
       })
       expect(yield* statsOf(Executor.scheduled(2))).toMatchObject({ coreSize: 2, queueCapacity: Infinity })
