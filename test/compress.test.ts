@@ -71,6 +71,20 @@ describe.runIf(process.platform === "linux")("npm start", () => {
     ).toHaveLength(13)
   })
 
+  it("joins the chunks of a large file into one gzip stream", async () => {
+    const { from, to } = folderWith([])
+    const sizes = [2 ** 22 - 1, 2 ** 22, 2 ** 23 + 1]
+    for (const size of sizes) writeFileSync(join(from, String(size)), Buffer.alloc(size, `${size} bytes, `))
+    await run([main, from, "--out", to])
+    for (const size of sizes) {
+      // Unlike zlib and gzip, this refuses a file of several streams.
+      const stream = new Blob([readFileSync(join(to, `${size}.gz`))]).stream()
+      const back = await new Response(stream.pipeThrough(new DecompressionStream("gzip"))).arrayBuffer()
+      expect(Buffer.from(back).equals(readFileSync(join(from, String(size))))).toBe(true)
+    }
+    execFileSync("sha256sum", ["-c", "--strict", join(to, "SHA256SUMS")], { cwd: from })
+  })
+
   it("reports a file that fails, as text, and goes on with the rest", async () => {
     const tooLong = `\x1b[2J${"x".repeat(251)}`
     const { from, to } = folderWith(["good", "private", tooLong])

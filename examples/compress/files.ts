@@ -1,50 +1,95 @@
-import { mkdirSync, mkdtempSync, readdirSync, realpathSync } from "node:fs"
+/**
+ * The main thread's dealings with the disk: finding the files, and writing the list of checksums.
+ */
+import * as Effect from "effect/Effect"
+import type * as Scope from "effect/Scope"
+import { mkdirSync, mkdtempSync, readdirSync, realpathSync, renameSync, rmSync, writeFileSync } from "node:fs"
 import { tmpdir } from "node:os"
 import { join, resolve } from "node:path"
-import { codeOf, FileError, raw } from "./tasks.ts"
+import type { Folders } from "./gzip.ts"
+import { raw, shown } from "./paths.ts"
 
-/** A path for a terminal, which must not obey the control characters in it. */
-export const shown = (path: string): string =>
-  raw(path)
-    .toString()
-    .replace(/[\p{Cc}\p{Cf}]/gu, (character) => `\\u{${character.codePointAt(0)!.toString(16)}}`)
+export interface Failure {
+  readonly path: string
+  readonly code: string
+}
+
+export const codeOf = (error: unknown): string => (error as NodeJS.ErrnoException).code ?? String(error)
+
+const reasons: Record<string, string> = { ENOENT: "no such folder", ENOTDIR: "not a folder", EEXIST: "not a folder" }
+
+const attempt = <A>(verb: "read" | "write to", path: string, action: () => A): Effect.Effect<A, Error> =>
+  Effect.try({
+    try: action,
+    catch: (error) => new Error(`cannot ${verb} ${shown(path)}: ${reasons[codeOf(error)] ?? codeOf(error)}`)
+  })
 
 /** npm runs scripts in the package's folder, and notes the user's own in INIT_CWD. */
-const folder = (given: string, verb: string, prepare: (path: string) => unknown): string => {
-  const path = resolve(process.env.npm_lifecycle_event === "start" ? (process.env.INIT_CWD ?? "") : "", given)
-  try {
-    prepare(path)
-    return realpathSync(path, "latin1")
-  } catch (error) {
-    const reason = { ENOENT: "no such folder", ENOTDIR: "not a folder", EEXIST: "not a folder" }[codeOf(error)]
-    throw new Error(`cannot ${verb} ${shown(Buffer.from(path).toString("latin1"))}: ${reason ?? codeOf(error)}`)
-  }
+const absolute = (given: string): string => {
+  const base = process.env.npm_lifecycle_event === "start" ? (process.env.INIT_CWD ?? "") : ""
+  return Buffer.from(resolve(base, given)).toString("latin1")
 }
 
-export const folders = (dir: string, out: string | undefined): { from: string; to: string } => {
-  const from = folder(dir, "read", readdirSync)
-  const to = folder(out ?? mkdtempSync(join(tmpdir(), "compressed-")), "write to", (path) =>
-    mkdirSync(path, { recursive: true })
-  )
-  if (from === to) throw new Error("--out must not be the folder that is compressed, whose files it could overwrite")
-  return { from, to }
-}
+const real = (path: string): string => realpathSync.native(raw(path), "latin1")
 
-/** The regular files below `root`, outside `skipped`, and an error for each folder that cannot be read. */
-export function* walk(root: string, skipped: string, path = ""): Generator<string | FileError> {
-  try {
-    for (const entry of readdirSync(raw(join(root, path)), { withFileTypes: true, encoding: "buffer" })) {
-      const child = join(path, entry.name.toString("latin1"))
-      if (entry.isFile()) yield child
-      else if (entry.isDirectory() && join(root, child) !== skipped) yield* walk(root, skipped, child)
+const temporary = (prefix: string): string => mkdtempSync(raw(prefix) as never, "latin1")
+
+/** Checks the folder to read and makes the ones to write. The staging folder goes when the scope closes. */
+export const openFolders: (dir: string, out: string | undefined) => Effect.Effect<Folders, Error, Scope.Scope> =
+  Effect.fnUntraced(function* (dir, out) {
+    const [source, target] = [absolute(dir), absolute(out ?? tmpdir())]
+    const from = yield* attempt("read", source, () => {
+      readdirSync(raw(source))
+      return real(source)
+    })
+    const to = yield* attempt("write to", target, () => {
+      mkdirSync(raw(target), { recursive: true })
+      return real(out === undefined ? temporary(join(target, "compressed-")) : target)
+    })
+    if (from === to)
+      return yield* Effect.fail(
+        new Error("--out must not be the folder that is compressed, whose files it could overwrite")
+      )
+    const staging = yield* Effect.acquireRelease(
+      attempt("write to", to, () => temporary(join(to, ".partial-"))),
+      (path) => Effect.sync(() => rmSync(raw(path), { recursive: true }))
+    )
+    return { from, to, staging }
+  })
+
+/** The regular files to compress, in order, and the folders that cannot be read. */
+export const findFiles = ({ from, to }: Folders): { paths: Array<string>; unreadable: Array<Failure> } => {
+  const paths: Array<string> = []
+  const unreadable: Array<Failure> = []
+  const visit = (folder: string): void => {
+    try {
+      for (const entry of readdirSync(raw(join(from, folder)), { withFileTypes: true, encoding: "buffer" })) {
+        const path = join(folder, entry.name.toString("latin1"))
+        if (entry.isFile()) paths.push(path)
+        else if (entry.isDirectory() && join(from, path) !== to) visit(path)
+      }
+    } catch (error) {
+      unreadable.push({ path: folder, code: codeOf(error) })
     }
-  } catch (error) {
-    yield new FileError({ path, code: codeOf(error) })
   }
+  visit("")
+  return { paths: paths.sort(), unreadable }
+}
+
+interface Checksum {
+  readonly path: string
+  readonly sha256: string
 }
 
 /** A line for `sha256sum -c`, which marks an escaped name with a backslash and takes `-` for its input. */
-export const checksumLine = ({ path, sha256 }: { path: string; sha256: string }): string => {
+const checksumLine = ({ path, sha256 }: Checksum): string => {
   const name = path.replaceAll("\\", "\\\\").replaceAll("\n", "\\n").replaceAll("\r", "\\r")
   return `${name === path ? "" : "\\"}${sha256}  ${path === "-" ? "./-" : name}\n`
 }
+
+export const writeChecksums = (files: ReadonlyArray<Checksum>, { staging, to }: Folders): Effect.Effect<void, Error> =>
+  attempt("write to", join(to, "SHA256SUMS"), () => {
+    const partial = raw(join(staging, "sums"))
+    writeFileSync(partial, raw(files.map(checksumLine).join("")))
+    renameSync(partial, raw(join(to, "SHA256SUMS")))
+  })

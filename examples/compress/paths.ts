@@ -1,0 +1,8 @@
+/** A file name need not be valid UTF-8, so paths here are strings with one character for each byte. */
+export const raw = (path: string): Buffer => Buffer.from(path, "latin1")
+
+/** A path for a terminal, which must not obey the control characters in it. */
+export const shown = (path: string): string =>
+  raw(path)
+    .toString()
+    .replace(/[\p{Cc}\p{Cf}]/gu, (character) => `\\u{${character.codePointAt(0)!.toString(16)}}`)
