@@ -7,11 +7,11 @@ export interface Bar {
   readonly ratio: number
 }
 
-const escape = (text: string): string => text.replace(/[&<>]/g, (character) => `&#${character.charCodeAt(0)};`)
+export const escape = (text: string): string => text.replace(/[&<>]/g, (character) => `&#${character.charCodeAt(0)};`)
 
 /** A bar for each row, from parity, on a logarithmic scale: half as fast is as far left as twice is right. */
 export const chart = (bars: ReadonlyArray<Bar>): string => {
-  const [left, width, top, pitch] = [250, 560, 60, 42]
+  const [left, width, top, pitch] = [330, 480, 60, 42]
   const powers = bars.map(({ ratio }) => Math.log2(ratio))
   const [low, high] = [Math.floor(Math.min(-1, ...powers) - 0.4), Math.ceil(Math.max(1, ...powers) + 0.4)]
   const x = (power: number): number => Math.round(left + ((power - low) / (high - low)) * width)

@@ -3,8 +3,11 @@
  * goes, and exits with 1 if a target is missed.
  *
  * `npm run bench -- ROW… --ours [--profile FOLDER]` takes a quick look at ours alone, and saves nothing.
+ *
+ * `npm run bench -- --publish` writes the saved results into the docs.
  */
 import { parseArgs } from "node:util"
+import { publish } from "./publish.ts"
 import { figure, machine, table } from "./report.ts"
 import { compare, comparisonTable, type Result, save } from "./results.ts"
 import { type Row, rows } from "./rows.ts"
@@ -16,7 +19,8 @@ const { positionals, values } = parseArgs({
     runs: { type: "string", default: "3" },
     finalists: { type: "string", default: "2" },
     ours: { type: "boolean", default: false },
-    profile: { type: "string" }
+    profile: { type: "string" },
+    publish: { type: "boolean", default: false }
   }
 })
 const [runs, mostFinalists] = [Number(values.runs), Number(values.finalists)]
@@ -65,4 +69,6 @@ const measureAll = async (): Promise<void> => {
   process.exitCode = 1
 }
 
-await (values.ours || values.profile !== undefined ? lookAtOurs() : measureAll())
+if (values.publish) publish()
+else if (values.ours || values.profile !== undefined) await lookAtOurs()
+else await measureAll()

@@ -3,6 +3,7 @@
  * message with a sample.
  */
 import { setTimeout } from "node:timers/promises"
+import type { programs } from "./contenders/mainJob.ts"
 import * as Peers from "./contenders/peers.ts"
 import { type Contender, type Load, timed } from "./load.ts"
 
@@ -20,6 +21,7 @@ const contenders = {
   shed: async () => (await ours()).withShed,
   hooks: async () => (await ours()).withHooks,
   priority: async () => (await ours()).withPriorities,
+  "plain module": async () => (await import("./contenders/plainModule.ts")).plainModule,
   piscina: () => Peers.piscina("sync"),
   "piscina without atomics": () => Peers.piscina("disabled"),
   tinypool: Peers.tinypool,
@@ -35,7 +37,7 @@ const contenders = {
   "Semaphore, never contended": async () => (await effect()).semaphore(false)
 } satisfies Record<string, () => Promise<Contender>>
 
-export type Name = keyof typeof contenders
+export type Name = keyof typeof contenders | keyof typeof programs
 
 export interface Request {
   readonly kind: keyof typeof kinds
@@ -53,20 +55,24 @@ export interface Sample {
   readonly cpu?: number
 }
 
-type Kind = (open: Contender, request: Request) => Promise<() => Promise<Sample>>
+type Kind = (request: Request) => Promise<() => Promise<Sample>>
+
+const contender = (name: Name): Promise<Contender> => contenders[name as keyof typeof contenders]()
 
 const cpuMicros = (): number => {
   const { system, user } = process.cpuUsage()
   return system + user
 }
 
+const residentMegabytes = (): number => (gc!(), process.memoryUsage.rss() / 2 ** 20)
+
 /** One task for each worker. */
 const firstTasks = (load: Load): Load => ({ ...load, millis: 0, block: load.workers })
 
 const kinds = {
   /** Tasks a second. */
-  async rate(open, { before, load, warmUpMillis }) {
-    const drive = await open(load)
+  async rate({ before, load, name, warmUpMillis }) {
+    const drive = await (await contender(name))(load)
     await drive(firstTasks(load))
     await drive({ ...load, millis: warmUpMillis })
     return async () => {
@@ -77,31 +83,38 @@ const kinds = {
       return { value: (count * 1000) / millis, cpu: (cpuMicros() - cpu) / count }
     }
   },
+  /** Files a second, from the start of a process to its end. */
+  async program({ name }) {
+    const { filesPerSecond } = await import("./contenders/mainJob.ts")
+    return async () => ({ value: filesPerSecond(name as keyof typeof programs) })
+  },
   /** Milliseconds from making the pool to a result from each worker. */
-  start:
-    async (open, { load }) =>
-    async () => ({ value: await timed(async () => (await open(load))(firstTasks(load))) }),
+  async start({ load, name }) {
+    const open = await contender(name)
+    return async () => ({ value: await timed(async () => (await open(load))(firstTasks(load))) })
+  },
   /** Resident megabytes that each worker adds to the process. */
-  memory:
-    async (open, { load }) =>
-    async () => {
-      const resident = (): number => (gc!(), process.memoryUsage.rss() / 2 ** 20)
-      const before = resident()
-      await (
-        await open(load)
-      )(firstTasks(load))
+  async memory({ load, name }) {
+    const open = await contender(name)
+    return async () => {
+      const before = residentMegabytes()
+      const drive = await open(load)
+      await drive(firstTasks(load))
       await setTimeout(200)
-      return { value: (resident() - before) / load.workers }
-    },
-  queuedBytes:
-    async (_, { load }) =>
-    async () => ({ value: (await (await ours()).backlog(load)).bytes }),
-  queuedCost:
-    async (_, { load }) =>
-    async () => ({ value: (await (await ours()).backlog(load)).micros }),
+      return { value: (residentMegabytes() - before) / load.workers }
+    }
+  },
+  async queuedBytes({ load }) {
+    const { backlog } = await ours()
+    return async () => ({ value: (await backlog(load)).bytes })
+  },
+  async queuedCost({ load }) {
+    const { backlog } = await ours()
+    return async () => ({ value: (await backlog(load)).micros })
+  },
   /** Percent of a core, all threads counted, once the compiler and the collector have settled. */
-  async idle(open, { load }) {
-    const drive = await open(load)
+  async idle({ load, name }) {
+    const drive = await (await contender(name))(load)
     await drive(load)
     // One task at a time is what makes the threads spin.
     await drive({ ...load, inFlight: 1 })
@@ -116,6 +129,6 @@ const kinds = {
 
 const request: Request = JSON.parse(process.argv[2])
 process.env.BENCH_WORK = request.load.work ?? "compute"
-const sample = await kinds[request.kind](await contenders[request.name](), request)
+const sample = await kinds[request.kind](request)
 process.on("message", async () => process.send!(await sample())).on("disconnect", () => process.exit(0))
 process.send!("ready")

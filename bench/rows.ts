@@ -132,6 +132,20 @@ const plainRate: Entry = { label: "our plain rate", name: "ours" }
 
 const resource = (draft: Draft): Row => row("resources", { samples: 1, ...draft })
 
+/** Both pools load the same file. */
+const plainWorkers = (id: string, title: string, kind: Row["kind"], unit: string, samples: number): Row =>
+  resource({
+    id,
+    title,
+    kind,
+    unit,
+    samples,
+    load: { workers: 8, inFlight: 8 },
+    ours: ours("plain module"),
+    others: [entry("piscina")],
+    targets: [{ against: "piscina", most: 1.4 }]
+  })
+
 export const rows: ReadonlyArray<Row> = [
   payload("record", "A 1 kB nested record, there and back", 2, { work: "record", inFlight: 256, block: 100 }, 1500),
   payload("rows", "1,000 rows, there and back", 1.5, { work: "rows" }),
@@ -150,6 +164,15 @@ export const rows: ReadonlyArray<Row> = [
     ours: ours("ours", { tasksPerWorker: 64 }),
     peers: [entry("poolifier"), ...tuned(64), entry("piscina without atomics", 64)],
     targets: atLeast(0.9)
+  }),
+  row("work", {
+    id: "mainJob",
+    title: "`npm start` on the installed `effect` folder",
+    kind: "program",
+    unit: "files/s",
+    samples: 2,
+    peers: [entry("no pool, streams"), entry("no pool, whole files")],
+    targets: atLeast(1.1)
   }),
 
   computing("1ms", "1 ms tasks", 0.97, { rounds: lasting(1), millis: 600 }, 2),
@@ -197,6 +220,8 @@ export const rows: ReadonlyArray<Row> = [
     ]
   }),
 
+  plainWorkers("plainStart", "Start of eight plain-module workers, to a result from each", "start", "ms", 3),
+  plainWorkers("plainMemory", "Memory of each of eight plain-module workers", "memory", "MB", 1),
   resource({
     id: "start",
     title: "Start of an Effect worker, to its first result",

@@ -17,11 +17,10 @@ const make = (
   set: TaskSet.TaskSet<string, void> = tasks
 ): Promise<Executor.Executor> => {
   const { on, tasksPerWorker, workers } = load
-  const concurrency: object = tasksPerWorker === undefined ? {} : { concurrency: tasksPerWorker }
   return keep(
     Executor.make({
       coreSize: workers,
-      workers: on === "fibers" ? undefined : Workers[on](set, concurrency),
+      workers: on === "fibers" ? undefined : Workers[on](set, { concurrency: tasksPerWorker }),
       ...options
     })
   )
