@@ -83,7 +83,10 @@ const concurrencyOf = (options: Options): number => check.integer("concurrency",
  */
 export const fibers: {
   (tasks?: undefined, options?: Options): Workers<string, never>
-  <Data>(tasks: TaskSet<string, Data>, ...options: DataArguments<Options, Data>): Workers
+  <Data, Services>(
+    tasks: TaskSet<string, Data, Services>,
+    ...options: DataArguments<Options, Data>
+  ): Workers<string, Services>
 } = (tasks?: unknown, options: Given = {}): Workers<string, never> =>
   defineWorkers({
     spawn: options.spawn,
