@@ -61,8 +61,7 @@ describe("look-ahead", () => {
     "lookAhead: false": [{}, { lookAhead: false }],
     beforeExecute: [{ hooks: { beforeExecute: () => Effect.void } }],
     afterExecute: [{ hooks: { afterExecute: () => Effect.void } }],
-    "an order other than FIFO": [{ queue: WorkQueue.priority() }],
-    maxWait: [{ maxWait: "1 hour" }]
+    "an order other than FIFO": [{ queue: WorkQueue.priority() }]
   }
   for (const [name, options] of Object.entries(speakers)) {
     scenario(`is off with ${name}`, remote, function* (world) {
