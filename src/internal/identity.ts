@@ -30,16 +30,16 @@ const positionsOf = ({ madeAt }: Definition): string => String(madeAt && framesO
 
 interface Site {
   readonly stack: string
-  readonly first: TaskSetDefinition
-  repeats: number
+  /** The first set that was made here. A worker keeps the others too, until it has found its own. */
+  readonly sets: Array<TaskSetDefinition>
+  count: number
 }
 
 const sites = new Map<string, Array<Site>>()
+let hasFoundOwn = false
 
-/** The sets that a worker has made before it serves one. Elsewhere none is kept. */
-let loaded: Array<TaskSetDefinition> | undefined = Symbol.for(workerUrlKey) in globalThis ? [] : undefined
-
-const namesOf = (tasks: ReadonlyMap<string, unknown>): string => JSON.stringify([...tasks.keys()].sort())
+const keyOf = (url: string, tasks: ReadonlyMap<string, unknown>): string =>
+  JSON.stringify([url, ...[...tasks.keys()].sort()])
 
 const behavesAlike = (a: SetContents, b: SetContents): boolean =>
   a.layer === b.layer &&
@@ -48,23 +48,22 @@ const behavesAlike = (a: SetContents, b: SetContents): boolean =>
   [...a.tasks].every(([name, task]) => b.tasks.get(name) === task)
 
 /** The same for the copies of one set, whose URLs may differ by a query. */
-const lineageOf = ({ site, tasks, url }: TaskSetDefinition): string => `${url.split("?")[0]} ${site} ${namesOf(tasks)}`
+const lineageOf = ({ site, tasks, url }: TaskSetDefinition): string => `${site} ${keyOf(url.split("?")[0], tasks)}`
 
 /** Gives a set that is being made its place among its kind. */
 export const identify = (contents: SetContents): TaskSetDefinition => {
-  const key = `${contents.url} ${namesOf(contents.tasks)}`
+  const key = keyOf(contents.url, contents.tasks)
   const known = sites.get(key) ?? []
   sites.set(key, known)
-  const twin = known.find(({ first }) => behavesAlike(first, contents))
-  if (twin !== undefined) return twin.first
+  const twin = known.find(({ sets }) => behavesAlike(sets[0], contents))
+  if (twin !== undefined) return twin.sets[0]
   const stack = framesOf(here())
-  const site = known.findIndex((other) => other.stack === stack)
-  const set =
-    site < 0 ? { ...contents, site: known.length, repeat: 0 } : { ...contents, site, repeat: ++known[site].repeats }
-  if (site < 0) known.push({ stack, first: set, repeats: 0 })
+  if (!known.some((site) => site.stack === stack)) known.push({ stack, sets: [], count: 0 })
+  const site = known.findIndex((site) => site.stack === stack)
+  const set = { ...contents, site, repeat: known[site].count++ }
+  if (set.repeat === 0 || (Symbol.for(workerUrlKey) in globalThis && !hasFoundOwn)) known[site].sets.push(set)
   const lineage = lineageOf(set)
   for (const task of set.tasks.values()) task.lineages?.add(lineage)
-  loaded?.push(set)
   return set
 }
 
@@ -110,16 +109,19 @@ const missingSet = (sets: ReadonlyArray<TaskSetDefinition>, wanted: SetIdentity)
 
 /** In a worker: the set that the parent means. `exported` is any that the module exports. Throws if there is none. */
 export const findSet = (exported: TaskSetDefinition, wanted: SetIdentity): TaskSetDefinition => {
-  const all = loaded ?? [exported]
-  loaded = undefined
+  const all = [...sites.values()].flat().flatMap((site) => site.sets)
+  hasFoundOwn = true
   // In a build the module knows itself by another URL than the parent does.
   const url = all.some((set) => set.url === wanted.url) ? wanted.url : exported.url
-  const sets = all.filter((set) => set.url === url)
-  const alike = sets.filter((set) => namesOf(set.tasks) === namesOf(wanted.tasks))
-  if (alike.length === 0) throw missingSet(sets, wanted)
-  const repeats = alike.filter((set) => set.site === wanted.site)
-  if (repeats.length === 0) throw new Error(`${notMadeOnImport}. ${bundlerAdvice}`)
-  const set = repeats[wanted.repeat % repeats.length]
+  const alike = sites.get(keyOf(url, wanted.tasks))
+  if (alike === undefined)
+    throw missingSet(
+      all.filter((set) => set.url === url),
+      wanted
+    )
+  const site: Site | undefined = alike[wanted.site]
+  const set = site?.sets.find(({ repeat }) => repeat === wanted.repeat % site.count)
+  if (set === undefined) throw new Error(`${notMadeOnImport}. ${bundlerAdvice}`)
   const own = identityOf(set)
   const changed = [...own.tasks.keys()].filter((name) => own.tasks.get(name) !== wanted.tasks.get(name))
   if (own.data !== wanted.data) changed.push("the start-up data")
