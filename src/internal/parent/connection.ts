@@ -88,7 +88,11 @@ export class Connection implements Runner, Killable {
   }
 
   recall(assignment: Assignment): boolean {
-    return this.sender.recall(assignment)
+    const { ticket } = assignment
+    if (!this.sender.recall(assignment)) return false
+    // Without shared memory a task that is being stopped may turn out never to have been claimed.
+    this.cancellations.end(ticket)
+    return true
   }
 
   interrupt(assignment: Assignment): void {
@@ -117,7 +121,8 @@ export class Connection implements Runner, Killable {
     this.framesRead++
     switch (kind) {
       case ToParent.Done:
-        return this.onDone(sent!, reader)
+        // A spent worker may answer for a cancelled task that has been taken back since.
+        return sent && this.onDone(sent, reader)
       case ToParent.Began:
         return supervisor.began(sent!.assignment)
       case ToParent.Element:

@@ -34,7 +34,8 @@ export class Run implements CurrentTask {
   readonly startBy: number
   /** The submitter's. */
   readonly span: SpanRef | undefined
-  readonly payload: unknown
+  /** Dropped at the end, since whatever the task leaves running still refers to its run. */
+  payload: unknown
   startedAt = 0
   isOver = false
   /** Set by the handler, and called when the task is cancelled. */
@@ -118,6 +119,7 @@ export class Run implements CurrentTask {
   /** `context` is the one in which a defect is redacted. */
   finish(ending: Ending, context?: unknown): void {
     this.isOver = true
+    this.payload = undefined
     // A loop that saw the flag and stopped early has no result worth the name.
     this.owner.finish(this, ending._tag === "Success" && this.sawCancel ? interrupted : ending, context)
   }
