@@ -129,4 +129,5 @@ export const processScript = `(async () => {${shared}
     process.exit(1)
   }
 })()
-//# sourceURL=effect-executor`
+//# sourceURL=effect-executor
+`
