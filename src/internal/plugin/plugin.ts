@@ -10,7 +10,7 @@ export interface Host {
   /** Hooks that only this bundler has. */
   readonly hooks: Partial<UnpluginOptions>
   /** Undefined leaves the module alone. */
-  bundlerFor(context: UnpluginBuildContext, file: string): Bundler | undefined
+  bundlerFor(context: UnpluginBuildContext, source: string): Bundler | undefined
 }
 
 export const definePlugin = (host: Host): UnpluginOptions => ({
@@ -24,7 +24,7 @@ export const definePlugin = (host: Host): UnpluginOptions => ({
     },
     async handler(source, id) {
       const file = id.replace(/\?[^/\\]*$/, "")
-      const bundler = host.bundlerFor(this, file)
+      const bundler = host.bundlerFor(this, source)
       const code = bundler && (await rewrite(source, file, bundler, (message) => this.warn(message)))
       // A null map says that no code has moved.
       return code === undefined ? undefined : { code, map: null }

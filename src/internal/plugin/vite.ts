@@ -7,6 +7,7 @@ import { createVitePlugin } from "unplugin"
 import type { Environment, Plugin, Rollup } from "vite"
 import {
   decodeTarget,
+  digest,
   encodeTarget,
   enclosingUrl,
   entryName,
@@ -88,7 +89,7 @@ const host: Host = {
       }
     }
   },
-  bundlerFor(unpluginContext) {
+  bundlerFor(unpluginContext, source) {
     const context = unpluginContext as unknown as Rollup.PluginContext
     const { environment } = context
     return {
@@ -97,9 +98,12 @@ const host: Host = {
         return resolved && !resolved.external ? resolved.id : undefined
       },
       async urlOf(target, importDefault) {
+        if (environment.mode !== "dev")
+          return enclosingUrl(target, enclosingOf(environment)) ?? importDefault(idOf("url", target))
         // The development server cannot run CommonJS, and Node needs no help with it.
-        if (environment.mode === "dev" && runsOnServer(environment) && (await isCommonJs(target.file))) return undefined
-        return enclosingUrl(target, enclosingOf(environment)) ?? importDefault(idOf("url", target))
+        if (runsOnServer(environment) && (await isCommonJs(target.file))) return undefined
+        // With one URL, the set of a reloaded module would pass for a second set, which no worker has.
+        return `${importDefault(idOf("url", target))} + "?source=${digest(source)}"`
       }
     }
   }
