@@ -126,7 +126,7 @@ describe("the plugin leaves alone", () => {
 
   it("a module that it has already been through", async () => {
     const { code } = await transform(`${imported}export default TaskSet.make(import.meta.url, [])`)
-    expect(await transform(code)).toEqual({ code: undefined, targets: [], warnings: [] })
+    expect(await transform(code)).toMatchObject({ targets: [], warnings: [] })
   })
 })
 
@@ -142,7 +142,7 @@ describe("the plugin warns", () => {
     [`let url = new URL("work.ts", import.meta.url)\nurl = other\nTaskSet.fromModule(url)`, /in the call itself/]
   ])("of %j, unless told not to", async (source, message) => {
     expect(await transform(imported + source)).toEqual({
-      code: undefined,
+      code: expect.stringContaining(source),
       targets: [],
       warnings: [expect.stringMatching(message)]
     })

@@ -61,6 +61,8 @@ export const rewrite = async (
     appended.push(`function ${name}() { return ${argument} }`)
     code = overwrite(code, start, end, `${name}()`)
   }
+  // esbuild prints a warning only about a file that a plugin has given back.
+  if (appended.length === 0 && problems.length === 0) return undefined
   // The mark is for a build that has the plugin twice.
-  return appended.length === 0 ? undefined : `${code}\n;${appended.join(";\n")}\n// ${ignoreMark}\n`
+  return `${code}\n;${appended.join(";\n")}\n// ${ignoreMark}\n`
 }
