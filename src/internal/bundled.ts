@@ -41,3 +41,16 @@ const loaderCodes: ReadonlyArray<unknown> = [
 
 /** Whether a worker failed to start because its module, or one which that imports, could not be found or read. */
 export const isLoaderError = (cause: unknown): boolean => loaderCodes.includes((cause as { code?: unknown })?.code)
+
+/** In a webpack bundle, the URL of the output folder or of a file in it. */
+declare const __webpack_base_uri__: string | URL | undefined
+
+/** webpack makes `import.meta.url` the source file's path, which works until the program leaves its machine. */
+export const warningOfSource = (url: string): string | undefined => {
+  const base = typeof __webpack_base_uri__ === "undefined" ? "" : String(__webpack_base_uri__)
+  if (!base.startsWith("file:") || !url.startsWith("file:") || url.startsWith(new URL(".", base).href)) return undefined
+  return (
+    `has its workers load ${url}, which is outside webpack's output and will be missing if that is deployed alone. ` +
+    "Add the plugin from effect-executor/webpack (see docs/builds.md)"
+  )
+}

@@ -6,7 +6,7 @@ import * as Fiber from "effect/Fiber"
 import * as Latch from "effect/Latch"
 import type * as Scope from "effect/Scope"
 import { type ExecutionError, InvalidOptionsError } from "../../errors.ts"
-import { bundlerAdvice, workerUrlKey } from "../bundled.ts"
+import { bundlerAdvice, warningOfSource, workerUrlKey } from "../bundled.ts"
 import { Writer } from "../codec/writer.ts"
 import { makeCallerRunner, refuseClosures } from "../fibers/thisThread.ts"
 import { liveSleep } from "../liveClock.ts"
@@ -167,6 +167,8 @@ export const open = Effect.fnUntraced(function* (
   const { data, kind, set } = given
   const refusal = launcher.refusal(set.url) ?? refusalOfMainProgram(launcher, set.url)
   if (refusal !== undefined) return yield* new InvalidOptionsError({ field: "workers", message: refusal })
+  const warning = warningOfSource(set.url)
+  if (warning !== undefined) host.warn("source", warning)
   yield* Effect.try({
     try: () => writeData(new Writer(kind), given),
     catch: (problem) =>
