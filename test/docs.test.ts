@@ -62,7 +62,9 @@ describe("the docs", () => {
   })
 
   it("have every example run by a test", () => {
-    const tests = read("test/examples.test.ts") + read("test/compress.test.ts")
+    const tests = ["examples", "compress", "matrix/playground/playground"]
+      .map((name) => read(`test/${name}.test.ts`))
+      .join()
     const programs = globSync(["*.ts", "*/main.ts"], { cwd: join(root, "examples") }).filter(
       (path) => path !== "tasks.ts"
     )

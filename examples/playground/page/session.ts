@@ -1,0 +1,50 @@
+/**
+ * One pool on Web Workers, with one caller who sends it the load.
+ */
+import { Clock, Effect, Semaphore, Stream } from "effect"
+import { Executor, Workers } from "effect-executor"
+import { Recording } from "./recording.ts"
+import { optionsOf, type Settings } from "./settings.ts"
+import tasks, { work } from "./tasks.ts"
+
+export interface Load {
+  readonly perSecond: number
+  readonly taskMillis: number
+}
+
+export const openSession = Effect.fn(function* (settings: Settings, currentLoad: () => Load) {
+  const executor = yield* Executor.make({
+    ...optionsOf(settings),
+    name: "playground",
+    workers: Workers.threads(tasks),
+    shutdownTimeout: 0
+  })
+  const scope = yield* Effect.scope
+  const recording = new Recording()
+  const record = Stream.runForEach(executor.events, (event) => Effect.sync(() => recording.add(event)))
+  yield* Effect.forkScoped(record, { startImmediately: true })
+
+  // There is one caller, so a policy that holds it up slows the load, as it would in a program.
+  const caller = yield* Semaphore.make(1)
+  const submit = Effect.gen(function* () {
+    const { id } = yield* executor.submit(work(currentLoad().taskMillis))
+    recording.submitReturned(id, yield* Clock.currentTimeMillis)
+  }).pipe(
+    // The events tell of it.
+    Effect.catchTag("RejectedError", () => Effect.void),
+    caller.withPermit
+  )
+
+  const sendNext = Effect.suspend(() => {
+    const { perSecond } = currentLoad()
+    return perSecond === 0
+      ? Effect.sleep(100)
+      : Effect.all([submit, Effect.sleep(1000 / perSecond)], { concurrency: 2 })
+  })
+  yield* Effect.forkScoped(Effect.forever(sendNext))
+
+  const burst = (size: number) => Effect.forkIn(Effect.replicateEffect(submit, size), scope)
+  return { executor, recording, settings, burst }
+})
+
+export type Session = Effect.Success<ReturnType<typeof openSession>>
