@@ -75,6 +75,7 @@ const watchdog = `
 /**
  * In order:
  * - `--eval` makes globals of `require`, `__dirname` and every built-in module, which mislead the modules that follow.
+ *   Node puts `module` back when the script's first turn ends, hence the `await`.
  * - A service manager signals every process at once. Stopping is the parent's decision, so that the pool can drain.
  * - Node keeps what a full pipe will not take in memory, where a kill or an exit loses it. From then on it
  *   goes to the parent instead, which keeps it as it keeps its own.
@@ -85,6 +86,7 @@ export const processScript = `(async () => {${shared}
   setArgv(argv)
   if (process.versions.deno) process.chdir(cwd)
   process.execArgv.splice(process.execArgv.lastIndexOf("--eval") >>> 0)
+  await 0
   dropEvalGlobals()
 
   for (const signal of ["SIGTERM", "SIGINT", "SIGHUP"]) process.on(signal, () => {})
