@@ -26,7 +26,9 @@ export const withoutScript = (error: unknown): unknown => {
   if (!(error instanceof Error)) return error
   for (const key of ["message", "stack"] as const) {
     const text: unknown = error[key]
-    if (typeof text === "string") Reflect.set(error, key, text.replace(frame, "").replace(importer, ""))
+    // What comes from a thread has a stack that cannot be assigned to.
+    if (typeof text === "string")
+      Reflect.defineProperty(error, key, { value: text.replace(frame, "").replace(importer, "") })
   }
   return error
 }
