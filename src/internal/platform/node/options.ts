@@ -95,7 +95,10 @@ export const withoutRefusedFlags = (plan: Plan, error: unknown): Plan | undefine
     if (env.NODE_OPTIONS !== undefined) warn(cannotHonour("env.NODE_OPTIONS", why))
     return { ...plan, env: { ...env, NODE_OPTIONS: undefined } }
   }
-  const kept = execArgv.filter((flag) => !refused.split(", ").includes(flag))
+  // A flag's value goes with it, since Node would stop reading flags there.
+  const kept = execArgv.filter(
+    (flag, i) => !refused.split(", ").includes(flag.startsWith("-") ? flag : execArgv[i - 1])
+  )
   if (kept.length === execArgv.length) return undefined
   warn(cannotHonour("execArgv", why))
   return { ...plan, execArgv: kept }
