@@ -1,0 +1,90 @@
+import { describe, expect, it } from "@effect/vitest"
+import { Deferred, Effect, Stream } from "effect"
+import { onTestFinished, vi } from "vitest"
+import { outcome, remote } from "../support/scenario.ts"
+import { program, scenario } from "./support.ts"
+import { doing } from "./tasks.ts"
+
+const numbers = (count) => Array.from({ length: count }, (_, i) => String(i))
+const linesOf = (text) =>
+  text
+    .split("\n")
+    .slice(0, -1)
+    .map((line) => line.trimEnd())
+const realSleep = (millis) => Effect.promise(() => new Promise((resolve) => setTimeout(resolve, millis)))
+
+/** Collects what this process prints, instead of printing it. */
+const spyOnStdout = () => {
+  const spy = vi.spyOn(process.stdout, "write").mockReturnValue(true)
+  onTestFinished(() => spy.mockRestore())
+  return () => Buffer.concat(spy.mock.calls.map(([bytes]) => Buffer.from(bytes))).toString()
+}
+
+it.each(remote)(
+  "output that nobody reads until the pool has closed is whole, though its worker was killed (%s)",
+  async (kind) => {
+    const { child, done } = program([
+      kind,
+      { timeout: 2000, cancelGrace: 10 },
+      "print",
+      { lines: 3000, width: 200, then: "spin" }
+    ])
+    child.stdout.pause()
+    child.stderr.on("data", (text) => text.includes("closed") && child.stdout.resume())
+    const { stderr, stdout } = await done
+    expect(stderr).toContain("closed: TimedOut")
+    expect(linesOf(stdout)).toEqual(numbers(3000))
+  }
+)
+
+describe("a reader of a worker's output", () => {
+  scenario("gets each worker's own streams, up to its last line before a crash", remote, function* ({ pool }) {
+    const read = {}
+    const reader = (name) => (output, worker) =>
+      Effect.map(Stream.mkString(Stream.decodeText(output)), (text) => (read[`${worker.name} ${name}`] = text))
+    const executor = yield* pool({ stdout: reader("out"), stderr: reader("err") })
+    expect(yield* outcome(executor.run(doing("print", { lines: 3, then: "exit" })))).toBe("WorkerDied")
+    yield* Effect.andThen(executor.run(doing("complain", "é")), executor.close)
+    expect(read).toEqual({
+      "executor-1 out": "0\n1\n2\n",
+      "executor-1 err": "",
+      "executor-2 out": "",
+      "executor-2 err": "é\n"
+    })
+  })
+
+  scenario("holds the worker up while it is behind", remote, function* ({ pool }) {
+    const [first, go] = [yield* Deferred.make(), yield* Deferred.make()]
+    let text = ""
+    const stdout = (output) =>
+      Stream.runForEach(Stream.decodeText(output), (piece) =>
+        Effect.andThen(Deferred.succeed(first, (text += piece)), Deferred.await(go))
+      )
+    const executor = yield* pool({ stdout })
+    const printing = yield* executor.submit(doing("print", { lines: 40, width: 100_000 }))
+    yield* Effect.andThen(Deferred.await(first), realSleep(300))
+    expect((yield* executor.stats).active).toBe(1)
+    yield* Effect.all([Deferred.succeed(go, undefined), printing.join, executor.close])
+    expect(linesOf(text)).toEqual(numbers(40))
+  })
+
+  scenario("that fails leaves the output to the program's own, with a warning", remote, function* ({ pool, warnings }) {
+    const printed = spyOnStdout()
+    const executor = yield* pool({ stdout: () => Effect.fail("no disk") })
+    yield* Effect.andThen(executor.run(doing("print", { lines: 20, width: 100_000 })), executor.close)
+    expect(linesOf(printed())).toEqual(numbers(20))
+    expect(warnings()).toEqual([expect.stringContaining("stdout reader that failed with 'no disk'")])
+  })
+
+  scenario(
+    "that is stuck does not hold up shutdownNow, and loses nothing",
+    ["threads"],
+    function* ({ pool, warnings }) {
+      const printed = spyOnStdout()
+      const executor = yield* pool({ stdout: () => Effect.never, cancelGrace: 50 })
+      yield* Effect.all([executor.run(doing("print", { lines: 3 })), executor.shutdownNow, executor.awaitTermination])
+      expect(printed()).toBe("0\n1\n2\n")
+      expect(warnings()).toEqual([expect.stringContaining("stdout reader that was interrupted")])
+    }
+  )
+})
