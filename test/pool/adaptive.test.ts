@@ -1,12 +1,128 @@
 import { describe, expect, it } from "@effect/vitest"
-import { curves, simulate } from "./simulation.ts"
+import { Effect, Metric } from "effect"
+import { TestClock } from "effect/testing"
+import { Executor } from "../../src/index.ts"
+import { seeded } from "./simulation.ts"
 
-describe("the adaptive limit, in simulation", () => {
-  it.each(Object.keys(curves))("follows a capacity that drops to a third and rises sevenfold: %s", (name) => {
-    const phases = [30, 10, 70].map((capacity) => ({ capacity, latency: 20, millis: 15_000, grace: 10_000 }))
-    for (const { goodput, latency } of simulate({ curve: curves[name] }, phases)) {
-      expect(goodput).toBeGreaterThan(0.8)
-      expect(latency).toBeLessThan(2)
-    }
+const seconds = (count) => TestClock.adjust(count * 1000)
+
+/** A pool in front of a service that slows down with the square of the load past its capacity. */
+const setUp = Effect.fnUntraced(function* (options = {}, settings = {}) {
+  const executor = yield* Executor.make({ growth: "adaptive", shutdownTimeout: 0, ...options })
+  const random = seeded(1)
+  const service = { capacity: 6, millis: () => 20, refuses: () => false, running: 0, ...settings }
+  let seen = { results: 0, millis: 0, failures: 0, peak: 0 }
+  const call = Effect.suspend(() => {
+    if (service.refuses(service.running)) return Effect.andThen(Effect.sleep(1), Effect.fail(seen.failures++))
+    seen.peak = Math.max(seen.peak, ++service.running)
+    const slowness = Math.max(1, service.running / service.capacity) ** 2
+    const millis = service.millis(random) * (0.9 + 0.2 * random()) * slowness
+    return Effect.sleep(millis).pipe(
+      Effect.map(() => {
+        seen.results++
+        seen.millis += millis
+      }),
+      Effect.ensuring(Effect.sync(() => service.running--))
+    )
   })
+  return {
+    executor,
+    service,
+    call,
+    callers: (count) =>
+      Effect.forkScoped(
+        Effect.replicateEffect(Effect.forever(Effect.ignore(executor.run(call))), count, { concurrency: "unbounded" })
+      ),
+    /** Lets time pass, and gives what happened in it. */
+    watch: Effect.fnUntraced(function* (count) {
+      seen = { results: 0, millis: 0, failures: 0, peak: 0 }
+      yield* seconds(count)
+      return { ...seen, perSecond: seen.results / count, latency: seen.millis / seen.results }
+    })
+  }
+})
+
+const expectNearBest = Effect.fnUntraced(function* ({ service, watch }, unloaded = 20) {
+  yield* seconds(7)
+  const { latency, perSecond } = yield* watch(3)
+  expect(perSecond).toBeGreaterThan((0.8 * service.capacity * 1000) / unloaded)
+  expect(latency).toBeLessThan(2 * unloaded)
+})
+
+describe('growth: "adaptive"', () => {
+  it.effect("follows a capacity that drops to a third and then rises sevenfold", () =>
+    Effect.gen(function* () {
+      const world = yield* setUp()
+      yield* world.callers(64)
+      for (world.service.capacity of [9, 3, 21]) yield* expectNearBest(world)
+    })
+  )
+
+  it.effect("keeps its size for a service that becomes slower for good", () =>
+    Effect.gen(function* () {
+      const world = yield* setUp()
+      yield* world.callers(32)
+      yield* seconds(3)
+      world.service.millis = () => 80
+      yield* expectNearBest(world, 80)
+    })
+  )
+
+  it.effect("copes with a mix of short and long tasks", () =>
+    Effect.gen(function* () {
+      const world = yield* setUp({}, { capacity: 12, millis: (random) => (random() < 0.2 ? 160 : 10) })
+      yield* world.callers(64)
+      yield* seconds(10)
+      const { latency, perSecond } = yield* world.watch(20)
+      expect(perSecond).toBeGreaterThan((0.8 * 12 * 1000) / 40)
+      expect(latency).toBeLessThan(2 * 40)
+    })
+  )
+
+  it.effect("does not take fast failures for room", () =>
+    Effect.gen(function* () {
+      const world = yield* setUp({}, { refuses: (running) => running >= 6 })
+      yield* world.callers(32)
+      yield* seconds(3)
+      const { failures, results } = yield* world.watch(5)
+      expect(results).toBeGreaterThan(0.8 * 6 * 50 * 5)
+      expect(failures).toBeLessThan(0.1 * results)
+      world.service.refuses = () => true
+      yield* seconds(2)
+      expect((yield* world.executor.stats).limit).toBe(1)
+    })
+  )
+
+  it.effect("stays at its core under low demand", () =>
+    Effect.gen(function* () {
+      const world = yield* setUp({ coreSize: 3 })
+      yield* world.callers(2)
+      for (let second = 0; second < 10; second++) {
+        yield* seconds(1)
+        expect((yield* world.executor.stats).limit).toBe(3)
+      }
+    })
+  )
+
+  it.effect("obeys new bounds, shows its limit, and lets the workers above it go after keepAlive", () =>
+    Effect.gen(function* () {
+      const world = yield* setUp({ name: "bounded", maxSize: 8, keepAlive: "5 seconds" }, { capacity: 100 })
+      yield* world.callers(32)
+      expect((yield* world.watch(2)).peak).toBe(8)
+      yield* world.executor.configure({ maxSize: 4 })
+      yield* seconds(0.1)
+      expect((yield* world.watch(1)).peak).toBe(4)
+      const gauge = (yield* Metric.snapshot).find(
+        ({ attributes, id }) => id === "executor_pool_limit" && attributes.pool === "bounded"
+      )
+      expect(gauge.state.value).toBe((yield* world.executor.stats).limit)
+
+      yield* world.executor.configure({ maxSize: 8 })
+      yield* seconds(2)
+      expect((yield* world.executor.stats).poolSize).toBe(8)
+      world.service.capacity = 2
+      yield* seconds(15)
+      expect((yield* world.executor.stats).poolSize).toBeLessThanOrEqual(3)
+    })
+  )
 })

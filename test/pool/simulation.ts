@@ -66,11 +66,12 @@ class Events {
  * `millis`, `grace`, `capacity`, `latency`, and `callers` (a closed loop) or `rate` (arrivals a millisecond). Its
  * `fails(load, random)` gives the time after which a task fails, if it does.
  *
+ * `burden` says which tasks bear the slow-down, and has a mean of 1.
  * A task's time is fixed by the load at its start, unless `isShared`: then all progress at the pace of the moment.
  */
 export const simulate = (options, phases) => {
   const { bootMillis = 0, coreSize = 1, isShared = false, maxSize = 5000, seed = 1, tasksPerWorker = 1 } = options
-  const { curve = curves.square, length = lengths.fixed } = options
+  const { queueCapacity = 1024, curve = curves.square, length = lengths.fixed, burden = (size) => size } = options
   const random = seeded(seed)
   const controller = new AdaptiveLimit(coreSize, maxSize, tasksPerWorker)
   // Shared tasks end at an amount of progress, and the others at a time.
@@ -85,10 +86,15 @@ export const simulate = (options, phases) => {
       const load = ++running / capacity
       if (rate !== undefined) queued--
       const failure = fails?.(load, random)
-      const work = latency * length(random, load)
+      const size = length(random)
       if (failure !== undefined) timed.push({ at: now + failure, since: now, succeeded: false })
-      else if (isShared) shared.push({ at: progress + work, since: now, succeeded: true })
-      else timed.push({ at: now + work * curve(load), since: now, succeeded: true })
+      else if (isShared) shared.push({ at: progress + latency * size, since: now, succeeded: true })
+      else
+        timed.push({
+          at: now + latency * (size + (curve(load) - 1) * burden(size, random)),
+          since: now,
+          succeeded: true
+        })
     }
     const finish = ({ since, succeeded }) => {
       controller.record(now, now - since, succeeded, running, waiting() > 0)
@@ -111,7 +117,8 @@ export const simulate = (options, phases) => {
       if (next > from) seen.highest = Math.max(seen.highest, limit)
       now = next
       if (now === arrival) {
-        queued = Math.min(queued + 1, 1024)
+        if (queued < queueCapacity || running + queued < Math.min(limit, booted + 1) * tasksPerWorker) queued++
+        else controller.recordRefusal(now)
         arrival += lengths.exponential(random) / rate
       } else if (now === sharedEnd) finish(shared.pop())
       else if (now === timed.next) {
@@ -121,11 +128,11 @@ export const simulate = (options, phases) => {
       }
     }
     let best = 0
-    for (let size = 1; size <= 4 * capacity && size < Infinity && size <= maxSize; size++)
+    for (let size = 1; size <= 4 * capacity && size <= maxSize; size++)
       best = Math.max(best, size / (latency * curve(size / capacity)))
     const goodput = seen.successes / (end - from)
     return {
-      /** Of the best fixed size's, or of the rate if that is lower. */
+      /** A share of the best fixed size's, or of the rate if that is lower. */
       goodput: goodput / Math.min(best, rate ?? Infinity),
       /** Over the unloaded latency. */
       latency: seen.time / seen.successes / latency,

@@ -5,7 +5,8 @@
  * moves there if that was better. Like Netflix's limiters it judges by running time, but it keeps no "unloaded"
  * time to compare with, which a service that has become slower for good would make wrong for ever.
  */
-import { Measurement } from "./measurement.ts"
+import { blend, Measurement, type Noise } from "./measurement.ts"
+import { Transition } from "./transition.ts"
 
 /**
  * More tasks at once are worth it while 1% more of them slows each by less than this many percent. Below a
@@ -13,20 +14,19 @@ import { Measurement } from "./measurement.ts"
  */
 const worthwhileSlowdown = 0.6
 
-/** Steps are logarithms of the ratio between two limits. */
+/** A step is the logarithm of the ratio between two limits. */
 const smallestStep = Math.log(1.15)
-const largestBlindStep = Math.log(1.4)
 const largestStep = Math.log(2)
 
-/** A difference of this many standard errors is taken as real. */
-const significance = 2.5
+/** A running time that moves by more than this, noise aside, while the limit does not, means a changed service. */
+const largestDrift = Math.log(1.4)
 
 /** The least that a measurement holds, so that one pause of the process or one odd task does not decide. */
 const leastMillis = 100
 const leastTasks = 10
 
-/** How long new workers are waited for. They may never get a task, as when those that wait all share a key. */
-const bootMillis = 3000
+/** How long a measurement may go on in the hope of becoming exact. */
+const patience = ({ latency }: Measurement): number => Math.max(1000, 5 * latency)
 
 export class AdaptiveLimit {
   private readonly tasksPerWorker: number
@@ -37,17 +37,18 @@ export class AdaptiveLimit {
   private home = 1
   /** The latest finished measurement of `home`. */
   private reference: Measurement | undefined
-  private direction: 1 | -1 = 1
-  private step = largestStep
-  /** How many trials in a row have lost. */
-  private losses = 0
-
-  /** There is none while the pool is still moving to a new limit. */
-  private measurement: Measurement | undefined
-  private changedAt = -Infinity
-  private reachedAt: number | undefined
-  private turnover = 0
+  private phase: Measurement | Transition | undefined
+  private noise: Noise = { ofMean: 0, ofTypical: 0 }
   private nextLook = 0
+  private refusedAt = -Infinity
+
+  /** Of the trial under way, or of the next one. */
+  private direction = 1
+  private step = largestStep
+  private trialSince = 0
+  /** Trials cost throughput, so they become rarer while they keep losing. */
+  private losses = 0
+  private restMillis = 0
 
   constructor(coreSize: number, maxSize: number, tasksPerWorker = 1) {
     this.tasksPerWorker = tasksPerWorker
@@ -66,119 +67,143 @@ export class AdaptiveLimit {
     this.min = min
     this.max = max
     this.current = this.home = this.bounded(this.home)
-    this.reference = this.measurement = undefined
+    this.phase = undefined
+    this.startOver(1)
+  }
+
+  /** A task has found no room. Without a queue, that is the only sign of work that the limit holds back. */
+  recordRefusal(now: number): void {
+    this.refusedAt = now
   }
 
   /**
    * Takes note of a task that ran for `millis`. `running` counts the tasks on booted workers, this one included.
    * Gives whether the limit has changed.
    */
-  record(now: number, millis: number, succeeded: boolean, running: number, isWorkWaiting: boolean): boolean {
-    const { current, measurement } = this
-    if (measurement === undefined) {
-      this.settle(now, running, isWorkWaiting)
-      return false
+  record(now: number, millis: number, succeeded: boolean, running: number, isWorkQueued: boolean): boolean {
+    const { current, phase } = this
+    const isWorkWaiting = isWorkQueued || (this.refusedAt >= now - millis && this.refusedAt <= now)
+    if (phase instanceof Transition) {
+      const surplus = Math.ceil(running / this.tasksPerWorker) - current
+      if (current > this.home && isWorkWaiting && phase.isOverdue(now)) this.giveUpTrial(true, now)
+      else if (phase.advance(now, running, surplus, isWorkWaiting)) this.measure(now)
+    } else if (phase === undefined || now < phase.since) {
+      // The second case is a clock that was set back, which must not stop the controller until it has caught up.
+      this.measure(now)
+    } else {
+      phase.add(millis, succeeded, running, isWorkWaiting)
+      // A service that turns the excess away at once could fail a whole queue before the next look.
+      if (!succeeded && current > this.home && phase.succeedsFarLessThan(this.reference!)) this.giveUpTrial(true, now)
+      else if (now >= this.nextLook && phase.count >= leastTasks) this.look(phase, now)
     }
-    measurement.add(millis, succeeded, running, isWorkWaiting)
-    // A clock that was set back must not stop the controller until it has caught up.
-    if (now < measurement.since) this.measure(now)
-    else if (now >= this.nextLook && measurement.count >= leastTasks) this.look(measurement, now)
     return this.current !== current
   }
 
-  /** Starts to measure once the pool has reached the limit, and the tasks from before have made way. */
-  private settle(now: number, running: number, isWorkWaiting: boolean): void {
-    const workers = Math.ceil(running / this.tasksPerWorker)
-    const isReached = workers === this.current || (workers < this.current && !isWorkWaiting)
-    if (isReached || Math.abs(now - this.changedAt) > bootMillis + this.turnover) this.reachedAt ??= now
-    if (this.reachedAt !== undefined && Math.abs(now - this.reachedAt) >= this.turnover) this.measure(now)
-  }
-
   private measure(now: number): void {
-    this.measurement = new Measurement(now)
+    this.phase = new Measurement(now, this.noise)
     this.nextLook = now + leastMillis
   }
 
   private look(measurement: Measurement, now: number): void {
     this.nextLook = now + leastMillis / 4
     if (now - measurement.since < measurement.latency) return
-    if (this.current !== this.home) this.judgeTrial(measurement, this.reference!, now)
+    if (this.current !== this.home) this.judgeTrial(measurement, now)
     else if (measurement.successCount > 0) this.judgeHome(measurement, now)
     else this.retreat(measurement, now)
   }
 
   /** Whether to stop measuring: it is exact enough to judge a step by, or it is taking too long to become so. */
   private isEnough(measurement: Measurement, now: number): boolean {
-    const isExact = measurement.successCount >= leastTasks && measurement.error <= this.step / 8
-    return isExact || now - measurement.since >= Math.max(4 * leastMillis, 25 * measurement.latency)
+    const isExact = measurement.successCount >= leastTasks && measurement.error <= this.step / 7
+    return isExact || now - measurement.since >= patience(measurement)
   }
 
   private judgeHome(measurement: Measurement, now: number): void {
-    const change = this.reference && measurement.slowdownFrom(this.reference)
-    if (change && Math.abs(change.value) > largestBlindStep + significance * change.error) {
-      // The service is not what it was, so the best limit may be far away.
-      this.direction = change.value > 0 ? -1 : 1
-      this.step = largestStep
-      this.losses = 0
-    }
-    // Trials cost throughput, so they become rarer while they keep losing.
-    const rest = Math.min(this.losses, 4) * Math.max(1.5 * leastMillis, 2 * measurement.latency)
-    if (now - measurement.since >= rest && this.isEnough(measurement, now)) this.startTrial(measurement, now)
-  }
-
-  private judgeTrial(trial: Measurement, reference: Measurement, now: number): void {
-    const growth = Math.log(trial.concurrency / reference.concurrency)
-    const slowdown = trial.successCount > 0 ? trial.slowdownFrom(reference) : { value: Infinity, error: 0 }
-    const gain = worthwhileSlowdown * growth - slowdown.value
-    const isClear = Math.abs(gain) > significance * slowdown.error
-    if (!isClear && !this.isEnough(trial, now)) return
-    // A limit that did not change how many tasks ran has shown nothing.
-    if (gain > 0 && growth * this.direction > 0) {
-      this.home = this.bounded(Math.min(this.current, Math.ceil(trial.peak / this.tasksPerWorker)))
-      this.losses = 0
-      if (isClear) this.step = Math.min(2 * this.step, largestStep)
-      this.startTrial(trial, now)
-    } else {
-      this.direction = this.direction > 0 ? -1 : 1
-      this.step = Math.min(Math.max(5 * reference.error, smallestStep), largestBlindStep)
-      this.losses++
-      this.moveTo(this.home, reference, now)
+    const drift = this.reference && measurement.slowdownFrom(this.reference)
+    if (drift && Math.abs(drift.value) > largestDrift + 3.5 * drift.error) {
+      this.startOver(drift.value > 0 ? -1 : 1)
+      // Part of this measurement is from before the change.
+      this.measure(now)
+    } else if (now - measurement.since >= this.restMillis && this.isEnough(measurement, now)) {
+      this.startTrial(measurement, now)
     }
   }
 
   private startTrial(reference: Measurement, now: number): void {
-    const { home, step, tasksPerWorker } = this
-    const mayRise = reference.isLimitedBy(home * tasksPerWorker, now) && !reference.isFailingFast
-    const above = mayRise ? this.bounded(Math.max(Math.round(home * Math.exp(step)), home + 1)) : home
-    // A limit above what is used holds nothing back, so the way down starts from what is used.
-    const used = Math.min(Math.round(reference.concurrency / tasksPerWorker), home)
-    const below = used > this.min ? this.bounded(Math.min(Math.round(used / Math.exp(step)), used - 1)) : home
-    const ahead = this.direction > 0 ? above : below
-    if (ahead === home) {
-      this.direction = this.direction > 0 ? -1 : 1
-      this.step = smallestStep
-      this.losses++
-    }
-    this.reference = reference
-    this.moveTo(ahead, reference, now)
+    // A step must be large enough to show through the noise that a trial will have left when it must end.
+    const trialError = reference.error * Math.sqrt((now - reference.since) / patience(reference))
+    this.step = Math.min(Math.max(this.step, 3 * trialError), largestStep)
+    this.trialSince = now
+    this.noise = blend(this.noise, reference.noise)
+    const limit = this.direction > 0 ? this.stepUp(reference, now) : this.stepDown(reference)
+    // Without a trial the older reference stays, so that a slow drift adds up until it shows.
+    if (limit !== this.home || this.reference === undefined) this.reference = reference
+    if (limit === this.home) this.giveUpTrial(true, now)
+    else this.moveTo(limit, reference, now)
+  }
+
+  private stepUp(reference: Measurement, now: number): number {
+    const { home } = this
+    if (!reference.isLimitedBy(home * this.tasksPerWorker, now) || reference.isFailingFast) return home
+    return this.bounded(Math.max(Math.round(home * Math.exp(this.step)), home + 1))
+  }
+
+  /**
+   * A limit above what is used holds nothing back, so the way down starts from what is used. Under light load a
+   * trial would make tasks wait for no reason, unless the service has just changed.
+   */
+  private stepDown(reference: Measurement): number {
+    const used = Math.min(Math.round(reference.concurrency / this.tasksPerWorker), this.home)
+    if (used <= this.min || (used < 0.7 * this.home && this.losses > 0)) return this.home
+    return this.bounded(Math.min(Math.round(used / Math.exp(this.step)), used - 1))
+  }
+
+  private judgeTrial(trial: Measurement, now: number): void {
+    const reference = this.reference!
+    const growth = Math.log(trial.concurrency / reference.concurrency)
+    const { error, value: slowdown } = trial.slowdownFrom(reference)
+    const gain = worthwhileSlowdown * growth - slowdown
+    const isClear = Math.abs(gain) > 2 * error
+    if (!isClear && !this.isEnough(trial, now)) return
+    // Doubt favours the higher limit, where more tasks finish and a mistake shows sooner. A limit that did not
+    // change how many tasks ran has shown nothing.
+    const isWon = gain + (this.direction * error) / 2 > 0 && growth * this.direction > 0
+    if (!isWon) return this.giveUpTrial(isClear, now)
+    this.home = this.bounded(Math.min(this.current, Math.ceil(trial.peak / this.tasksPerWorker)))
+    this.losses = 0
+    if (isClear) this.step = Math.min(2 * this.step, largestStep)
+    this.startTrial(trial, now)
+  }
+
+  private giveUpTrial(isClear: boolean, now: number): void {
+    const reference = this.reference!
+    this.direction = -this.direction
+    this.step = Math.max(this.step * (isClear ? 0.25 : 0.6), smallestStep)
+    this.losses = Math.min(this.losses + 1, 4)
+    const trialMillis = Math.min(now - this.trialSince, 2 * patience(reference))
+    this.restMillis = this.losses * Math.max(1.5 * leastMillis, 2 * reference.latency, trialMillis / 2)
+    this.moveTo(this.home, reference, now)
   }
 
   /** Nothing succeeds, so there is nothing to compare, and less load is all that can help. */
   private retreat(measurement: Measurement, now: number): void {
     this.home = this.bounded(Math.floor(this.home / 2))
-    this.reference = undefined
-    this.direction = 1
-    this.step = largestStep
-    this.losses = 0
+    this.startOver(1)
     this.moveTo(this.home, measurement, now)
+  }
+
+  /** What was learnt no longer holds, and the best limit may be far away. */
+  private startOver(direction: 1 | -1): void {
+    this.reference = undefined
+    this.direction = direction
+    this.step = largestStep
+    this.losses = this.restMillis = 0
   }
 
   private moveTo(limit: number, latest: Measurement, now: number): void {
     if (limit === this.current) return this.measure(now)
     this.current = limit
-    this.changedAt = now
-    this.turnover = latest.turnover
-    this.measurement = this.reachedAt = undefined
+    this.phase = new Transition(now, latest.latency, this.noise)
   }
 
   private bounded(limit: number): number {

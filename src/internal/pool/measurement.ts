@@ -8,57 +8,68 @@ export interface Estimate {
   readonly error: number
 }
 
-class Moments {
+/** How much single running times differ: the relative variance that each adds to two kinds of mean. */
+export interface Noise {
+  readonly ofMean: number
+  readonly ofTypical: number
+}
+
+/** Quick to rise and slow to fall, since a short measurement may hold none of the rare long tasks. */
+export const blend = (usual: Noise, latest: Noise): Noise => {
+  const mix = (old: number, fresh: number): number => old + (fresh - old) / (fresh > old ? 2 : 10)
+  return { ofMean: mix(usual.ofMean, latest.ofMean), ofTypical: mix(usual.ofTypical, latest.ofTypical) }
+}
+
+class Series {
   count = 0
-  private sum = 0
-  private squares = 0
+  sum = 0
+  private last = 0
+  private squaredSteps = 0
 
   add(value: number): void {
-    this.count++
+    if (this.count++ > 0) this.squaredSteps += (value - this.last) ** 2
     this.sum += value
-    this.squares += value * value
+    this.last = value
   }
 
   get mean(): number {
     return this.sum / Math.max(this.count, 1)
   }
 
-  get meanSquare(): number {
-    return this.squares / Math.max(this.count, 1)
-  }
-
-  /** The variance of the mean. */
-  get uncertainty(): number {
-    return Math.max(this.meanSquare - this.mean ** 2, 0) / Math.max(this.count - 1, 1)
+  /** Taken from the steps between neighbours, so that a lasting change of level does not count as noise. */
+  get relativeVariance(): number {
+    return this.count < 2 ? 0 : this.squaredSteps / (2 * (this.count - 1) * this.mean ** 2)
   }
 }
 
-/** Added to each running time, since a coarse clock gives zero, which has no logarithm. */
+/** Added to each running time, since a coarse clock gives zero, which is in no ratio to anything. */
 const tick = 0.001
 
 export class Measurement {
   readonly since: number
   /** The most tasks that ran at once. */
   peak = 0
-  private readonly all = new Moments()
-  private readonly successes = new Moments()
-  private readonly logSuccesses = new Moments()
-  private running = 0
-  private waiting = 0
+  private readonly usualNoise: Noise
+  private readonly all = new Series()
+  private readonly successes = new Series()
+  private readonly rootsOfSuccesses = new Series()
+  private runningSum = 0
+  private waitingCount = 0
 
-  constructor(since: number) {
+  constructor(since: number, usualNoise: Noise) {
     this.since = since
+    this.usualNoise = usualNoise
   }
 
   add(millis: number, succeeded: boolean, running: number, isWorkWaiting: boolean): void {
-    const time = Math.max(millis, 0) + tick
+    const time = millis > 0 ? millis + tick : tick
     this.all.add(time)
-    this.running += running
+    this.runningSum += running
     if (running > this.peak) this.peak = running
-    if (isWorkWaiting) this.waiting++
+    if (isWorkWaiting) this.waitingCount++
     if (!succeeded) return
     this.successes.add(time)
-    this.logSuccesses.add(Math.log(time))
+    this.rootsOfSuccesses.add(Math.sqrt(time))
   }
 
   get count(): number {
@@ -71,44 +82,57 @@ export class Measurement {
 
   /** How many tasks ran at once, on average. */
   get concurrency(): number {
-    return this.running / this.count
+    return this.runningSum / this.count
   }
 
-  /** The mean running time, of the successes if failures are quicker. */
+  /** The mean running time, which quick failures do not lower. */
   get latency(): number {
     return Math.max(this.all.mean, this.successes.mean)
   }
 
-  /** About how long the tasks that are running at any one moment take. Long ones are more often among them. */
-  get turnover(): number {
-    return Math.min(this.all.meanSquare / this.all.mean, 8 * this.latency)
-  }
-
-  /** Whether `slots` held work back: some was waiting, and they spent their time on tasks and not between them. */
-  isLimitedBy(slots: number, now: number): boolean {
-    return this.waiting >= 0.75 * this.count && this.all.mean * this.count >= 0.5 * slots * (now - this.since)
-  }
-
+  /** Whether most tasks failed, and sooner than the others succeeded. */
   get isFailingFast(): boolean {
     return this.successCount < this.count / 2 && this.all.mean < 0.75 * this.successes.mean
   }
 
-  /** The standard error of what this measurement adds to `slowdownFrom`. */
+  /** Whether it has under half the successes that `other` leads one to expect, when that is too many for chance. */
+  succeedsFarLessThan(other: Measurement): boolean {
+    const expected = (this.count * other.successCount) / other.count
+    return expected >= 10 && this.successCount < expected / 2
+  }
+
+  /** Whether `slots` held work back: some was waiting, and they spent their time on tasks and not between them. */
+  isLimitedBy(slots: number, now: number): boolean {
+    return this.waitingCount >= 0.75 * this.count && this.all.sum >= 0.5 * slots * (now - this.since)
+  }
+
+  get noise(): Noise {
+    return { ofMean: this.successes.relativeVariance, ofTypical: 4 * this.rootsOfSuccesses.relativeVariance }
+  }
+
+  /** The standard error that this measurement adds to a comparison. */
   get error(): number {
-    const failures = 1 - this.successCount / this.count
-    return Math.sqrt(this.logSuccesses.uncertainty + failures / this.successCount)
+    const failureShare = 1 - this.successCount / this.count
+    return Math.sqrt((Math.max(this.noise.ofTypical, this.usualNoise.ofTypical) + failureShare) / this.successCount)
   }
 
   /** How much more a success costs than it did in `other`. Needing twice the attempts is like taking twice as long. */
   slowdownFrom(other: Measurement): Estimate {
-    const [mine, theirs] = [this.successes, other.successes]
-    const ofMeans = Math.log(mine.mean / theirs.mean)
-    const leeway = 1.5 * Math.sqrt(mine.uncertainty / mine.mean ** 2 + theirs.uncertainty / theirs.mean ** 2)
-    // The geometric mean is far steadier when short and long tasks mix. But it misses a delay that falls on few
-    // tasks, as the wait for a core does, so it is believed only as far as the arithmetic mean allows.
-    const ofLogs = this.logSuccesses.mean - other.logSuccesses.mean
-    const time = Math.min(Math.max(ofLogs, ofMeans - leeway), ofMeans + leeway)
-    const attempts = Math.log(this.count / mine.count / (other.count / theirs.count))
-    return { value: time + attempts, error: Math.hypot(this.error, other.error) }
+    if (this.successCount === 0) return { value: Infinity, error: 0 }
+    const attempts = Math.log(this.count / this.successCount) - Math.log(other.count / other.successCount)
+    return { value: this.timeRatioTo(other) + attempts, error: Math.hypot(this.error, other.error) }
+  }
+
+  /**
+   * The typical time, which is the square of the mean root, is far steadier than the mean when short and long
+   * tasks mix. But it understates a delay that falls on few tasks, as the wait for a core does. So the mean
+   * decides where the two differ by more than its noise explains.
+   */
+  private timeRatioTo(other: Measurement): number {
+    const typical = 2 * Math.log(this.rootsOfSuccesses.mean / other.rootsOfSuccesses.mean)
+    const mean = Math.log(this.successes.mean / other.successes.mean)
+    const variance = Math.max(this.noise.ofMean, other.noise.ofMean, this.usualNoise.ofMean)
+    const meanError = Math.sqrt(variance / this.successCount + variance / other.successCount)
+    return Math.abs(mean - typical) > meanError ? mean : typical
   }
 }
