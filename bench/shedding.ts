@@ -1,5 +1,5 @@
 /**
- * `npm run bench:overload`: three times what two threads can serve, for ten seconds, open loop. Latency
+ * `npm run bench:overload -- shedding`: three times what two threads can serve, for ten seconds, open loop. Latency
  * counts from the moment a request was due, so a late sender hides nothing.
  */
 import { setTimeout } from "node:timers/promises"
@@ -103,8 +103,8 @@ if (name !== undefined) {
 
 const rounds = String(lasting(taskMillis))
 const names = Object.keys(contenders)
-const capacity = inOwnProcess<number>("overload.js", names[0], rounds)
-const results = names.map((name) => inOwnProcess<Result>("overload.js", name, rounds, String(overload * capacity)))
+const capacity = inOwnProcess<number>("shedding.js", names[0], rounds)
+const results = names.map((name) => inOwnProcess<Result>("shedding.js", name, rounds, String(overload * capacity)))
 const percent = (share: number): string => `${Math.round(100 * share)}%`
 console.log(`${machine}. Tasks of ${taskMillis} ms; capacity ${figure(capacity)} a second.\n`)
 console.log(

@@ -1,0 +1,26 @@
+/**
+ * `npm run bench:overload -- [shedding] [adaptive] [cores] [--publish]` runs the named benchmarks, or all three.
+ * `--publish` writes the figures of the last two into docs/adaptive.md.
+ */
+import { spawnSync } from "node:child_process"
+import { fileURLToPath } from "node:url"
+import { parseArgs } from "node:util"
+import { compareSizes, settleOnCores } from "./adaptive.ts"
+
+const names = ["shedding", "adaptive", "cores"]
+const { positionals, values } = parseArgs({
+  allowPositionals: true,
+  options: { publish: { type: "boolean", default: false } }
+})
+if (positionals.some((name) => !names.includes(name))) {
+  console.error(`The benchmarks are ${names.join(", ")}`)
+  process.exit(2)
+}
+const chosen = positionals.length > 0 ? positionals : names
+
+if (chosen.includes("shedding")) {
+  const script = fileURLToPath(new URL("shedding.js", import.meta.url))
+  if (spawnSync(process.execPath, [script], { stdio: "inherit" }).status !== 0) process.exitCode = 1
+}
+if (chosen.includes("adaptive")) await compareSizes(values.publish)
+if (chosen.includes("cores")) settleOnCores(values.publish)
