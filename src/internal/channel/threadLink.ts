@@ -15,8 +15,9 @@ import { nextTurn } from "../platform/nextTurn.ts"
 import type { Link, Receiver } from "./link.ts"
 import { type Parcel, type Port, postParcel, readerOf, wakeUp } from "./port.ts"
 import { Opened, OpenedBytes, Posted, Read, ReaderState, recordSize, Ring, ringBytes, Wrap, Written } from "./ring.ts"
+import { SpinBudget } from "./spinBudget.ts"
 
-const lingerMillis = 0.1
+const lookingMillis = 0.5
 /** How far `awaitRoom` lets the writer run ahead. */
 const mostParcels = 256
 const mostParcelBytes = 8 * 2 ** 20
@@ -34,8 +35,10 @@ export class ThreadLink implements Link {
   private readonly reader: Reader
   private readonly parcels: Array<Parcel> = []
   private receiver!: Receiver
-  private skips = 0
-  private backoff = 0
+  private readonly budget = new SpinBudget()
+  /** `lookForAnswers` is to come, so nothing needs to wake this side. */
+  private isExpecting = false
+  private isLooking = false
   private isDraining = false
   private isClosed = false
 
@@ -73,21 +76,36 @@ export class ThreadLink implements Link {
     this.drain()
   }
 
-  /**
-   * Waking a thread takes far longer than a short task, so a worker that has run dry watches the ring
-   * for a moment first. Each time that is in vain it skips twice as many chances, so it soon stops
-   * where callers are slow or where it would take a core that the parent needs.
-   */
   linger(): void {
-    if (this.skips-- > 0) return
-    const { header } = this.incoming
-    const end = performance.now() + lingerMillis
-    Atomics.store(header, ReaderState, Awake)
-    while (!this.hasRecords && !this.isMidFrame && performance.now() < end);
-    this.skips = this.backoff = this.hasRecords || this.isMidFrame ? 0 : Math.min(2 * this.backoff + 1, 1023)
+    Atomics.store(this.incoming.header, ReaderState, Awake)
+    this.budget.spin(this.hasArrived)
     if (this.isMidFrame) this.collect()
     this.drain()
   }
+
+  expectAnswer(): void {
+    if (this.isExpecting) return
+    this.isExpecting = true
+    Atomics.store(this.incoming.header, ReaderState, Awake)
+    if (!this.isLooking) nextTurn(this.lookForAnswers)
+  }
+
+  /** An answer often brings the next question at once, so this goes on for a while before timers and I/O get a turn. */
+  private readonly lookForAnswers = (): void => {
+    const end = performance.now() + lookingMillis
+    this.isLooking = true
+    try {
+      while (this.isExpecting && !this.isClosed && performance.now() < end) {
+        this.isExpecting = false
+        this.linger()
+      }
+    } finally {
+      this.isLooking = false
+      if (this.isExpecting && !this.isClosed) nextTurn(this.lookForAnswers)
+    }
+  }
+
+  private readonly hasArrived = (): boolean => this.hasRecords || this.isMidFrame
 
   awaitRoom(): void {
     const { header, parcelBytes, parcels } = this.outgoing
@@ -120,6 +138,7 @@ export class ThreadLink implements Link {
       this.isDraining = false
     }
     const isDozing = this.receiver.onDrained()
+    if (this.isExpecting) return
     Atomics.store(header, ReaderState, isDozing ? Dozing : Asleep)
     // What came meanwhile woke nobody. It waits one turn, so that a busy writer cannot starve this event loop.
     if (isComplete && this.hasRecords && Atomics.exchange(header, ReaderState, Awake) !== Awake) nextTurn(this.drain)

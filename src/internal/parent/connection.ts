@@ -19,6 +19,8 @@ import type { WorkerSettings } from "./settings.ts"
 
 /** Only a few large payloads wait in a worker, since each is a copy. */
 const mostLargeOffers = 2
+/** The answer to a task this short comes sooner than this thread could fall asleep and be woken. */
+const briefMillis = 0.05
 
 export interface ConnectionOptions {
   readonly supervisor: Supervisor
@@ -41,7 +43,8 @@ export class Connection implements Runner, Killable {
   private readonly cancellations: Cancellations
   /** Killed or exited: nothing more is sent. */
   private isDead = false
-  private hasFinishedAny = false
+  /** How long the last task ran. */
+  private lastMillis = Infinity
 
   constructor({ child, host, replay, sender, settings, supervisor }: ConnectionOptions) {
     this.link = child.link
@@ -56,7 +59,7 @@ export class Connection implements Runner, Killable {
 
   /** Whether the worker has had more tasks than one. */
   get hasRunOthers(): boolean {
-    return this.hasFinishedAny || this.supervisor.assignments.length > 1
+    return this.lastMillis !== Infinity || this.supervisor.assignments.length > 1
   }
 
   start(assignment: Assignment): AnyExit | undefined {
@@ -68,6 +71,7 @@ export class Connection implements Runner, Killable {
     } catch (problem) {
       return codecFailure("payload", problem, this.host.fail, (assignment.work as Call).name)
     }
+    if (this.lastMillis < briefMillis) this.link.expectAnswer?.()
     this.link.flush(true)
     if (assignment.output !== undefined) this.watchReads(assignment)
     return undefined
@@ -178,7 +182,7 @@ export class Connection implements Runner, Killable {
     const endedAt = reader.float()
     const exit = sent.spoiled ?? readExit(reader, codec, assignment.output !== undefined, this.host.fail)
     this.sender.release(sent)
-    this.hasFinishedAny = true
+    this.lastMillis = millis
     this.pacer?.record(millis)
     if (sent.spanFrom !== undefined) this.replay.taskSpan(sent, endedAt - millis, endedAt, exit)
     if (this.cancellations.end(sent.ticket)) this.supervisor.finished(assignment, exit, millis, endedAt)

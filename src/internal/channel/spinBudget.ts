@@ -1,0 +1,30 @@
+/** How long one spin may last, in milliseconds: about what it takes to wake the other thread and hear from it. */
+export const spinMillis = 0.15
+/** The share of a thread's time that may go on spins that find nothing, and how much of that can be saved up. */
+const wastedShare = 0.03
+const mostSaved = 10 * spinMillis
+/** Taken now, since a test's fake clock would never end a spin. */
+const clock = performance
+
+/**
+ * Waking a thread takes far longer than a short task, so a side that expects a frame watches for it for a
+ * moment first. That is in vain where callers are slow or cores are short, so spins that find nothing are
+ * rationed. It is by time and not by count, so that a run of long tasks leaves no grudge.
+ */
+export class SpinBudget {
+  private saved = mostSaved
+  private savedAt = 0
+
+  /** Spins until `hasArrived`, if it may. */
+  spin(hasArrived: () => boolean): void {
+    const now = clock.now()
+    this.saved = Math.min(this.saved + (now - this.savedAt) * wastedShare, mostSaved)
+    this.savedAt = now
+    if (this.saved < spinMillis) return
+    while (!hasArrived()) {
+      if (clock.now() < now + spinMillis) continue
+      this.saved -= spinMillis
+      return
+    }
+  }
+}
