@@ -18,6 +18,8 @@ export const setThreadData = (data: unknown): void => {
 export const setPiscinaData = (url: string, data: unknown, isWorker: boolean): void => {
   if (builtIn === undefined || (data === undefined && !isWorker)) return
   try {
+    // Finding piscina adds a tenth to a worker's start, which a module that has no use for it is spared.
+    if (data === undefined && !builtIn("node:fs").readFileSync(new URL(url), "latin1").includes("piscina")) return
     const load = builtIn("node:module").createRequire(url)
     const { commonState } = load(load.resolve("piscina").replace(/\w+\.js$/, "common.js"))
     commonState.workerData = data
