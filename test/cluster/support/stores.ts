@@ -130,8 +130,9 @@ export const redis = {
   },
   async startReplica(primary: Server) {
     await command(primary, "CONFIG", "SET", "repl-diskless-sync-delay", 0)
-    const flags = ["--replicaof", "127.0.0.1", `${primary.port}`]
-    const replica = await startRedis({ password: passwordOf(primary), flags })
+    const replica = await startRedis({ password: passwordOf(primary) })
+    // Not as a flag, which would hold again if it were restarted after its promotion.
+    await command(replica, "REPLICAOF", "127.0.0.1", primary.port)
     await eventually(async () => /master_link_status:up/.test(await command(replica, "INFO", "replication")))
     return replica
   },
