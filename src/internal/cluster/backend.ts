@@ -39,7 +39,9 @@ export const open = Effect.fnUntraced(function* (
     yield* Effect.context<never>()
   )
   let submitter: Submitter | undefined
-  let gaveUpAt = -Infinity
+  /** When a caller was last told of this outage. Undefined from each connection until then. */
+  let gaveUpAt: number | undefined = -Infinity
+  link.subscribe((session) => session && (gaveUpAt = undefined))
   let forgottenWithdrawn = 0
 
   const runnerFor = (supervisor: Supervisor, submitter: Submitter): Runner => {
@@ -93,10 +95,15 @@ export const open = Effect.fnUntraced(function* (
     }
   }
 
+  /** Early in an outage a worker is ready at once. If it failed, its task would move to an idle one and wait again. */
+  const untilUsable = (): Effect.Effect<void, Error> => {
+    if (gaveUpAt === undefined) return Effect.void
+    return link.untilConnected(Math.min(startTimeout, performance.now() - gaveUpAt < aftermathMillis ? 1000 : Infinity))
+  }
+
   const serve = (supervisor: Supervisor): Effect.Effect<void> => {
     const shared = (submitter ??= new Submitter(link, settings, host.fail))
-    const isAftermath = performance.now() - gaveUpAt < aftermathMillis
-    return Effect.match(link.untilConnected(Math.min(startTimeout, isAftermath ? 1000 : Infinity)), {
+    return Effect.match(untilUsable(), {
       onSuccess: () => supervisor.ready(runnerFor(supervisor, shared)),
       onFailure: (cause) =>
         supervisor.lost(
