@@ -186,9 +186,10 @@ onStore(postgres, (test) => {
       yield* Effect.promise(() => sql(server, "SELECT FROM pg_stat_activity WHERE application_name = 'shop'"))
     ).not.toEqual([])
     yield* Effect.andThen(executor.close, close)
-    expect((yield* Effect.promise(() => pool.query("SHOW search_path").finally(() => pool.end()))).rows).toEqual([
-      { search_path: "public" }
-    ])
+    const client = yield* Effect.promise(() => pool.connect())
+    expect((yield* Effect.promise(() => client.query("SHOW search_path"))).rows).toEqual([{ search_path: "public" }])
+    client.release()
+    yield* Effect.promise(() => pool.end())
   })
 
   test("works beside a URL's own options, and needs no right to create what exists", function* ({
