@@ -40,7 +40,7 @@ const lines: Array<Array<string>> = []
 for (const [store, start] of stores) {
   const { dispose, url } = await start()
   const [ours, bare] = [[] as Array<number>, [] as Array<number>]
-  for (let round = 0; round < 5; round++) {
+  for (let round = 0; round < 3; round++) {
     ours.push(await measure("ours", url, 2, 0))
     bare.push(await measure("bare", url, 2, 0))
   }
