@@ -149,7 +149,7 @@ export const handOff = <PA, PE, Names extends string, E, A2 = PA, E2 = PE, R = n
   executor: Executor<PA, PE, Names>,
   call: Task.Call<unknown, E, NoInfer<Names>>,
   options?: SubmitOptions<A2, E2, R>
-): Effect.Effect<void, NoInfer<E | E2> | RejectedError | ExecutionError, NoInfer<R>> => {
+): Effect.Effect<void, NoInfer<E | E2 | PE> | RejectedError | ExecutionError, NoInfer<R>> => {
   const work: unknown = isCall(call) ? new Backend.HandedOffCall(call.task, call.payload) : call
   return Effect.asVoid(executor.run<unknown, E, never, A2, E2, R>(work as never, options))
 }
