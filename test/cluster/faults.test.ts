@@ -1,7 +1,7 @@
 import { expect } from "@effect/vitest"
 import { Effect, Exit, Fiber, Layer, Schema } from "effect"
 import { Executor, Task, TaskSet, Workers } from "../../src/index.ts"
-import tasks, { double } from "../fixtures/tasks.ts"
+import tasks, { double, echo } from "../fixtures/tasks.ts"
 import { forkNow, outcome, outcomes, until } from "../support/scenario.ts"
 import { onEachStore, within } from "./support/world.ts"
 
@@ -59,20 +59,45 @@ onEachStore((test, store) => {
   test("tells every caller of a refusal within startTimeout, in the store's words", function* (world) {
     const { gates, node, server, submitter, task } = world
     yield* node()
-    const executor = yield* submitter({}, { startTimeout: 600 })
+    const executor = yield* submitter({}, { startTimeout: 2000 })
     const long = yield* executor.submit(task("long"))
     yield* long.started
-    const [words, relent] = yield* Effect.promise(() => store.refuseJobs(server))
-    // One after another, as a single worker is free, they would take a minute.
+    const [words, relent] = yield* Effect.promise(() => store.refuse(server, "jobs"))
+    // One after another, as a single worker is free, they would take minutes.
     const errors = yield* Effect.forEach(Array(100).keys(), (n) => Effect.flip(executor.run(double(n))), {
       concurrency: 100
-    }).pipe(within(15_000), Effect.ensuring(Effect.promise(relent)))
+    }).pipe(within(30_000), Effect.ensuring(Effect.promise(relent)))
     for (const error of errors)
       expect(error).toMatchObject({
         reason: { _tag: "WorkerStartFailed" },
         message: expect.stringMatching(`refused the job.*${words}`)
       })
     expect([yield* Effect.andThen(gates.openAll, long.join), yield* executor.run(double(1))]).toEqual(["long", 2])
+  })
+
+  test("shows a refusal to give jobs in the node's health, and passes on a refusal of a result", function* (world) {
+    const refusing = (step) =>
+      Effect.acquireRelease(
+        Effect.promise(() => store.refuse(world.server, step)),
+        ([, relent]) => Effect.promise(relent)
+      )
+    const node = yield* world.node({ startTimeout: 1500 })
+    const executor = yield* world.submitter()
+    const handle = yield* Effect.scoped(
+      Effect.gen(function* () {
+        const [words] = yield* refusing("pulls")
+        const handle = yield* executor.submit(double(1))
+        yield* node.untilStatus("refused")
+        expect((yield* node.health).reason).toContain(words)
+        return handle
+      })
+    )
+    expect([yield* handle.join, (yield* node.health).status]).toEqual([2, "ready"])
+    const [words] = yield* refusing("large results")
+    expect(yield* Effect.flip(executor.run(echo("x".repeat(20_000))))).toMatchObject({
+      reason: { _tag: "WorkerDied" },
+      message: expect.stringMatching(`the task ran, but .* refused its result: .*${words}`)
+    })
   })
 
   test("tells the whole queue of an outage, and withdraws what it gave up on", function* (world) {

@@ -140,6 +140,32 @@ const anyStore = (test) => {
     expect(yield* withNode(required, [required, first])).toEqual([undefined, "Codec"])
   })
 
+  test("adds a field to a result on the nodes first, and an error on the submitters first", function* ({
+    node,
+    submitter
+  }) {
+    const release = (success, errors, run) => {
+      const task = Task.make("measure", {
+        payload: Schema.Boolean,
+        success: Schema.Struct(success),
+        error: Schema.Literals(errors),
+        run
+      })
+      return { task, set: TaskSet.make(import.meta.url, [task]) }
+    }
+    const size = Schema.Number
+    const onNode = release({ size, unit: Schema.String }, ["old"], (fails) =>
+      fails ? Effect.fail("old") : Effect.succeed({ size: 1, unit: "B" })
+    )
+    const { set, task } = release({ size }, ["old", "new"], () => Effect.die("only a node runs it"))
+    yield* node({ set: onNode.set })
+    const executor = yield* submitter({ isBroken: true }, {}, set)
+    expect([yield* executor.run(task(false)), yield* Effect.flip(executor.run(task(true)))]).toEqual([
+      { size: 1 },
+      "old"
+    ])
+  })
+
   test("shows no task or caller the AsyncLocalStorage of another", function* ({ node, submitter }) {
     const storage = new AsyncLocalStorage()
     const peek = Task.make("peek", {
@@ -235,7 +261,7 @@ onStore(redis, (test) => {
   test("works its way out of a Redis that waiting jobs have filled", function* ({ contents, gates, server, ...world }) {
     const executor = yield* world.submitter({ isBroken: true })
     for (const id of [1, 2, 3]) yield* BullMQ.handOff(executor, world.task(id))
-    const [, relent] = yield* Effect.promise(() => redis.refuseJobs(server))
+    const [, relent] = yield* Effect.promise(() => redis.refuse(server, "jobs"))
     yield* Effect.andThen(gates.openAll, world.node())
     yield* Effect.ensuring(
       untilAsync(async () => (await contents()).jobs === 0),

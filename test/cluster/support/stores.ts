@@ -36,6 +36,8 @@ export interface Contents {
   readonly logs: number
 }
 
+type Step = "jobs" | "pulls" | "large results"
+
 export const nothing: Contents = { jobs: 0, events: 0, eventBytes: 0, logs: 0 }
 
 export const postgres = {
@@ -63,10 +65,15 @@ export const postgres = {
     const sums = tables.map(({ name }) => `(SELECT coalesce(sum(length(t::text)), 0) FROM bullmq.${name} t)`)
     return Number((await sql(server, `SELECT ${sums.join(" + ")} AS bytes`))[0].bytes)
   },
-  /** Makes the store refuse new jobs, and gives the words of the refusal and the function that ends it. */
-  async refuseJobs(server: Server) {
-    await sql(server, `ALTER TABLE bullmq.job ADD CONSTRAINT "disk quota" CHECK (attempts_started > 0) NOT VALID`)
-    return ["disk quota", () => sql(server, `ALTER TABLE bullmq.job DROP CONSTRAINT "disk quota"`)] as const
+  /** Makes the store refuse a step, and gives the words of the refusal and the function that ends it. */
+  async refuse(server: Server, step: Step) {
+    const [table, rule] = {
+      jobs: ["job", "attempts_started > 0"],
+      pulls: ["job", "state <> 'active'"],
+      "large results": ["job_log", "false"]
+    }[step]
+    await sql(server, `ALTER TABLE bullmq.${table} ADD CONSTRAINT "disk quota" CHECK (${rule}) NOT VALID`)
+    return ["disk quota", () => sql(server, `ALTER TABLE bullmq.${table} DROP CONSTRAINT "disk quota"`)] as const
   },
   /** A streaming standby. The primary is stopped for a moment, to be copied. */
   startReplica: (primary: Server) =>
@@ -124,7 +131,11 @@ export const redis = {
     return { jobs, events, eventBytes, logs }
   },
   bytes: (server: Server) => command(server, "EVAL_RO", weigh, 0) as Promise<number>,
-  async refuseJobs(server: Server) {
+  async refuse(server: Server, step: Step) {
+    if (step !== "jobs") {
+      await command(server, "ACL", "SETUSER", "default", step === "pulls" ? "-rpoplpush" : "-rpush")
+      return ["can't run this command", () => command(server, "ACL", "SETUSER", "default", "+@all")] as const
+    }
     await command(server, "CONFIG", "SET", "maxmemory", 1)
     return ["OOM command not allowed", () => command(server, "CONFIG", "SET", "maxmemory", 0)] as const
   },
