@@ -1,5 +1,5 @@
 import { type Destination, LocalTag, Tag } from "./format.ts"
-import { allocate } from "./runtime.ts"
+import { allocate } from "../platform/builtins.ts"
 import { type Encoding, Text } from "./text.ts"
 
 const initialSize = 16 * 1024

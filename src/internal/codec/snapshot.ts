@@ -6,7 +6,7 @@
  */
 import { binaryKinds } from "./format.ts"
 import { baseKindOf, blankError, classNameOf, define, errorKeys, isEnumerable, kindOf } from "./kinds.ts"
-import { viewOf } from "./runtime.ts"
+import { viewOf } from "../platform/builtins.ts"
 
 /** Roughly in bytes. */
 export const snapshotSize = 256 * 1024

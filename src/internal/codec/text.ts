@@ -1,7 +1,7 @@
 /**
  * Strings to bytes and back: through `Buffer` where there is one, and the web's encoders elsewhere.
  */
-import { isShared, NodeBuffer } from "./runtime.ts"
+import { isShared, NodeBuffer } from "../platform/builtins.ts"
 
 export type Encoding = "latin1" | "utf8" | "utf16le"
 

@@ -4,7 +4,7 @@
 import type * as Crypto from "node:crypto"
 import type * as Threads from "node:worker_threads"
 import type * as Util from "node:util"
-import { binaryKinds } from "./format.ts"
+import { binaryKinds } from "../codec/format.ts"
 
 interface Builtins {
   readonly "node:crypto": typeof Crypto
