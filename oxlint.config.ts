@@ -30,7 +30,7 @@ const withoutEffect: Partial<Record<Layer, string>> = {
   plain: "module.ts",
   channel: "**",
   codec:
-    "{buffers,ending,format,input,kinds,output,properties,reader,recipes,refusals,runtime,shapes,snapshot,text,valueReader,valueWriter,writer}.ts"
+    "{buffers,ending,format,garbage,input,kinds,memory,output,properties,reader,recipes,refusals,shapes,snapshot,text,valueReader,valueWriter,writer}.ts"
 }
 
 const ban = (regex: string, message: string) => ({ regex, message, allowTypeImports: true })
@@ -88,9 +88,7 @@ const overrides = [
     if (layer !== "executor" && layer !== "cluster") bans.push(publicModules)
     const plain = withoutEffect[layer]
     return [restrict(`${folder}/**`, ...bans), ...(plain ? [restrict(`${folder}/${plain}`, ...bans, effect)] : [])]
-  }),
-  // These name the type of Buffer, which they use only where there is one.
-  { files: ["src/internal/codec/{runtime,text}.ts"], rules: { "no-restricted-globals": "off" as const } }
+  })
 ]
 
 export default defineConfig({

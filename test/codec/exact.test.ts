@@ -8,10 +8,9 @@ import { rootCertificates } from "node:tls"
 import { runInNewContext } from "node:vm"
 import { Codec } from "../../src/internal/codec/codec.ts"
 import { deepest } from "../../src/internal/codec/format.ts"
-import { schemaless } from "../../src/internal/codec/schemaless.ts"
 import { snapshot } from "../../src/internal/codec/snapshot.ts"
 import { Writer } from "../../src/internal/codec/writer.ts"
-import { cross, destinations, nested, readerOf, written } from "./support.ts"
+import { cross, destinations, nested, readerOf, schemaless, written } from "./support.ts"
 import { valueFrom } from "./values.ts"
 
 const local = ["threads", "processes"]
@@ -267,11 +266,5 @@ describe("a frame", () => {
       const value = Object.defineProperty({}, "a", { enumerable: true, get: () => writer.begin(1).length })
       expect(() => codec.write(writer, value)).toThrow("sent something else")
     }
-  })
-
-  it("survives a snapshot that sends another", () => {
-    const writer = new Writer("threads").begin(0).value("before")
-    const reader = readerOf(writer.snapshot({ toJSON: () => readerOf(writer.begin(1).snapshot("logged")).value() }))
-    expect([reader.value(), reader.value()]).toEqual(["before", "logged"])
   })
 })

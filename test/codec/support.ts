@@ -1,7 +1,8 @@
 import { strictEqual } from "node:assert"
 import { Reader } from "../../src/internal/codec/reader.ts"
-import { schemaless } from "../../src/internal/codec/schemaless.ts"
 import { Writer } from "../../src/internal/codec/writer.ts"
+
+export const schemaless = { write: (writer, value) => writer.value(value), read: (reader) => reader.value() }
 
 export const destinations = ["threads", "processes", "store"] as const
 

@@ -8,7 +8,7 @@ import { LocalTag, Tag } from "./format.ts"
 import { damaged, type Input } from "./input.ts"
 import type { Output } from "./output.ts"
 import { cannotBeSent, cannotBeStored, needsThreads } from "./refusals.ts"
-import { allocate, isPooled, isShared, viewOf } from "../platform/builtins.ts"
+import { allocate, isPooled, isShared, viewOf } from "./memory.ts"
 
 /** From this size a copy travels beside the frame, so that its bytes are copied only once. */
 const attachFrom = 16 * 1024

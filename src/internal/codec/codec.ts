@@ -7,7 +7,6 @@ import * as Predicate from "effect/Predicate"
 import { formOf } from "./compiled/compile.ts"
 import type { Form } from "./compiled/form.ts"
 import { declarationsOf } from "./declarations.ts"
-import * as Ending from "./ending.ts"
 import { describe, type Direction, EndingTag, ReasonTag } from "./ending.ts"
 import { type Declarations, LocalTag } from "./format.ts"
 import { damaged } from "./input.ts"
@@ -126,8 +125,6 @@ export const codecOf = <Task extends TaskSchemas>(task: Task): TaskCodec<Task> =
   return codec as TaskCodec<Task>
 }
 
-export { sendExit, writeCause } from "./ending.ts"
-
 type AnyExit = Exit.Exit<unknown, unknown>
 
 /** Makes the caller's error. */
@@ -147,12 +144,6 @@ export const codecFailure = (
   const way = direction === "payload" ? "to" : "back from"
   const detail = `the ${direction} of ${task} could not be sent ${way} the worker: ${describe(problem)}`
   return Exit.fail(fail({ _tag: "Codec", direction, cause }, detail))
-}
-
-export class Uncodable extends Ending.Uncodable {
-  toExit(fail: Fail, task: string): AnyExit {
-    return codecFailure(this.direction, this.problem, fail, task, this.cause)
-  }
 }
 
 export const readCause = (reader: Reader, codec?: Codec): Cause.Cause<unknown> => {

@@ -1,5 +1,5 @@
 import { type Destination, LocalTag, Tag } from "./format.ts"
-import { allocate } from "../platform/builtins.ts"
+import { allocate } from "./memory.ts"
 import { type Encoding, Text } from "./text.ts"
 
 const initialSize = 16 * 1024
@@ -157,9 +157,9 @@ export class Output {
     this.room = Math.floor(Math.min(this.bytes.length, this.longest))
   }
 
-  protected resize(size: number): void {
+  private resize(size: number): void {
     const bytes = allocate(size)
-    bytes.set(this.bytes.subarray(0, Math.min(size, this.length)))
+    bytes.set(this.bytes.subarray(0, this.length))
     this.bytes = bytes
     this.view = new DataView(bytes.buffer)
   }

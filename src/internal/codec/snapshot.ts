@@ -6,7 +6,7 @@
  */
 import { binaryKinds } from "./format.ts"
 import { baseKindOf, blankError, classNameOf, define, errorKeys, isEnumerable, kindOf } from "./kinds.ts"
-import { viewOf } from "../platform/builtins.ts"
+import { viewOf } from "./memory.ts"
 
 /** Roughly in bytes. */
 export const snapshotSize = 256 * 1024

@@ -1,7 +1,8 @@
 /**
  * Strings to bytes and back: through `Buffer` where there is one, and the web's encoders elsewhere.
  */
-import { isShared, NodeBuffer } from "../platform/builtins.ts"
+import { type BufferClass, NodeBuffer } from "../platform/builtins.ts"
+import { isShared } from "./memory.ts"
 
 export type Encoding = "latin1" | "utf8" | "utf16le"
 
@@ -16,12 +17,12 @@ interface Text {
   readAscii(bytes: Uint8Array, start: number, end: number): string
 }
 
-const throughBuffer = (Bytes: typeof Buffer): Text => ({
+const throughBuffer = (Bytes: BufferClass): Text => ({
   adopt: (bytes) => (bytes instanceof Bytes ? bytes : Bytes.from(bytes.buffer, bytes.byteOffset, bytes.byteLength)),
   utf8Length: (text) => Bytes.byteLength(text),
-  write: (bytes, at, size, text, encoding) => (bytes as Buffer).write(text, at, size, encoding),
-  read: (bytes, start, end, encoding) => (bytes as Buffer).toString(encoding, start, end),
-  readAscii: (bytes, start, end) => (bytes as Buffer).toString("latin1", start, end)
+  write: (bytes, at, size, text, encoding) => (bytes as InstanceType<BufferClass>).write(text, at, size, encoding),
+  read: (bytes, start, end, encoding) => (bytes as InstanceType<BufferClass>).toString(encoding, start, end),
+  readAscii: (bytes, start, end) => (bytes as InstanceType<BufferClass>).toString("latin1", start, end)
 })
 
 const throughWeb = (encoder = new TextEncoder(), decoder = new TextDecoder("utf-8", { ignoreBOM: true })): Text => ({

@@ -3,21 +3,13 @@ import { Output } from "./output.ts"
 import { snapshot } from "./snapshot.ts"
 import { ValueWriter } from "./valueWriter.ts"
 
-export type { Destination } from "./format.ts"
-
 /** Builds one frame at a time. It throws on a value that would not arrive as it left. */
 export class Writer extends Output {
   /** How many frames have been begun. A getter or a transformation may begin another while a value is written. */
   frames = 0
-  /** While a snapshot is taken: where to put this frame aside if that begins another, as a `toJSON` that logs does. */
-  private aside: Array<Writer> | undefined = undefined
 
   /** Starts a frame, whose first byte is `kind` and which may copy `limit` bytes at most. */
   begin(kind: number, limit = Infinity): this {
-    if (this.aside?.length === 0) {
-      this.aside.push({ ...this })
-      this.resize(0)
-    }
     this.clear()
     this.frames++
     this.limit = limit
@@ -42,19 +34,12 @@ export class Writer extends Output {
 
   /** Writes a `snapshot` of a value. It does not count against the limit, so it cannot change how a task ends. */
   snapshot(value: unknown, context?: unknown, size?: number): this {
-    const { aside: outer, length, limit } = this
-    const aside = (this.aside = [])
+    const { length, limit } = this
     const copy = snapshot(value, context, size)
-    Object.assign(this, aside.at(0))
-    this.aside = outer
     this.limit = Infinity
     this.value(copy)
     this.limit = limit
     this.allow(this.length - length)
     return this
-  }
-
-  lenient(value: unknown): this {
-    return this.snapshot(value)
   }
 }

@@ -4,7 +4,6 @@
 import type * as Crypto from "node:crypto"
 import type * as Threads from "node:worker_threads"
 import type * as Util from "node:util"
-import { binaryKinds } from "../codec/format.ts"
 
 interface Builtins {
   readonly "node:crypto": typeof Crypto
@@ -15,29 +14,6 @@ interface Builtins {
 export const builtin = <Name extends keyof Builtins>(name: Name): Builtins[Name] | undefined =>
   Reflect.get(globalThis, "process")?.getBuiltinModule?.(name)
 
-export const NodeBuffer: typeof Buffer | undefined = Reflect.get(globalThis, "Buffer")
+export type BufferClass = typeof Buffer
 
-/** Memory of its own, outside Node's shared slab. It may not be zeroed. */
-export const allocate = (size: number): Uint8Array<ArrayBuffer> =>
-  NodeBuffer === undefined ? new Uint8Array(size) : NodeBuffer.allocUnsafeSlow(size)
-
-/** A page that is not cross-origin isolated has no `SharedArrayBuffer` to compare with. */
-export const isShared = (buffer: object): buffer is SharedArrayBuffer =>
-  Reflect.get(buffer, Symbol.toStringTag) === "SharedArrayBuffer"
-
-/** Whether this is a slab that Node shares among unrelated `Buffer`s. Node 20 can only tell by its size. */
-export const isPooled = (buffer: ArrayBufferLike, bytesInUse: number): boolean =>
-  builtin("node:worker_threads")?.isMarkedAsUntransferable?.(buffer) ??
-  (NodeBuffer !== undefined &&
-    bytesInUse < buffer.byteLength &&
-    [8192, NodeBuffer.poolSize].includes(buffer.byteLength))
-
-/** One of `binaryKinds` over a buffer. Without `byteLength` it follows the buffer's length. */
-export const viewOf = (kind: number, buffer: ArrayBufferLike, byteOffset: number, byteLength?: number): unknown => {
-  const name = binaryKinds[kind]
-  if (name === "ArrayBuffer") return buffer
-  if (name === "Buffer" && NodeBuffer !== undefined) return NodeBuffer.from(buffer, byteOffset, byteLength)
-  const View = Reflect.get(globalThis, name)
-  if (View === undefined) throw new TypeError(`this runtime has no ${name ?? "such kind of buffer"}`)
-  return new View(buffer, byteOffset, byteLength && byteLength / (View.BYTES_PER_ELEMENT ?? 1))
-}
+export const NodeBuffer: BufferClass | undefined = Reflect.get(globalThis, "Buffer")
