@@ -5,6 +5,7 @@
  * A copy holds only the bytes that the value's views cover. The rest of a buffer may be huge, or another's.
  */
 import { LocalTag, Tag } from "./format.ts"
+import { noteCopy } from "./garbage.ts"
 import { damaged, type Input } from "./input.ts"
 import type { Output } from "./output.ts"
 import { cannotBeSent, cannotBeStored, needsThreads } from "./refusals.ts"
@@ -160,7 +161,7 @@ export class BufferWriter {
       target.set(new Uint8Array(buffer, start, end - start), places[i])
       for (const use of uses) {
         const offset = places[i] + use.start - start
-        if (isAttached) this.fill(use, Tag.View, where, offset)
+        if (isAttached) this.fill(use, use === runs[0].uses[0] ? LocalTag.Copied : Tag.View, where, offset)
         else this.fill(use, LocalTag.Range, where - use.at, offset)
       }
     }
@@ -195,9 +196,10 @@ export class BufferReader {
       const copy = this.copy(input.int(), none)
       return viewOf(kind, copy, 0, copy.byteLength)
     }
-    const buffer = tag === Tag.View ? input.attachments[input.int()] : this.bufferAt(at + input.int())
+    const buffer = tag === LocalTag.Range ? this.bufferAt(at + input.int()) : input.attachments[input.int()]
     if (buffer === undefined) throw damaged("a buffer is missing")
     const [offset, length] = [input.float(), input.float()]
+    if (tag === LocalTag.Copied) noteCopy((buffer as ArrayBuffer).byteLength)
     return viewOf(kind, buffer as ArrayBufferLike, offset, length === none ? undefined : length)
   }
 
@@ -210,6 +212,7 @@ export class BufferReader {
     this.byPlace.set(place, (buffer = this.copy(input.int(), input.float())))
     this.end = Math.max(this.end, input.position)
     input.position = position
+    noteCopy(buffer.byteLength)
     return buffer
   }
 

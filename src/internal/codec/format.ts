@@ -55,7 +55,9 @@ export const LocalTag = {
   /** An object of the runtime's: its name in `recipes`, and its parts. */
   Rebuilt: 37,
   /** A whole value in the form that its Schema was compiled to. */
-  Compiled: 38
+  Compiled: 38,
+  /** In place of `Tag.View`, for one view of each attached buffer that is a copy. */
+  Copied: 39
 } as const
 
 export type Destination = "threads" | "processes" | "store"

@@ -118,6 +118,7 @@ export class ValueReader {
         return this.remember(new RegExp(input.string(), input.string()))
       case Tag.Bytes:
       case Tag.View:
+      case LocalTag.Copied:
       case LocalTag.Range:
         return this.remember((this.buffers ??= new BufferReader(input)).read(tag))
       case Tag.Attached: {
