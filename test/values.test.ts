@@ -1,8 +1,11 @@
 import { describe, expect } from "@effect/vitest"
-import { Arbitrary, DateTime, Effect, Exit, Option, Redacted, Schema } from "effect"
+import { Arbitrary, DateTime, Duration, Effect, Exit, Option, Redacted, Schema } from "effect"
 import * as SharedMemory from "effect/workers/SharedMemory"
 import { deepStrictEqual } from "node:assert"
+import { createSecretKey } from "node:crypto"
+import { runInNewContext } from "node:vm"
 import { WorkQueue } from "../src/index.ts"
+import { nested } from "./codec/support.ts"
 import schemaTasks, { echoes, Opaque, schemas } from "./fixtures/schemas.ts"
 import { double, echo, increment, keptLength, bump, whoAmI } from "./fixtures/tasks.ts"
 import { doing, outcome, remote, scenario, summary, threads } from "./support/scenario.ts"
@@ -95,10 +98,37 @@ describe("a value", () => {
     expect(Redacted.value(yield* executor.run(echoes.secret(Redacted.make("hush"))))).toBe("hush")
   })
 
+  scenario("of the runtime's, or from another realm, arrives wherever it can be carried", remote, function* (world) {
+    const executor = yield* echoPool(world)
+    const echoed = (value) => executor.run(echoes.unknown(value))
+    const bytes = new Uint8Array(50_000)
+    const [whole, part, key, foreign] = yield* echoed([
+      bytes,
+      bytes.subarray(9),
+      createSecretKey("k"),
+      runInNewContext("({ a: [1] })")
+    ])
+    deepStrictEqual([whole.buffer === part.buffer, String(key.export()), foreign], [true, "k", { a: [1] }])
+    const file = echoed(new File(["text"], "a.txt"))
+    if (world.kind === "processes")
+      expect(yield* Effect.flip(file)).toMatchObject(codecError("payload", "needs Workers.threads"))
+    else
+      expect(yield* Effect.flatMap(file, (back) => Effect.promise(async () => [back.name, await back.text()]))).toEqual(
+        ["a.txt", "text"]
+      )
+  })
+
+  scenario("nested as deeply as is allowed fits the stacks of both sides", remote, function* (world) {
+    const executor = yield* echoPool(world)
+    let [levels, list] = [0, yield* executor.run(echoes.unknown(nested(20_000)))]
+    for (; list !== null; list = list.inner) levels++
+    expect(levels).toBe(20_000)
+    const tree = nested(1000, (child) => ({ age: Duration.zero, children: child === null ? [] : [child] }))
+    expect((yield* executor.run(echoes.tree(tree))).children).toHaveLength(1)
+  })
+
   scenario("that cannot cross fails its own task, and names the direction", remote, function* (world) {
     const [executor, other] = [yield* echoPool(world), yield* world.pool()]
-    let deep = []
-    for (let i = 0; i < 100_000; i++) deep = [deep]
     const payloads = [
       [echoes.unknown({ f() {} }), "a function"],
       [echoes.unknown(Symbol("own")), "a symbol"],
@@ -112,7 +142,7 @@ describe("a value", () => {
         }),
         "bad getter"
       ],
-      [echoes.unknown(deep), "nested more than 20000 levels"],
+      [echoes.unknown(nested(20_001)), "nested more than 20000 levels"],
       [echoes.opaque(new Opaque()), "an instance of Opaque"],
       [echoes.positive(-1), "greater than 0"]
     ]
