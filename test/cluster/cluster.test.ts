@@ -130,6 +130,23 @@ onEachStore((test) => {
     yield* Effect.andThen(gates.openAll, gates.started(8))
   })
 
+  test("lets an adaptive node find its size, and pulls little more than that", function* ({ node, submitter }) {
+    const nap = Task.make("nap", { run: () => Effect.sleep(50) })
+    const set = TaskSet.make(import.meta.url, [nap])
+    const { executor } = yield* TestClock.withLive(
+      node({ set, pool: { growth: "adaptive", coreSize: 1, maxSize: 64 } })
+    )
+    const caller = yield* submitter({ coreSize: 32, isBroken: true }, {}, set)
+    const load = yield* forkNow(Effect.replicateEffect(Effect.forever(caller.run(nap())), 32, { concurrency: 32 }))
+    yield* until(() =>
+      Effect.map(executor.stats, ({ active, largestPoolSize, limit, queued }) => {
+        expect(active + queued).toBeLessThanOrEqual(2 * Math.max(limit, largestPoolSize))
+        return active >= 4
+      })
+    )
+    yield* Fiber.interrupt(load)
+  })
+
   test("runs the functions of a plain module, and carries what they throw", function* ({ node, submitter }) {
     const set = TaskSet.fromModule(new URL("support/plain.ts", import.meta.url))
     yield* node({ set })

@@ -40,12 +40,17 @@ interface RunState {
 /** How long a node pulls nothing after it has handed a job back, so that others get to it first. */
 const [shortestRest, longestRest] = [1000, 10_000]
 
+/** Or a node with no `maxSize` would take the whole queue. */
+const mostJobs = 1024
+
 /** How many tasks the executor would run at once, rather than queue. */
-const widthOf = ({ concurrency, coreSize, growth, maxSize, paused, poolSize, queueCapacity, state }: Stats): number => {
-  if (paused || state !== "running") return 0
+const widthOf = (stats: Stats): number => {
+  const { concurrency, coreSize, growth, limit, maxSize, poolSize, queueCapacity } = stats
+  if (stats.paused || stats.state !== "running") return 0
+  // An adaptive executor raises its limit only while tasks wait.
+  if (growth === "adaptive") return limit * concurrency + (limit < maxSize ? Math.ceil((limit * concurrency) / 4) : 0)
   const growsAtOnce = growth === "eager" || queueCapacity === 0
-  const workers = growsAtOnce ? maxSize : Math.max(coreSize, Math.min(poolSize, maxSize), 1)
-  return Math.min(workers * concurrency, 1024)
+  return concurrency * (growsAtOnce ? maxSize : Math.max(coreSize, Math.min(poolSize, maxSize), 1))
 }
 
 const failure = (reason: ExecutionError["reason"], message: string): Outcome => ({
@@ -88,7 +93,7 @@ export class LocalRuns implements Runs {
   /** Leaves room for the work that the executor has from elsewhere. */
   measure(): Stats {
     const stats = Effect.runSync(this.executor.stats)
-    this.room = widthOf(stats) - Math.max(0, stats.active + stats.queued - this.running)
+    this.room = Math.min(widthOf(stats), mostJobs) - Math.max(0, stats.active + stats.queued - this.running)
     return stats
   }
 
