@@ -29,10 +29,15 @@ const thrownSchema = (): AnySchema =>
 /** The start-up data of the pool that runs the current fiber's task. */
 const Data = Context.Reference<unknown>("effect-executor/PlainData", { defaultValue: () => undefined })
 
-/** The file that serves a module which no bundler has built. It is found by text, or a bundler would copy it as an asset. */
+/**
+ * The file that serves a module which no bundler has built. It is found by text, or a bundler would copy it as an
+ * asset. The package holds it as a bundle, since loading its forty modules would take a third of a worker's start.
+ */
 const ownEntry = (): string => {
   const own = String(import.meta.url)
-  const entry = own.replace(/\/plain\/taskSet(\.[jt]s)(\?.*)?$/, "/worker/plain$1")
+  const entry = own.replace(/plain\/taskSet\.([jt]s)(\?.*)?$/, (_, type) =>
+    type === "ts" ? "worker/plain.ts" : "worker/bundle/plain.js"
+  )
   if (entry !== own) return entry
   throw new Error(`effect-executor's own worker file is not part of this program. ${bundlerAdvice}`)
 }
