@@ -27,7 +27,7 @@ const closeTimeout = 5000
 const killPatience = 2000
 
 /** If this thread was busy when a time limit ran out, the answer may be waiting to be read. */
-const lastLook = Effect.callback<void>((resume) => nextTurn(() => nextTurn(() => resume(Effect.void))))
+const lastLook = Effect.callback<void>((resume) => void nextTurn(() => nextTurn(() => resume(Effect.void))))
 
 /** What the workers of one pool share. */
 interface Shared {

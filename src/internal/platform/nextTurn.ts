@@ -8,6 +8,8 @@ const byMessage = (callback: () => void): void => {
   port2.postMessage(0)
 }
 
-/** Calls back once timers and I/O have had a turn. Browsers lack `setImmediate`, and hold a nested `setTimeout` for 4 ms. */
-export const nextTurn = (callback: () => void): void =>
-  typeof setImmediate === "function" ? void setImmediate(callback) : byMessage(callback)
+/**
+ * Calls back once timers and I/O have had a turn. Browsers lack `setImmediate`, and hold a nested `setTimeout` for
+ * 4 ms. It is taken now, since under a test's fake timers no result would arrive.
+ */
+export const nextTurn: (callback: () => void) => void = globalThis.setImmediate ?? byMessage
