@@ -1,8 +1,12 @@
+/**
+ * What a rejection policy is at run time, and those that a queue or `Config` can choose.
+ */
+import type * as Duration from "effect/Duration"
 import type * as Effect from "effect/Effect"
+import type { Rejection, RejectionPolicy } from "../RejectionPolicy.ts"
 import * as check from "./check.ts"
-import type { Rejection } from "./model.ts"
 
-export const PolicyTypeId = "~effect-executor/RejectionPolicy"
+const PolicyTypeId = "~effect-executor/RejectionPolicy"
 
 export interface Policy {
   readonly name: string
@@ -21,3 +25,25 @@ export const policyOf = (value: unknown): Policy => {
   policy.validate?.()
   return policy
 }
+
+export const define = <A = never, E = never, R = never>(policy: Policy): RejectionPolicy<A, E, R> =>
+  ({ name: policy.name, [PolicyTypeId]: policy }) as unknown as RejectionPolicy<A, E, R>
+
+export const abort = define({ name: "abort", decide: (rejection) => rejection.abort })
+
+export const callerRuns = define({ name: "callerRuns", decide: (rejection) => rejection.callerRuns, isPatient: true })
+
+export const discard = define({ name: "discard", decide: (rejection) => rejection.discard })
+
+export const discardOldest = define({ name: "discardOldest", decide: (rejection) => rejection.discardOldest })
+
+export const wait = (options: { readonly timeout?: Duration.Input | undefined } = {}): RejectionPolicy =>
+  define({
+    name: "wait",
+    decide: (rejection) => rejection.wait(options),
+    isPatient: true,
+    validate() {
+      check.knownFields(options, ["timeout"], "onRejected.")
+      check.millis("onRejected.timeout", options.timeout ?? 0)
+    }
+  })

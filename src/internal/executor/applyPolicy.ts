@@ -7,7 +7,7 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
 import { RejectedError } from "../../errors.ts"
-import type { Operations } from "../model.ts"
+import type { Executor } from "../../Executor.ts"
 import type { AnyExit } from "../pool/backend.ts"
 import { maxWaitOf } from "../pool/deadlines.ts"
 import type { Job } from "../pool/job.ts"
@@ -22,7 +22,7 @@ import { cancel } from "./waiting.ts"
 /** A pool, with the executor that its policies are shown. */
 export interface OpenExecutor {
   readonly pool: Pool
-  readonly executor: Operations
+  readonly executor: Executor
 }
 
 /** Part of a fiber cannot be interrupted, so a policy that may have to be cut short runs in a child of the submitter's. */

@@ -7,11 +7,11 @@ import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import * as Predicate from "effect/Predicate"
 import { InvalidOptionsError } from "../../errors.ts"
-import * as RejectionPolicy from "../../RejectionPolicy.ts"
-import * as WorkQueue from "../../WorkQueue.ts"
+import type { WorkQueue } from "../../WorkQueue.ts"
 import * as check from "../check.ts"
+import { abort, callerRuns, discard, discardOldest, wait } from "../policy.ts"
 import { type QueueDefinition, WorkQueueTypeId } from "../queues/discipline.ts"
-import type { AnyOptions } from "./options.ts"
+import { type AnyOptions, defaultQueue } from "./options.ts"
 
 interface Reader {
   readonly expected: string
@@ -72,7 +72,6 @@ const flag = word(
   { true: true, yes: true, on: true, 1: true, false: false, no: false, off: false, 0: false },
   "true or false"
 )
-const { abort, callerRuns, discard, discardOldest } = RejectionPolicy
 
 const readers = {
   coreSize: count,
@@ -84,7 +83,7 @@ const readers = {
   allowCoreTimeout: flag,
   prestart: flag,
   growth: word({ whenFull: "whenFull", eager: "eager", adaptive: "adaptive" }),
-  onRejected: word({ abort, callerRuns, discard, discardOldest, wait: RejectionPolicy.wait() })
+  onRejected: word({ abort, callerRuns, discard, discardOldest, wait: wait() })
 } satisfies Record<string, Reader>
 
 /** The options that `Config` can set. */
@@ -105,7 +104,7 @@ const parse = (field: ConfigField, source: string, text: string): unknown => {
   })
 }
 
-const withCapacity = (queue: WorkQueue.WorkQueue, capacity: number): WorkQueue.WorkQueue => ({
+const withCapacity = (queue: WorkQueue, capacity: number): WorkQueue => ({
   [WorkQueueTypeId]: {
     ...(queue[WorkQueueTypeId] as QueueDefinition),
     capacity: check.limit("queueCapacity", capacity, 0)
@@ -134,5 +133,5 @@ export const readOptions: (
   }
   const { queueCapacity, ...rest } = options as AnyOptions & { readonly queueCapacity?: number }
   if (queueCapacity === undefined) return rest
-  return { ...rest, queue: yield* check.checked(() => withCapacity(rest.queue ?? WorkQueue.bounded(0), queueCapacity)) }
+  return { ...rest, queue: yield* check.checked(() => withCapacity(rest.queue ?? defaultQueue, queueCapacity)) }
 })

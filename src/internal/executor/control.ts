@@ -1,8 +1,8 @@
 /**
  * Changing a running pool.
  */
+import type { Changes } from "../../Executor.ts"
 import * as check from "../check.ts"
-import type { Changes } from "../model.ts"
 import { warnOnce } from "../pool/hooks.ts"
 import { shrink } from "../pool/idleWorkers.ts"
 import type { Job } from "../pool/job.ts"

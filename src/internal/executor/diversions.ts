@@ -9,8 +9,8 @@ import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
 import { constFalse } from "effect/Function"
 import * as Queue from "effect/Queue"
+import type { Executor } from "../../Executor.ts"
 import type { TaskHandle } from "../../TaskHandle.ts"
-import type { Operations } from "../model.ts"
 import type { AnyExit } from "../pool/backend.ts"
 import { maxWaitOf, watchRun } from "../pool/deadlines.ts"
 import type { Job } from "../pool/job.ts"
@@ -81,7 +81,7 @@ export const runFallback =
   }
 
 export const forwardTo =
-  (target: Operations): Diversion =>
+  (target: Executor): Diversion =>
   (pool, job, undecided, restore) => {
     // Known before `submit` returns, which an interruption could keep it from doing.
     let handle: TaskHandle | undefined

@@ -1,5 +1,5 @@
+import type { SubmitOptions } from "../../Executor.ts"
 import type { TaskHandle } from "../../TaskHandle.ts"
-import type { SubmitOptions } from "../model.ts"
 import type { Output } from "../pool/backend.ts"
 import type { BatchDeadline } from "../pool/submission.ts"
 

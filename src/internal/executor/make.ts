@@ -5,8 +5,8 @@ import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import type { InvalidOptionsError } from "../../errors.ts"
+import type { Executor } from "../../Executor.ts"
 import * as check from "../check.ts"
-import type { Operations } from "../model.ts"
 import { behaviour } from "../pool/advance.ts"
 import { report, warnOnce } from "../pool/hooks.ts"
 import { shutdown, shutdownNow } from "../pool/lifecycle.ts"
@@ -27,14 +27,14 @@ import { map, mapExit, sink, stream } from "./streams.ts"
 import { execute, run, submit } from "./submit.ts"
 import { awaitIdle, awaitTermination, change } from "./waiting.ts"
 
-/** The same members as `Operations`, with the types erased that only the caller knows. */
+/** The same members as `Executor`, with the types erased that only the caller knows. */
 type Untyped = {
-  [K in keyof Operations]: Operations[K] extends (...args: never) => unknown
+  [K in keyof Executor]: Executor[K] extends (...args: never) => unknown
     ? (first: never, second: never, third: never) => unknown
-    : Operations[K]
+    : Executor[K]
 }
 
-const executorFor = (pool: Pool): Operations => {
+const executorFor = (pool: Pool): Executor => {
   const operations: Untyped = {
     run: (work, options) =>
       options === undefined
@@ -72,11 +72,11 @@ const executorFor = (pool: Pool): Operations => {
     shutdownNow: change(pool, () => shutdownNow(pool).map((job) => handleOf(pool, job))),
     awaitTermination: awaitTermination(pool)
   }
-  const self: OpenExecutor = { pool, executor: operations as Operations }
+  const self: OpenExecutor = { pool, executor: operations as Executor }
   return self.executor
 }
 
-export const make: (options: AnyOptions) => Effect.Effect<Operations, InvalidOptionsError, Scope.Scope> =
+export const make: (options: AnyOptions) => Effect.Effect<Executor, InvalidOptionsError, Scope.Scope> =
   Effect.fnUntraced(function* (options) {
     const { fixed, prestart, settings, workers } = yield* check.checked(() => resolve(options))
     const context = yield* Effect.context<never>()

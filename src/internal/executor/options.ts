@@ -4,15 +4,17 @@
 import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
-import * as RejectionPolicy from "../../RejectionPolicy.ts"
+import * as Queue from "effect/Queue"
+import type * as RejectionPolicy from "../../RejectionPolicy.ts"
 import type * as Workers from "../../Workers.ts"
-import * as WorkQueue from "../../WorkQueue.ts"
+import type * as WorkQueue from "../../WorkQueue.ts"
 import * as check from "../check.ts"
 import * as Fibers from "../fibers/backend.ts"
 import { cores } from "../platform/cores.ts"
-import { policyOf } from "../policy.ts"
+import { abort, discardOldest, policyOf, wait } from "../policy.ts"
 import { type Fixed, type Hooks, revise, type Settings } from "../pool/settings.ts"
 import { type QueueDefinition, WorkQueueTypeId } from "../queues/discipline.ts"
+import { fifoQueue } from "../queues/fifo.ts"
 import { type Backend, defineWorkers, type WorkersDefinition, WorkersTypeId } from "../pool/backend.ts"
 
 /**
@@ -89,10 +91,10 @@ const checkShed = (shed: AnyOptions["shed"]): Fixed["shed"] => {
   }
 }
 
-const ownPolicies = {
-  wait: RejectionPolicy.wait(),
-  abort: RejectionPolicy.abort,
-  discardOldest: RejectionPolicy.discardOldest
+const ownPolicies = { wait: wait(), abort, discardOldest }
+
+export const defaultQueue: WorkQueue.WorkQueue = {
+  [WorkQueueTypeId]: fifoQueue("bounded", 1024, "wait", Queue.bounded)
 }
 
 // Not `Workers.fibers()`: that module would bring threads and processes into every bundle.
@@ -121,7 +123,7 @@ export const resolve = (options: AnyOptions): Resolved => {
   const { maxWait = Infinity, shutdownTimeout = 30_000 } = options
   const queue = check.definition<QueueDefinition>(
     "queue",
-    options.queue ?? WorkQueue.bounded(1024),
+    options.queue ?? defaultQueue,
     WorkQueueTypeId,
     "a WorkQueue, such as WorkQueue.bounded(100)"
   )

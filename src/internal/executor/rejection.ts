@@ -10,9 +10,10 @@ import type * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
 import { constFalse } from "effect/Function"
 import type { RejectedError } from "../../errors.ts"
+import type { Executor } from "../../Executor.ts"
+import type { Outcome, Rejection } from "../../RejectionPolicy.ts"
 import type { TaskHandle } from "../../TaskHandle.ts"
 import * as check from "../check.ts"
-import type { Operations, Outcome, Rejection } from "../model.ts"
 import type { Stats } from "../observed.ts"
 import { admit, enqueue, mayStart } from "../pool/admission.ts"
 import { isOverdue, overdueError } from "../pool/deadlines.ts"
@@ -31,13 +32,13 @@ const decided: Effect.Effect<Outcome> = Effect.succeed({} as Outcome)
 
 export class Refusal implements Rejection {
   readonly reason: RejectedError["reason"]
-  readonly executor: Operations
+  readonly executor: Executor
   readonly #pool: Pool
   readonly #job: Job
   readonly #undecided: Undecided
   readonly #policyFiber = Fiber.getCurrent()!
 
-  constructor(pool: Pool, executor: Operations, job: Job, undecided: Undecided) {
+  constructor(pool: Pool, executor: Executor, job: Job, undecided: Undecided) {
     this.reason = { _tag: pool.runState.isOpenTo(job) ? "Saturated" : "ShutDown" }
     this.executor = executor
     this.#pool = pool
@@ -111,10 +112,10 @@ export class Refusal implements Rejection {
   }
 
   forward<A, E, Names extends string>(
-    executor: Operations<A, E, Names>
+    executor: Executor<A, E, Names>
   ): Effect.Effect<Outcome<A, E>, E | RejectedError> {
     if (this.#job.options.forwardedBy.includes(this.#pool)) return this.#unlessAdmitted(() => this.abort)
-    return this.#waitForRoomOr(this.#isKeyFree, forwardTo(executor as unknown as Operations))
+    return this.#waitForRoomOr(this.#isKeyFree, forwardTo(executor as unknown as Executor))
   }
 
   readonly #isKeyFree = (): boolean => !this.#pool.backlog.isKeyBusy(this.#job)

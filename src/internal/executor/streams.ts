@@ -8,8 +8,8 @@ import { identity } from "effect/Function"
 import * as Queue from "effect/Queue"
 import * as Sink from "effect/Sink"
 import * as Stream from "effect/Stream"
-import * as RejectionPolicy from "../../RejectionPolicy.ts"
 import * as check from "../check.ts"
+import { wait } from "../policy.ts"
 import { type Output, streamWindow } from "../pool/backend.ts"
 import { type AnySubmitOptions, toSubmission } from "../pool/submission.ts"
 import type { OpenExecutor } from "./applyPolicy.ts"
@@ -30,7 +30,7 @@ const mapWith =
       const { settings, workers } = self.pool
       const places = settings.maxSize * workers.concurrency
       const { concurrency = Math.min(places + settings.queueCapacity, 1024), ordered = true } = options
-      const submission = toSubmission({ ...options, onRejected: options.onRejected ?? RejectionPolicy.wait() }, [
+      const submission = toSubmission({ ...options, onRejected: options.onRejected ?? wait() }, [
         "ordered",
         "concurrency"
       ])

@@ -3,8 +3,8 @@
  */
 import type * as Duration from "effect/Duration"
 import * as Predicate from "effect/Predicate"
+import type { SubmitOptions } from "../../Executor.ts"
 import * as check from "../check.ts"
-import type { SubmitOptions } from "../model.ts"
 import type { WorkerInfo } from "../observed.ts"
 import { type Policy, policyOf } from "../policy.ts"
 import type { Output } from "./backend.ts"
