@@ -45,131 +45,159 @@ export type { Hooks, TaskInfo } from "./internal/pool/settings.ts"
  * A pool of workers behind a queue.
  *
  * `PA` and `PE` are what its policy can add to a task's result and errors. `Names` are the tasks that its
- * workers know, or `string` where they take any work.
+ * workers know, or `string` where they take any work. `Provided` are the services that they give a task call,
+ * which takes any others from its submitter; `unknown` stands for all that it needs.
  */
-export interface Executor<out PA = never, out PE = never, Names extends string = string> {
+export interface Executor<out PA = never, out PE = never, Names extends string = string, out Provided = unknown> {
   /** Runs the work and gives its result. Interrupting the caller cancels the task and waits for its finalizers. */
-  run<A, E, R = never, A2 = PA, E2 = PE, R2 = never>(
-    work: Work<A, E, R, Names>,
-    options?: SubmitOptions<A2, E2, R2>
-  ): Effect.Effect<NoInfer<A | A2>, NoInfer<E | E2> | RejectedError | ExecutionError, NoInfer<R | R2>>
+  run<A, E, R = never, A2 = PA, E2 = PE, R2 = never, RC = never, Given = undefined>(
+    work: Work<A, E, R, Names, RC>,
+    options?: Submitted<A2, E2, R2, Given>
+  ): Effect.Effect<
+    NoInfer<A | A2 | Unless<Given, PA>>,
+    NoInfer<E | E2 | Unless<Given, PE>> | PoolError,
+    NoInfer<R | R2 | Missing<RC, Provided>>
+  >
 
   /** Gives a handle once the task is admitted. The task outlives its submitter. */
-  submit<A, E, R = never, A2 = PA, E2 = PE, R2 = never>(
-    work: Work<A, E, R, Names>,
-    options?: SubmitOptions<A2, E2, R2>
+  submit<A, E, R = never, A2 = PA, E2 = PE, R2 = never, RC = never, Given = undefined>(
+    work: Work<A, E, R, Names, RC>,
+    options?: Submitted<A2, E2, R2, Given>
   ): Effect.Effect<
-    NoInfer<TaskHandle<A | A2, E | E2 | RejectedError | ExecutionError>>,
-    NoInfer<E2> | RejectedError,
-    NoInfer<R | R2>
+    NoInfer<TaskHandle<A | A2 | Unless<Given, PA>, E | E2 | Unless<Given, PE> | PoolError>>,
+    NoInfer<E2 | Unless<Given, PE>> | RejectedError,
+    NoInfer<R | R2 | Missing<RC, Provided>>
   >
 
   /** Admits the task and forgets it. A failure goes to `onUncaught`. */
-  execute<A, E, R = never, A2 = PA, E2 = PE, R2 = never>(
-    work: Work<A, E, R, Names>,
-    options?: SubmitOptions<A2, E2, R2>
-  ): Effect.Effect<void, NoInfer<E2> | RejectedError, NoInfer<R | R2>>
+  execute<A, E, R = never, A2 = PA, E2 = PE, R2 = never, RC = never, Given = undefined>(
+    work: Work<A, E, R, Names, RC>,
+    options?: Submitted<A2, E2, R2, Given>
+  ): Effect.Effect<void, NoInfer<E2 | Unless<Given, PE>> | RejectedError, NoInfer<R | R2 | Missing<RC, Provided>>>
 
   /**
    * Runs all the work and gives every `Exit`, in order. Here `timeout` limits the whole call: what is
    * unfinished by then is stopped and fails with `TimedOut`.
    */
-  invokeAll<W extends Work<unknown, unknown, unknown, Names>, A2 = PA, E2 = PE, R2 = never>(
+  invokeAll<W extends Work<unknown, unknown, unknown, Names>, A2 = PA, E2 = PE, R2 = never, Given = undefined>(
     works: Iterable<W>,
-    options?: SubmitOptions<A2, E2, R2>
+    options?: Submitted<A2, E2, R2, Given>
   ): Effect.Effect<
-    Array<Exit.Exit<SuccessOf<W> | NoInfer<A2>, ErrorOf<W> | NoInfer<E2> | PoolError>>,
+    Array<
+      Exit.Exit<
+        SuccessOf<W> | NoInfer<A2 | Unless<Given, PA>>,
+        ErrorOf<W> | NoInfer<E2 | Unless<Given, PE>> | PoolError
+      >
+    >,
     never,
-    ServicesOf<W> | NoInfer<R2>
+    ServicesOf<W, Provided> | NoInfer<R2>
   >
 
   /**
    * Gives the first success and cancels the rest. It fails as the last task did if all fail, and with
    * `TimedOut` if `timeout`, which limits the whole call, passes first.
    */
-  invokeAny<W extends Work<unknown, unknown, unknown, Names>, A2 = PA, E2 = PE, R2 = never>(
+  invokeAny<W extends Work<unknown, unknown, unknown, Names>, A2 = PA, E2 = PE, R2 = never, Given = undefined>(
     works: Iterable<W>,
-    options?: SubmitOptions<A2, E2, R2>
-  ): Effect.Effect<SuccessOf<W> | NoInfer<A2>, ErrorOf<W> | NoInfer<E2> | PoolError, ServicesOf<W> | NoInfer<R2>>
+    options?: Submitted<A2, E2, R2, Given>
+  ): Effect.Effect<
+    SuccessOf<W> | NoInfer<A2 | Unless<Given, PA>>,
+    ErrorOf<W> | NoInfer<E2 | Unless<Given, PE>> | PoolError,
+    ServicesOf<W, Provided> | NoInfer<R2>
+  >
 
   /**
    * Runs the work once on every live worker, ahead of the queue, to warm or clear a cache. It gives an `Exit` for
    * each, but for a worker that leaves before its turn. `timeout` limits the whole call.
    */
-  broadcast<A, E, R = never>(
-    work: Work<A, E, R, Names>,
+  broadcast<A, E, R = never, RC = never>(
+    work: Work<A, E, R, Names, RC>,
     options?: Pick<SubmitOptions, "timeout">
-  ): Effect.Effect<NoInfer<Array<Exit.Exit<A, E | PoolError>>>, RejectedError, NoInfer<R>>
+  ): Effect.Effect<
+    Array<Exit.Exit<NoInfer<A>, NoInfer<E> | PoolError>>,
+    RejectedError,
+    NoInfer<R | Missing<RC, Provided>>
+  >
 
   /**
    * Sends a Stream through the pool, reading it only as there is room. A saturated pool slows the
    * stream down, whatever its policy, unless `onRejected` is given here.
    */
-  map<In, E0, R0, A, E, R = never, A2 = never, E2 = never, R2 = never>(
+  map<In, E0, R0, A, E, R = never, A2 = never, E2 = never, R2 = never, RC = never>(
     stream: Stream.Stream<In, E0, R0>,
-    toWork: (element: In) => Work<A, E, R, Names>,
+    toWork: (element: In) => Work<A, E, R, Names, RC>,
     options?: SubmitOptions<A2, E2, R2> & MapOptions
-  ): Stream.Stream<NoInfer<A | A2>, NoInfer<E0 | E | E2> | PoolError, NoInfer<R0 | R | R2>>
+  ): Stream.Stream<NoInfer<A | A2>, NoInfer<E0 | E | E2> | PoolError, NoInfer<R0 | R | R2 | Missing<RC, Provided>>>
 
   /** Like `map`, but goes on after a task has failed, and gives each element with its task's `Exit`. */
-  mapExit<In, E0, R0, A, E, R = never, A2 = never, E2 = never, R2 = never>(
+  mapExit<In, E0, R0, A, E, R = never, A2 = never, E2 = never, R2 = never, RC = never>(
     stream: Stream.Stream<In, E0, R0>,
-    toWork: (element: In) => Work<A, E, R, Names>,
+    toWork: (element: In) => Work<A, E, R, Names, RC>,
     options?: SubmitOptions<A2, E2, R2> & MapOptions
-  ): Stream.Stream<
-    NoInfer<{ readonly element: In; readonly exit: Exit.Exit<A | A2, E | E2 | PoolError> }>,
-    NoInfer<E0>,
-    NoInfer<R0 | R | R2>
+  ): NoInfer<
+    Stream.Stream<
+      { readonly element: In; readonly exit: Exit.Exit<A | A2, E | E2 | PoolError> },
+      E0,
+      R0 | R | R2 | Missing<RC, Provided>
+    >
   >
 
   /** A Sink that runs a task for each element, as `map` does. It ends when they all have, or at the first failure. */
-  sink<In, A, E, R = never, A2 = never, E2 = never, R2 = never>(
-    toWork: (element: In) => Work<A, E, R, Names>,
+  sink<In, A, E, R = never, A2 = never, E2 = never, R2 = never, RC = never>(
+    toWork: (element: In) => Work<A, E, R, Names, RC>,
     options?: SubmitOptions<A2, E2, R2> & Pick<MapOptions, "concurrency">
-  ): Sink.Sink<void, In, never, NoInfer<E | E2> | PoolError, NoInfer<R | R2>>
+  ): Sink.Sink<void, In, never, NoInfer<E | E2> | PoolError, NoInfer<R | R2 | Missing<RC, Provided>>>
 
   /**
    * Runs a task for each element of the application's own queue, and takes one only when a worker can start it.
    * A failed task goes to `onUncaught`. It ends as the queue does, or with `ShutDown`, once its tasks have.
    */
-  consume<In, E0, A, E, R = never>(
+  consume<In, E0, A, E, R = never, RC = never>(
     queue: Queue.Dequeue<In, E0>,
-    toWork: (element: In) => Work<A, E, R, Names>,
+    toWork: (element: In) => Work<A, E, R, Names, RC>,
     options?: Pick<SubmitOptions, "timeout" | "priority">
-  ): Effect.Effect<void, NoInfer<Exclude<E0, Cause.Done>> | RejectedError, NoInfer<R>>
+  ): Effect.Effect<void, NoInfer<Exclude<E0, Cause.Done>> | RejectedError, NoInfer<R | Missing<RC, Provided>>>
 
   /** Runs a streaming task and gives its output, with back-pressure. Stopping early cancels the task. */
-  stream<A, E, R = never, A2 = PA, E2 = PE, R2 = never>(
-    work: StreamWork<A, E, R, Names>,
-    options?: SubmitOptions<A2, E2, R2>
-  ): Stream.Stream<NoInfer<A | A2>, NoInfer<E | E2> | PoolError, NoInfer<R | R2>>
+  stream<A, E, R = never, A2 = PA, E2 = PE, R2 = never, RC = never, Given = undefined>(
+    work: StreamWork<A, E, R, Names, RC>,
+    options?: Submitted<A2, E2, R2, Given>
+  ): Stream.Stream<
+    NoInfer<A | A2 | Unless<Given, PA>>,
+    NoInfer<E | E2 | Unless<Given, PE>> | PoolError,
+    NoInfer<R | R2 | Missing<RC, Provided>>
+  >
 
   /** Starts a run every `period`. Runs never overlap, and periods that an overrun misses are skipped. */
-  scheduleAtFixedRate<A, E, R = never>(
-    work: Work<A, E, R, Names>,
+  scheduleAtFixedRate<A, E, R = never, RC = never>(
+    work: Work<A, E, R, Names, RC>,
     period: Duration.Input,
     options?: PeriodicOptions
-  ): Effect.Effect<TaskHandle<never, NoInfer<E> | PoolError>, RejectedError, NoInfer<R>>
+  ): Effect.Effect<TaskHandle<never, NoInfer<E | PE> | PoolError>, RejectedError, NoInfer<R | Missing<RC, Provided>>>
 
   /** Starts each run `gap` after the end of the one before. */
-  scheduleWithFixedDelay<A, E, R = never>(
-    work: Work<A, E, R, Names>,
+  scheduleWithFixedDelay<A, E, R = never, RC = never>(
+    work: Work<A, E, R, Names, RC>,
     gap: Duration.Input,
     options?: PeriodicOptions
-  ): Effect.Effect<TaskHandle<never, NoInfer<E> | PoolError>, RejectedError, NoInfer<R>>
+  ): Effect.Effect<TaskHandle<never, NoInfer<E | PE> | PoolError>, RejectedError, NoInfer<R | Missing<RC, Provided>>>
 
   /**
    * Runs the work, then again as `schedule` says, like `Effect.repeat`; the handle gives the schedule's
    * last output. The schedule's input is the run's result, or undefined if there was none.
    */
-  repeat<A, E, Out, R = never, E2 = never, R2 = never>(
-    work: Work<A, E, R, Names>,
+  repeat<A, E, Out, R = never, E2 = never, R2 = never, RC = never>(
+    work: Work<A, E, R, Names, RC>,
     schedule: Schedule.Schedule<Out, NoInfer<A | PA> | undefined, E2, R2>,
     options?: PeriodicOptions & {
       /** False waits for the schedule before the first run too, as a cron job should. The default is true. */
       readonly immediate?: boolean | undefined
     }
-  ): Effect.Effect<NoInfer<TaskHandle<Out, E | E2 | PoolError>>, RejectedError, NoInfer<R | R2>>
+  ): Effect.Effect<
+    NoInfer<TaskHandle<Out, E | E2 | PE | PoolError>>,
+    RejectedError,
+    NoInfer<R | R2 | Missing<RC, Provided>>
+  >
 
   /** Makes all the changes at once, or none of them. No running task is stopped. */
   configure(changes: Changes<PA, PE>): Effect.Effect<void, InvalidOptionsError>
@@ -214,14 +242,24 @@ export interface Executor<out PA = never, out PE = never, Names extends string =
  * A task call or a plain Effect. `Names` are the tasks that the workers know; `string` stands for
  * workers that take anything, and only those take a plain Effect.
  */
-export type Work<A = unknown, E = unknown, R = never, Names extends string = string> = string extends Names
-  ? Task.Call<A, E> | Effect.Effect<A, E, R>
-  : Task.Call<A, E, Names> | "These workers cannot run a plain Effect: define a Task and add it to their TaskSet"
+export type Work<
+  A = unknown,
+  E = unknown,
+  R = never,
+  Names extends string = string,
+  RC = unknown
+> = string extends Names
+  ? Task.Call<A, E, string, RC> | Effect.Effect<A, E, R>
+  : | Task.Call<A, E, Known<Names>, RC>
+    | "These workers cannot run a plain Effect: define a Task and add it to their TaskSet"
 
 /** What `executor.stream` reads: a call to a streaming task or, on fibers, a plain Stream. */
-type StreamWork<A = unknown, E = unknown, R = never, Names extends string = string> = string extends Names
-  ? Task.StreamCall<A, E> | Stream.Stream<A, E, R>
-  : Task.StreamCall<A, E, Names> | "These workers cannot run a plain Stream: define it with Task.stream"
+type StreamWork<A, E, R, Names extends string, RC> = string extends Names
+  ? Task.StreamCall<A, E, string, RC> | Stream.Stream<A, E, R>
+  : Task.StreamCall<A, E, Known<Names>, RC> | "These workers cannot run a plain Stream: define it with Task.stream"
+
+/** The compiler quotes this when a call has none of the names. */
+type Known<Names> = Names | "…and this task is not in the workers' TaskSet: add it there"
 
 /** The options of one submission. One given as `undefined` is left out, and a bad one is a defect. */
 export interface SubmitOptions<A = never, E = never, R = never> {
@@ -273,7 +311,17 @@ type PoolError = RejectedError | ExecutionError
 
 type SuccessOf<W> = W extends Task.Call<infer A, unknown> ? A : Effect.Success<W>
 type ErrorOf<W> = W extends Task.Call<unknown, infer E> ? E : Effect.Error<W>
-type ServicesOf<W> = W extends Task.Call ? never : Effect.Services<W>
+type ServicesOf<W, Provided> =
+  W extends Task.Call<unknown, unknown, string, infer RC> ? Missing<RC, Provided> : Effect.Services<W>
+
+/** The services of a task call that its workers do not give it. Where either side is not known, there are none. */
+type Missing<RC, Provided> = unknown extends Provided ? never : unknown extends RC ? never : Exclude<RC, Provided>
+
+/** `Given` is the type of `onRejected`, with `undefined` in it unless the submission surely has a policy of its own. */
+type Submitted<A, E, R, Given> = SubmitOptions<A, E, R> | (SubmitOptions<A, E, R> & { readonly onRejected: Given })
+
+/** What the pool's own policy adds, unless the submission has replaced it. */
+type Unless<Given, Own> = undefined extends Given ? Own : never
 
 /** The application's main executor, provided by `Executor.layer`. For further pools see `Executor.Service`. */
 export const Executor: Context.Service<Executor, Executor> = Context.Service("effect-executor/Executor")
@@ -293,9 +341,9 @@ export const Executor: Context.Service<Executor, Executor> = Context.Service("ef
  * }).pipe(Effect.scoped)
  * ```
  */
-export const make = <A = never, E = never, Names extends string = string, R = never, RHooks = never>(
-  options: Options<A, E, Names, R, RHooks> = {}
-): Effect.Effect<NoInfer<Executor<A, E, Names>>, InvalidOptionsError, NoInfer<R | RHooks> | Scope.Scope> =>
+export const make = <A = never, E = never, Names extends string = string, R = never, RHooks = never, Provided = never>(
+  options: Options<A, E, Names, R, RHooks, Provided> = {}
+): Effect.Effect<NoInfer<Executor<A, E, Names, Provided>>, InvalidOptionsError, NoInfer<R | RHooks> | Scope.Scope> =>
   internal.make(options) as Effect.Effect<never, InvalidOptionsError, Scope.Scope>
 
 type WithoutOwnTypes<Own> = [Own] extends [never]
@@ -369,13 +417,21 @@ export interface ServiceClass<Self, Id extends string, Shape, R> extends Context
  */
 export const Service =
   <Self>() =>
-  <const Id extends string, A = never, E = never, Names extends string = string, R = never, RHooks = never>(
+  <
+    const Id extends string,
+    A = never,
+    E = never,
+    Names extends string = string,
+    R = never,
+    RHooks = never,
+    Provided = never
+  >(
     id: Id,
-    options: Options<A, E, Names, R, RHooks> = {}
-  ): ServiceClass<Self, Id, Executor<A, E, Names>, R | RHooks> => {
-    const key = Context.Service<Self, Executor<A, E, Names>>()(id)
+    options: Options<A, E, Names, R, RHooks, Provided> = {}
+  ): ServiceClass<Self, Id, Executor<A, E, Names, Provided>, R | RHooks> => {
+    const key = Context.Service<Self, Executor<A, E, Names, Provided>>()(id)
     const layer = Layer.effect(key, make({ ...options, name: options.name ?? id }))
-    return Object.assign(key, { layer }) as ServiceClass<Self, Id, Executor<A, E, Names>, R | RHooks>
+    return Object.assign(key, { layer }) as ServiceClass<Self, Id, Executor<A, E, Names, Provided>, R | RHooks>
   }
 
 /** The worker that runs the current task. It is none outside a task, and when the caller runs it. */

@@ -1,6 +1,6 @@
 /**
  * What happens to a task when every worker is busy and the queue is full. A policy runs in the
- * submitter's fiber. After shutdown each one refuses with `ShutDown`.
+ * submitter's fiber, or in a child of it where a deadline may have to cut it short. After shutdown each one refuses with `ShutDown`.
  */
 import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
@@ -129,7 +129,8 @@ export const fallback = <A, E = never, R = never>(
 
 /**
  * A policy of your own, which is told of `ShutDown` too. Pick one of the rejection's outcomes; if the
- * effect ends without one the task is discarded, and if it fails so does the submission.
+ * effect ends without one the task is discarded, and if it fails so does the submission. If it gives the
+ * handle of another submission, the task follows that.
  *
  * @example
  * ```ts
@@ -145,8 +146,8 @@ export const fallback = <A, E = never, R = never>(
  */
 export const make = <X, E = never, R = never>(
   decide: (rejection: Rejection) => Effect.Effect<X, E, R>
-): RejectionPolicy<
-  X extends Outcome<infer A, unknown> ? A : never,
-  Exclude<E | (X extends Outcome<unknown, infer E2> ? E2 : never), RejectedError | ExecutionError>,
-  R
-> => custom("custom", decide, decide)
+): RejectionPolicy<ResultOf<X>, Exclude<E, RejectedError> | Exclude<ErrorOf<X>, RejectedError | ExecutionError>, R> =>
+  custom("custom", decide, decide)
+
+type ResultOf<X> = X extends Outcome<infer A, unknown> ? A : X extends TaskHandle<infer A> ? A : never
+type ErrorOf<X> = X extends Outcome<unknown, infer E> ? E : X extends TaskHandle<unknown, infer E> ? E : never

@@ -1,5 +1,17 @@
 // Checked by the compiler, from types.test.ts. None of it runs.
-import { type Config, Context, Effect, type Exit, Layer, Schedule, Schema, type Scope, Stream } from "effect"
+import {
+  type Cause,
+  type Config,
+  Context,
+  Effect,
+  type Exit,
+  Layer,
+  type Queue,
+  Schedule,
+  Schema,
+  type Scope,
+  Stream
+} from "effect"
 import {
   type ExecutionError,
   Executor,
@@ -137,7 +149,7 @@ expectTypeOf(files.invokeAny([call])).toEqualTypeOf<Effect.Effect<string | boole
 expectTypeOf(files.stream(lines())).toEqualTypeOf<Stream.Stream<number | boolean, Unreadable | PoolError>>()
 expectTypeOf(forward(files)).toEqualTypeOf<RejectionPolicy.RejectionPolicy<boolean>>()
 expectTypeOf(Executor.make({ ...Executor.fixed(2), onRejected: fail(() => new Busy()) })).toEqualTypeOf<
-  Effect.Effect<Executor.Executor<never, Busy>, InvalidOptionsError, Scope.Scope>
+  Effect.Effect<Executor.Executor<never, Busy, string, never>, InvalidOptionsError, Scope.Scope>
 >()
 // @ts-expect-error a plain Effect on threads
 files.run(Effect.void)
@@ -149,3 +161,53 @@ files.run(ping())
 files.configure({ onRejected: fallback(() => Effect.succeed(1)) })
 // @ts-expect-error the fallback's value must be handled
 export const narrow: Effect.Effect<string, unknown> = files.run(call)
+
+// Options whose policy may be left out keep what the pool's own adds
+declare const loose: Executor.SubmitOptions
+declare const isUrgent: boolean
+type FileResult = Effect.Effect<string | boolean, Unreadable | PoolError>
+expectTypeOf(files.run(call, loose)).toEqualTypeOf<FileResult>()
+expectTypeOf(files.invokeAny([call], loose)).toEqualTypeOf<FileResult>()
+expectTypeOf(files.run(call, { onRejected: undefined })).toEqualTypeOf<FileResult>()
+expectTypeOf(files.run(call, { onRejected: isUrgent ? RejectionPolicy.abort : undefined })).toEqualTypeOf<FileResult>()
+expectTypeOf(files.stream(lines(), loose)).toEqualTypeOf<Stream.Stream<number | boolean, Unreadable | PoolError>>()
+declare const strict: Executor.Executor<never, Busy>
+expectTypeOf(strict.execute(call, loose)).toEqualTypeOf<Effect.Effect<void, Busy | RejectedError>>()
+expectTypeOf(strict.scheduleAtFixedRate(call, 1)).toEqualTypeOf<
+  Effect.Effect<TaskHandle.TaskHandle<never, Unreadable | Busy | PoolError>, RejectedError>
+>()
+// @ts-expect-error a misspelt option
+files.run(call, { timeuot: 1 })
+
+// A policy's handle and its failures are in its type
+expectTypeOf(make(() => main.submit(call))).toEqualTypeOf<RejectionPolicy.RejectionPolicy<string, Unreadable>>()
+expectTypeOf(make(() => main.run(ping()))).toEqualTypeOf<RejectionPolicy.RejectionPolicy<never, ExecutionError>>()
+
+// A call takes from its submitter the services that its workers do not have
+const bare = Effect.runSync(Effect.scoped(Executor.make()))
+const equipped = Effect.runSync(Effect.scoped(Executor.make({ workers: Workers.fibers(tasks) })))
+expectTypeOf(bare.run(call)).toEqualTypeOf<Effect.Effect<string, Unreadable | PoolError, Disk>>()
+expectTypeOf(bare.invokeAny([call])).toEqualTypeOf<Effect.Effect<string, Unreadable | PoolError, Disk>>()
+expectTypeOf(bare.map(Stream.make(""), () => call)).toEqualTypeOf<Stream.Stream<string, Unreadable | PoolError, Disk>>()
+expectTypeOf(bare.run(ping())).toEqualTypeOf<Effect.Effect<void, PoolError>>()
+expectTypeOf(equipped.run(call)).toEqualTypeOf<Effect.Effect<string, Unreadable | PoolError>>()
+export const widened: Executor.Executor = bare
+export const annotated = (call: Task.Call<string, never>): Effect.Effect<string, PoolError> => bare.run(call)
+
+// Streams and queues in
+declare const paths: Queue.Queue<string, Busy | Cause.Done>
+expectTypeOf(files.consume(paths, (path) => digest({ path }))).toEqualTypeOf<
+  Effect.Effect<void, Busy | RejectedError>
+>()
+expectTypeOf(files.mapExit(Stream.make(""), () => call)).toEqualTypeOf<
+  Stream.Stream<{ readonly element: string; readonly exit: Exit.Exit<string, Unreadable | PoolError> }>
+>()
+expectTypeOf(
+  Stream.run(
+    Stream.make(""),
+    files.sink((path: string) => digest({ path }))
+  )
+).toEqualTypeOf<Effect.Effect<void, Unreadable | PoolError>>()
+expectTypeOf(files.broadcast(call)).toEqualTypeOf<
+  Effect.Effect<Array<Exit.Exit<string, Unreadable | PoolError>>, RejectedError>
+>()

@@ -25,6 +25,7 @@ describe("the public types", () => {
     for (const hint of [
       `"the layer option must provide": Disk`,
       "define a Task and add it",
+      "not in the workers' TaskSet: add it there",
       "needs Executor.Service",
       "for executor.stream"
     ]) {

@@ -19,9 +19,16 @@ import { type Backend, defineWorkers, type WorkersDefinition, WorkersTypeId } fr
 
 /**
  * How an executor is built. `A` and `E` are what its policy can add to a result, `Names` the tasks that
- * its workers know, and `R` the services that its policy and hooks need.
+ * its workers know, `R` and `RHooks` the services that its policy and hooks need, and `Provided` those that its workers have.
  */
-export interface Options<A = never, E = never, Names extends string = string, R = never, RHooks = never> {
+export interface Options<
+  A = never,
+  E = never,
+  Names extends string = string,
+  R = never,
+  RHooks = never,
+  Provided = unknown
+> {
   /** Names the pool in errors, logs and metrics, and its workers `name-1`, `name-2`, … The default is `"executor"`. */
   readonly name?: string | undefined
   /** Workers started before any task queues, and kept when idle. The default is the available parallelism, or `maxSize` if lower. */
@@ -45,7 +52,7 @@ export interface Options<A = never, E = never, Names extends string = string, R 
   /** What becomes of a task that finds no room. The default is the queue's own. */
   readonly onRejected?: RejectionPolicy.RejectionPolicy<A, E, R> | undefined
   /** The default is `Workers.fibers()`. */
-  readonly workers?: Workers.Workers<Names> | undefined
+  readonly workers?: Workers.Workers<Names, Provided> | undefined
   readonly hooks?: Hooks<RHooks> | undefined
   /** How long closing the scope lets work drain before it calls `shutdownNow`. The default is 30 seconds. */
   readonly shutdownTimeout?: Duration.Input | undefined
