@@ -85,7 +85,7 @@ const overrides = [
     const folder = `src/internal/${layer}`
     const bans = [layersOtherThan([layer, ...layers[layer]], `${layer}/`)]
     if (!mayTouchARuntime.includes(layer)) bans.push(runtimes)
-    if (layer !== "executor" && layer !== "cluster") bans.push(publicModules)
+    if (layer !== "cluster") bans.push(publicModules)
     const plain = withoutEffect[layer]
     return [restrict(`${folder}/**`, ...bans), ...(plain ? [restrict(`${folder}/${plain}`, ...bans, effect)] : [])]
   })
