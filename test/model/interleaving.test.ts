@@ -5,8 +5,8 @@
 import { describe, expect } from "@effect/vitest"
 import { Effect, Fiber, Random, Scheduler } from "effect"
 import { TestClock } from "effect/testing"
-import { RejectionPolicy, WorkQueue } from "../src/index.ts"
-import { expectWorkersForQueue, fibers, forkNow, remote, scenario, summary } from "./support/scenario.ts"
+import { RejectionPolicy, WorkQueue } from "../../src/index.ts"
+import { expectWorkersForQueue, fibers, forkNow, remote, scenario, summary } from "../support/scenario.ts"
 
 const { abort, callerRuns, discard, discardOldest, fallback, make, wait } = RejectionPolicy
 const policies = [
