@@ -21,7 +21,7 @@ export const headroomOf = ({ adaptive, workers }: Pool): number =>
 export const measure = (pool: Pool, outcome: TaskOutcome, millis: number, now: number): boolean => {
   const { adaptive, backlog, held, monitor, waitingRoom, workers } = pool
   if (adaptive === undefined || outcome === "cancelled") return false
-  const hasRefused = monitor.takeSaturation()
-  const isWorkWaiting = hasRefused || backlog.runnable + backlog.offered + waitingRoom.size + held.size > 0
+  if (monitor.takeSaturation()) adaptive.recordRefusal(now)
+  const isWorkWaiting = backlog.runnable + backlog.offered + waitingRoom.size + held.size > 0
   return adaptive.record(now, millis, outcome === "succeeded", workers.active - held.size, isWorkWaiting)
 }
