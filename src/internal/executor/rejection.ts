@@ -16,7 +16,7 @@ import type { TaskHandle } from "../../TaskHandle.ts"
 import * as check from "../check.ts"
 import type { Stats } from "../observed.ts"
 import { admit, enqueue, mayStart } from "../pool/admission.ts"
-import { isOverdue, overdueError } from "../pool/deadlines.ts"
+import { isPastBatchDeadline, maxWaitOf, overdueError } from "../pool/deadlines.ts"
 import type { Job } from "../pool/job.ts"
 import type { Pool } from "../pool/pool.ts"
 import { turnAway, withdraw } from "../pool/settle.ts"
@@ -177,8 +177,10 @@ export class Refusal implements Rejection {
 }
 
 /** A `maxWait` of zero leaves the policy this one turn in which to act. */
-const isLate = (pool: Pool, job: Job): boolean =>
-  isOverdue(pool, job, pool.timers.now()) && (job.options.maxWait ?? pool.fixed.maxWait) > 0
+const isLate = (pool: Pool, job: Job): boolean => {
+  const maxWait = maxWaitOf(pool, job)
+  return (maxWait > 0 && pool.timers.now() >= job.since + maxWait) || isPastBatchDeadline(pool, job)
+}
 
 const noRoomWithin = (pool: Pool, timeout: number): RejectedError =>
   pool.rejectedError(

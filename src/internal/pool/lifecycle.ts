@@ -15,6 +15,8 @@ const become = (pool: Pool, state: State): void => {
   pool.monitor.stateChanged(state)
   // Their policies look again, and are refused.
   for (const job of pool.waitingRoom.toArray()) if (!job.wasDelayed) pool.waitingRoom.leave(job)
+  // These can be withdrawn only while they wait for room in another pool.
+  refuseAll(pool, [...pool.inCallers])
 }
 
 /** Fails those of the jobs that have not started, and gives them. */
