@@ -199,7 +199,7 @@ declare const paths: Queue.Queue<string, Busy | Cause.Done>
 expectTypeOf(files.consume(paths, (path) => digest({ path }))).toEqualTypeOf<
   Effect.Effect<void, Busy | RejectedError>
 >()
-expectTypeOf(files.mapExit(Stream.make(""), () => call)).toEqualTypeOf<
+expectTypeOf(files.mapExit(Stream.succeed<string>(""), () => call)).toEqualTypeOf<
   Stream.Stream<{ readonly element: string; readonly exit: Exit.Exit<string, Unreadable | PoolError> }>
 >()
 expectTypeOf(
