@@ -87,7 +87,7 @@ export const make: (options: AnyOptions) => Effect.Effect<Executor, InvalidOptio
     const backend = yield* workers.open({
       warn: (topic, detail) => warn(topic, detail),
       fail: (reason, detail) => executionError(fixed.name, reason, detail),
-      stopping: runState.stopping.await
+      stopping: runState.stopping
     })
     const pool: Pool = new Pool(
       { fixed, settings: withDefaultMaxSize(options, settings, backend), context, discipline, backend, runState },

@@ -64,7 +64,7 @@ export const shutdownNow = (pool: Pool): Array<Job> => {
   halt(pool, [...running, ...pool.inBackground])
   for (const stop of pool.periodic) stop()
   pool.background.hurry()
-  pool.outbox.defer(() => pool.runState.stopping.openUnsafe())
+  pool.outbox.defer(() => pool.runState.announceStopping())
   return unstarted
 }
 

@@ -9,17 +9,25 @@
  *
  * `lifecycle.ts` makes them.
  */
+import * as Effect from "effect/Effect"
 import * as Latch from "effect/Latch"
 import type { State } from "../observed.ts"
 import type { Job } from "./job.ts"
 
 export class RunState {
   readonly terminated = Latch.makeUnsafe()
-  /** Opens at `shutdownNow`. */
-  readonly stopping = Latch.makeUnsafe()
+  private stopWatchers: Set<() => void> | undefined = new Set()
   private current: State = "running"
   private paused = false
   private tidying = false
+
+  /** Ends at `shutdownNow`. Every worker waits on it, and a `Latch` would search all its waiters as each one leaves. */
+  readonly stopping: Effect.Effect<void> = Effect.callback((resume) => {
+    const watcher = (): void => resume(Effect.void)
+    if (this.stopWatchers === undefined) return watcher()
+    this.stopWatchers.add(watcher)
+    return Effect.sync(() => void this.stopWatchers?.delete(watcher))
+  })
 
   get name(): State {
     return this.current
@@ -51,6 +59,13 @@ export class RunState {
 
   setPaused(paused: boolean): void {
     this.paused = paused && this.isRunning
+  }
+
+  /** It resumes fibers, so only the outbox calls it. */
+  announceStopping(): void {
+    const watchers = this.stopWatchers!
+    this.stopWatchers = undefined
+    for (const watcher of watchers) watcher()
   }
 
   beginTidying(): void {
