@@ -1,8 +1,8 @@
 import * as Effect from "effect/Effect"
 import * as Semaphore from "effect/Semaphore"
 import type { ExecutionError } from "../../errors.ts"
-import { wearOut } from "../pool/dispatch.ts"
 import type { Worker } from "../pool/job.ts"
+import { recallOffers } from "../pool/offers.ts"
 import type { Pool } from "../pool/pool.ts"
 import { awaitCondition, fromOutside } from "./waiting.ts"
 
@@ -11,7 +11,8 @@ const replace = (pool: Pool, worker: Worker): Effect.Effect<void, ExecutionError
   Effect.suspend(() => {
     if (worker.isGone || !pool.runState.isRunning) return Effect.void
     const failure = pool.startFailures.last
-    wearOut(pool, worker)
+    pool.workers.seal(worker, "recycled")
+    recallOffers(pool, worker)
     pool.commit()
     return Effect.flatMap(
       awaitCondition(pool, () => worker.isGone && pool.successors.size === 0),

@@ -170,12 +170,6 @@ export const recall = (pool: Pool, worker: Worker, keep = 0): void => {
   }
 }
 
-/** The worker finishes what it has claimed, and is then recycled. */
-export const wearOut = (pool: Pool, worker: Worker): void => {
-  pool.workers.seal(worker, "recycled")
-  recall(pool, worker)
-}
-
 /** Interrupts a job that its worker has claimed. */
 const interrupt = (pool: Pool, job: Job): void => {
   const worker = job.worker!

@@ -10,7 +10,7 @@ import * as check from "../check.ts"
 import { liveSleep } from "../liveClock.ts"
 import type { Runner, Supervisor } from "./backend.ts"
 import { isOverdue } from "./deadlines.ts"
-import { began, declined, finish, recall, requeue, start, wearOut } from "./dispatch.ts"
+import { began, declined, finish, recall, requeue, start } from "./dispatch.ts"
 import { warn } from "./hooks.ts"
 import { type Job, Worker } from "./job.ts"
 import { checkLaunchOptions, describeCause, launchFields, type SpawnSettings } from "./launchOptions.ts"
@@ -121,7 +121,8 @@ const supervisorOf = (pool: Pool, worker: Worker): Supervisor => ({
     pool.commit()
   },
   spent() {
-    wearOut(pool, worker)
+    pool.workers.seal(worker, "recycled")
+    recall(pool, worker)
     pool.commit()
   },
   refill(depth) {
