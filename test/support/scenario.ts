@@ -64,23 +64,36 @@ export const expectWorkersForQueue = (stats: Executor.Stats) => {
   if (stats.queued > 0 && !stats.paused) expect(stats.poolSize, "workers for the queued tasks").toBeGreaterThan(0)
 }
 
-const expectEachSettledOnce = (events: Array<Executor.Event>, stats: Executor.Stats) => {
-  const ends = new Map<number, number>()
-  for (const event of events) {
-    const isAccepted = event._tag === "TaskQueued" || event._tag === "TaskStarted"
-    if (isAccepted && !ends.has(event.task)) ends.set(event.task, 0)
-    const isEnd =
-      event._tag === "TaskRejected" || event._tag === "TaskWithdrawn" || (event._tag === "TaskFinished" && event.worker)
-    if (isEnd || (event._tag === "TaskFinished" && event.outcome === "workerFailed"))
-      ends.set(event.task, (ends.get(event.task) ?? 0) + 1)
-  }
-  // A test that floods the pool in one tick overruns this subscriber.
-  if (events.at(-1)?.sequence === events.length) {
-    expect(
-      [...ends].filter(([, count]) => count !== 1),
-      "tasks not settled exactly once"
-    ).toEqual([])
-  }
+/** Runs the subscriber inside the pool's publishing of each event, so that no flood can overrun it. */
+const atOnce = {
+  executionMode: "sync",
+  shouldYield: () => false,
+  makeDispatcher: () => ({ scheduleTask: (task) => task(), flush() {} })
+}
+
+/** For each task that was accepted or has ended, how many times it has ended. */
+const countEndings = (executor) =>
+  Stream.runFold(
+    executor.events,
+    () => ({ endings: [], missed: 0, sequence: 0 }),
+    (ledger, event: Executor.Event) => {
+      ledger.missed += event.sequence - ledger.sequence - 1
+      ledger.sequence = event.sequence
+      if (event._tag === "TaskQueued" || event._tag === "TaskStarted") ledger.endings[event.task] ??= 0
+      // A task that its caller runs has been counted as rejected.
+      const isFinished = event._tag === "TaskFinished" && (event.worker || event.outcome === "workerFailed")
+      if (isFinished || event._tag === "TaskRejected" || event._tag === "TaskWithdrawn")
+        ledger.endings[event.task] = (ledger.endings[event.task] ?? 0) + 1
+      return ledger
+    }
+  ).pipe(Effect.provideService(Scheduler.Scheduler, atOnce))
+
+const expectEachSettledOnce = ({ endings, missed }, stats: Executor.Stats) => {
+  expect(missed, "events that the check has missed").toBe(0)
+  expect(
+    endings.flatMap((count, task) => (count === 1 ? [] : [{ task, count }])),
+    "tasks not settled exactly once"
+  ).toEqual([])
   expect(stats).toMatchObject({ state: "terminated", poolSize: 0, active: 0, queued: 0, delayed: 0 })
 }
 
@@ -136,9 +149,7 @@ const makeWorld = Effect.fnUntraced(function* (kind: Kind) {
         Executor.make({ workers: workers(workerOptions), ...sizes, ...options }),
         scope
       )
-      const events = yield* Effect.forkDetach(Stream.runCollect(executor.events), { startImmediately: true }).pipe(
-        Effect.provideService(Scheduler.MaxOpsBeforeYield, 2048)
-      )
+      const events = yield* Effect.forkDetach(countEndings(executor), { startImmediately: true })
       pools.push({ executor, events, isBroken })
       return Object.assign(executor, { close: Scope.close(scope, Exit.void) })
     })
