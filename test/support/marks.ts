@@ -1,0 +1,43 @@
+/**
+ * For tests that hold this thread while a worker goes on: the `mark` task leaves its traces in files.
+ */
+import { Effect } from "effect"
+import { randomUUID } from "node:crypto"
+import { statSync, writeFileSync } from "node:fs"
+import { join } from "node:path"
+import { RejectionPolicy } from "../../src/index.ts"
+import { double, mark } from "../fixtures/tasks.ts"
+
+export const warm = (executor, count = 3000) =>
+  Effect.replicateEffect(executor.run(double(1), { onRejected: RejectionPolicy.wait(), maxWait: Infinity }), count, {
+    concurrency: 8
+  })
+
+export const newMarks = ({ directory }) => join(directory, randomUUID())
+export const runsOf = (marks, index) => statSync(`${marks} ${index}`, { throwIfNoEntry: false })?.size ?? 0
+export const release = (marks) => Effect.sync(() => writeFileSync(`${marks} open`, ""))
+
+export const holdFor = (millis) => void Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, millis)
+
+/** Holds this thread, so that nothing can be sent to a worker, until the task has run or the time is up. */
+export const holdUntil = (marks, index, millis = 30_000) => {
+  for (const end = performance.now() + millis; runsOf(marks, index) === 0 && performance.now() < end;) holdFor(0.2)
+  return runsOf(marks, index)
+}
+
+/**
+ * Gives a warm one-worker pool a task that blocks, with tasks 2 to 5 behind it, and returns in the turn
+ * after they were offered: well before the offers count as stalled. `each` gives a task's submission options.
+ */
+export const lineUp = Effect.fnUntraced(function* (world, executor, each = () => ({}), then = {}) {
+  yield* warm(executor)
+  const marks = newMarks(world)
+  const lead = yield* executor.submit(double(1))
+  const handles = yield* Effect.forEach([1, 2, 3, 4, 5], (index) =>
+    executor.submit(mark({ marks, index, then: { 1: "block", ...then }[index] }), each(index))
+  )
+  yield* lead.join
+  yield* Effect.promise(() => Promise.resolve())
+  holdUntil(marks, 1)
+  return { marks, handles, runs: () => [1, 2, 3, 4, 5].map((index) => runsOf(marks, index)) }
+})
