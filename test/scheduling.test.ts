@@ -121,6 +121,18 @@ describe("periodic jobs", () => {
     expect([yield* handle.join, (yield* executor.stats).completed]).toEqual([8, 3])
   })
 
+  scenario("run cron once a minute, though the wall clock is a moment behind the timers", fibers, function* ({ pool }) {
+    const clock = yield* Clock.Clock
+    let lag = 0
+    const lagging = { ...clock, currentTimeMillisUnsafe: () => clock.currentTimeMillisUnsafe() - lag }
+    const executor = yield* Effect.provideService(pool(), Clock.Clock, lagging)
+    const { starts, work } = timed()
+    yield* executor.repeat(work, Schedule.cron("* * * * *", "UTC"), { immediate: false })
+    lag = 5
+    for (const millis of [60_000, 5, 59_995, 5]) yield* Effect.andThen(TestClock.adjust(millis), rest)
+    expect(starts).toEqual([60_000, 120_005])
+  })
+
   scenario("follow cron, and show a bad expression", fibers, function* ({ logs, pool }) {
     const executor = yield* pool()
     const { starts, work } = timed()

@@ -29,7 +29,7 @@ describe("a streaming task", () => {
         Effect.replicateEffect(rest, 50)
       )
     )
-    expect(produced()).toBeLessThanOrEqual(33)
+    expect(produced()).toBe(1 + 16)
     expect(journal().at(-1)).toBe("stream ended")
     expect((yield* executor.run(whoAmI())).name).toBe("executor-1")
   })
