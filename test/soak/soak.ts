@@ -1,14 +1,14 @@
 /**
- * Runs many tasks while it kills workers, cancels, resizes and pauses at random. It asks the pool for
+ * Runs many tasks while it kills workers, cancels, resizes, recycles, broadcasts and pauses at random. It asks the pool for
  * none of its evidence: starts are in a file that the tasks append to, and outcomes in an array of the callers'.
  */
-import { Cause, Effect, Exit, Fiber, Logger, Random } from "effect"
+import { Cause, Effect, Exit, Fiber, Logger, Queue, Random, Stream } from "effect"
 import { subscribe, unsubscribe } from "node:diagnostics_channel"
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs"
 import { tmpdir } from "node:os"
 import { join } from "node:path"
 import { Executor, Workers, WorkQueue } from "../../src/index.ts"
-import tasks, { step } from "./tasks.ts"
+import tasks, { ping, step } from "./tasks.ts"
 
 const outcomes = [
   "lost",
@@ -19,11 +19,12 @@ const outcomes = [
   "WorkerDied",
   "WorkerStartFailed",
   "Expired",
+  "Discarded",
   "wrong"
 ]
 
 export const soak = Effect.fnUntraced(
-  function* (kind: "threads" | "processes", total: number, kills: number) {
+  function* (kind: "threads" | "processes", total: number, kills: number, concurrency = 1) {
     const directory = mkdtempSync(join(tmpdir(), "soak-"))
     const path = join(directory, "ledger")
     writeFileSync(path, "")
@@ -34,16 +35,33 @@ export const soak = Effect.fnUntraced(
     subscribe("child_process", onProcess)
 
     const ends = new Uint8Array(total)
-    const chaos = { killed: 0, resized: 0, paused: 0 }
+    const chaos = { killed: 0, resized: 0, paused: 0, recycled: 0, broadcast: 0, drained: 0, consumed: 0 }
     let next = 0
     const oneIn = (n) => Effect.map(Random.next, (roll) => roll * n < 1)
+
+    const record = (id, exit) => {
+      const error = Exit.isFailure(exit) ? Cause.squash(exit.cause) : undefined
+      const index = outcomes.indexOf(
+        Exit.isSuccess(exit) ? (exit.value === id ? "result" : "wrong") : (error?.reason?._tag ?? error)
+      )
+      ends[id] = index < 0 ? outcomes.indexOf("wrong") : index
+    }
 
     const heaps = yield* Effect.gen(function* () {
       const executor = yield* Executor.make({
         coreSize: 2,
+        growth: "adaptive",
+        maxSize: 3,
+        hooks: { onUncaught: (cause, task) => Effect.sync(() => record(task.work.payload.id, Exit.failCause(cause))) },
         queue: WorkQueue.bounded(200),
-        workers: Workers[kind](tasks, { data: path, cancelGrace: 100 })
+        workers: Workers[kind](tasks, { data: path, cancelGrace: 100, concurrency })
       })
+
+      // Nobody awaits these, so each counts as a result unless `onUncaught` says otherwise.
+      const feed = yield* Queue.bounded(8)
+      const consumer = yield* Effect.forkChild(
+        executor.consume(feed, (id) => (chaos.consumed++, record(id, Exit.succeed(id)), step({ id, act: "return" })))
+      )
 
       const one = Effect.fnUntraced(function* (id) {
         const roll = yield* Random.next
@@ -60,14 +78,15 @@ export const soak = Effect.fnUntraced(
         const work = step({ id, act })
         const options = { timeout: act === "spin" ? 20 : undefined, maxWait: (yield* oneIn(500)) ? 2 : undefined }
         const cancelled = Effect.flatMap(executor.submit(work, options), (handle) =>
-          Effect.all([Effect.yieldNow, handle.cancel]).pipe(Effect.andThen(handle.join))
+          Effect.all([Effect.yieldNow, id % 2 ? handle.cancel : handle.withdraw]).pipe(Effect.andThen(handle.join))
         )
-        const exit = yield* Effect.exit((yield* oneIn(50)) ? cancelled : executor.run(work, options))
-        const error = Exit.isFailure(exit) ? Cause.squash(exit.cause) : undefined
-        const index = outcomes.indexOf(
-          Exit.isSuccess(exit) ? (exit.value === id ? "result" : "wrong") : (error?.reason?._tag ?? error)
-        )
-        ends[id] = index < 0 ? outcomes.indexOf("wrong") : index
+        const way = yield* Random.nextIntBetween(0, 499)
+        if (way === 0 && !Queue.isFullUnsafe(feed)) return yield* Queue.offer(feed, id)
+        if (way === 1) {
+          const mapped = executor.mapExit(Stream.make(id), () => work, options)
+          return yield* Stream.runForEach(mapped, ({ element, exit }) => Effect.sync(() => record(element, exit)))
+        }
+        record(id, yield* Effect.exit(way < 12 ? cancelled : executor.run(work, options)))
       })
       const runUpTo = (limit) =>
         Effect.replicateEffect(
@@ -89,10 +108,17 @@ export const soak = Effect.fnUntraced(
           const coreSize = yield* Random.nextIntBetween(1, 3)
           return yield* executor.configure({
             coreSize,
-            maxSize: coreSize,
+            maxSize: coreSize + (yield* Random.nextIntBetween(0, 1)),
             queueCapacity: yield* Random.nextIntBetween(0, 300)
           })
         }
+        if (chaos.recycled < ((kills / 10) * next) / total) {
+          chaos.recycled++
+          // It fails if a new worker is killed as it boots.
+          return yield* Effect.ignore(executor.recycle)
+        }
+        if (yield* oneIn(10)) return (chaos.broadcast += (yield* executor.broadcast(ping())).length)
+        if (yield* oneIn(50)) return (chaos.drained += (yield* executor.drainQueue).length)
         chaos.paused++
         yield* Effect.acquireUseRelease(
           executor.pause,
@@ -105,6 +131,7 @@ export const soak = Effect.fnUntraced(
       const heap = Effect.sync(() => (gc(), gc(), process.memoryUsage().heapUsed))
       const warm = yield* Effect.andThen(runUpTo(total / 5), heap)
       yield* Effect.andThen(runUpTo(total), Fiber.interrupt(meddler))
+      yield* Effect.andThen(Queue.end(feed), Fiber.join(consumer))
       return { warm, end: yield* heap }
     }).pipe(Effect.scoped)
 
@@ -127,7 +154,7 @@ export const soak = Effect.fnUntraced(
           (outcome, started) => started === 0 && (outcome === "result" || outcome === "failed")
         ),
         startedThoughRefused: count(
-          (outcome, started) => started > 0 && (outcome === "Expired" || outcome === "WorkerStartFailed")
+          (outcome, started) => started > 0 && ["Expired", "Discarded", "WorkerStartFailed"].includes(outcome)
         ),
         workersLeft: children.size,
         heapGrew: Number(heaps.end - heaps.warm > Math.max(5e6, heaps.warm / 10))

@@ -23,6 +23,8 @@ export const step = Task.make("step", {
   }
 })
 
+export const ping = Task.make("ping", { run: () => Effect.void })
+
 const layer = (path: string) =>
   Layer.effectDiscard(
     Effect.acquireRelease(
@@ -31,4 +33,4 @@ const layer = (path: string) =>
     )
   )
 
-export default TaskSet.make(import.meta.url, [step], { data: Schema.String, layer })
+export default TaskSet.make(import.meta.url, [step, ping], { data: Schema.String, layer })
