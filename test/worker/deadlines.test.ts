@@ -52,6 +52,19 @@ describe("a busy parent", () => {
   })
 })
 
+describe("a caller of one brief task after another", () => {
+  on("leaves this thread's timers their turns", ["threads"], function* (kind) {
+    const pool = yield* poolOf(kind, work)
+    let beats = 0
+    const heartbeat = setInterval(() => beats++, 1)
+    yield* Effect.addFinalizer(() => Effect.sync(() => clearInterval(heartbeat)))
+    yield* pool.run(tasks.add(0, 0))
+    const enough = beats + 50
+    let sum = 0
+    while (beats < enough) expect(yield* pool.run(tasks.add(sum, 1))).toBe(++sum)
+  })
+})
+
 describe("a loop that sees that it is cancelled", () => {
   on("has no result, even for shutdownNow, which keeps those that are whole", remote, function* (kind) {
     const [pool, latch] = [yield* poolOf(kind, work, { cancelGrace: "30 seconds" }), newLatch()]

@@ -91,7 +91,42 @@ describe("what a task reports", () => {
   })
 })
 
+describe("a fiber that outlives its task", () => {
+  on("reports to the pool, and not to the next task's submitter", threads, function* (kind) {
+    const [{ lines, logged }, { named, traced }] = [logRecorder(), spanRecorder()]
+    const pool = yield* traced(logged(poolOf(kind, set)))
+    const first = yield* observed(pool.run(tasks.leaveFiber()))
+    const second = yield* observed(pool.run(tasks.wakeLeftover()))
+    expect([lines, first.lines, second.lines]).toMatchObject([[{ message: ["left over"] }], [], []])
+    // The task's span was made here, under an id that the worker never knew.
+    expect(named("late").parent.value.spanId).toBe(first.named("request").spanId)
+  })
+})
+
 describe("a task's own span", () => {
+  on("has its own submitter's above it, also under look-ahead", remote, function* (kind) {
+    const [pool, { spans, traced }] = [yield* shared(kind), spanRecorder()]
+    const ask = (i) => Effect.withSpan(pool.run(i % 5 === 0 ? tasks.ownSpanId() : tasks.silent()), "request")
+    yield* traced(
+      Effect.forEach(
+        Array.from({ length: 1000 }, (_, i) => i),
+        ask,
+        { concurrency: 100 }
+      )
+    )
+    const parents = spans.filter(({ name }) => name !== "request").map(({ parent }) => parent.value)
+    expect([parents.length, new Set(parents).size, parents.every(({ name }) => name === "request")]).toEqual([
+      1000,
+      1000,
+      true
+    ])
+  })
+
+  on("stays in the worker if the layer has a tracer", threads, function* (kind) {
+    const { result, spans } = yield* observed((yield* poolOf(kind, tasks.tracedAlone)).run(tasks.ownSpanId()))
+    expect([result, spans.length]).toEqual(["own", 1])
+  })
+
   on("covers the time that it ran, and is made once", everywhere, function* (kind) {
     const { named, spans } = yield* observed((yield* shared(kind)).run(tasks.rest(30)))
     const [own, request] = [named("rest"), named("request")]
