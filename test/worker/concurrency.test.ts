@@ -4,7 +4,7 @@ import { TaskSet, WorkQueue } from "../../src/index.ts"
 import { transfer } from "../../src/worker.ts"
 import { everywhere, outcome, outcomes, remote, threads, untilStats } from "../support/scenario.ts"
 import reports, { say, watchFlag } from "./fixtures/reports.ts"
-import { fileLatches, fixture, logRecorder, on, poolOf, sharedPools } from "./pools.ts"
+import { fileLatches, fixture, holdThread, logRecorder, on, poolOf, sharedPools } from "./pools.ts"
 
 const work = TaskSet.fromModule(fixture("plain/work.ts"))
 const { tasks } = work
@@ -83,6 +83,15 @@ describe("a worker with concurrency", () => {
     const pool = yield* poolOf(kind, work, { concurrency: 4, maxTasks: 5 })
     const exits = yield* pool.invokeAll(Array.from({ length: 15 }, () => tasks.whoAmI()))
     expect(countsOf(exits.map(({ value }) => value))).toEqual([5, 5, 5])
+  })
+
+  on("stops at maxTasks by itself, while the parent is busy", remote, function* (kind) {
+    const pool = yield* poolOf(kind, work, { concurrency: 4, maxTasks: 2 })
+    const blocker = yield* started(pool, tasks.block)
+    const handles = yield* Effect.replicateEffect(pool.submit(tasks.whoAmI()), 3)
+    yield* blocker.open
+    holdThread(100)
+    expect(countsOf(yield* outcomes(handles))).toEqual([1, 2])
   })
 
   on("that has outgrown maxMemory finishes what it has, and starts no more", threads, function* (kind) {

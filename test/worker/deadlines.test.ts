@@ -22,7 +22,7 @@ describe("a busy parent", () => {
       const [pool, latch] = [yield* poolOf(kind, work, { cancelGrace: 20 }), newLatch()]
       const worker = yield* pool.run(tasks.whoAmI())
       const handle = yield* pool.submit(tasks.block(latch.path, size))
-      yield* latch.reached()
+      yield* Effect.andThen(latch.reached(), Effect.sleep(5))
       // From here the event loop goes to its timers before it reads.
       yield* Effect.promise(() => new Promise(setImmediate))
       yield* Effect.forkChild(handle.cancel, { startImmediately: true })
