@@ -128,15 +128,15 @@ describe("a plain module", () => {
   })
 
   on("that cannot load gives its cause", everywhere, function* (kind) {
-    const reasonOf = Effect.fnUntraced(function* (name) {
+    const errorOf = Effect.fnUntraced(function* (name) {
       const set = TaskSet.fromModule(fixture(`plain/${name}`))
-      return (yield* failureOf((yield* poolOf(kind, set)).run(set.tasks.default()))).reason
+      return yield* failureOf((yield* poolOf(kind, set)).run(set.tasks.default()))
     })
-    expect(yield* reasonOf("rejects.mjs")).toMatchObject({
+    expect((yield* errorOf("rejects.mjs")).reason).toMatchObject({
       _tag: "WorkerStartFailed",
       cause: { message: "cannot load the model" }
     })
-    expect((yield* reasonOf("absent.mjs")).cause.message).toContain("absent.mjs")
+    expect((yield* errorOf("absent.mjs")).message).toMatch(/absent\.mjs.*If a bundler/s)
   })
 
   on("may be CommonJS", ["fibers", "threads"], function* (kind) {

@@ -8,7 +8,7 @@ import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import * as Schema from "effect/Schema"
 import * as SchemaTransformation from "effect/SchemaTransformation"
-import { type BuiltModule, bundlerAdvice } from "../bundled.ts"
+import { type BuiltModule, bundlerAdvice, isLoaderError } from "../bundled.ts"
 import { snapshot } from "../codec/snapshot.ts"
 import { type AnySchema, Call, type Definition, type Drain, type TaskSetDefinition } from "../task.ts"
 import { importing, type Load, loadModule, unwrapMoved } from "./module.ts"
@@ -42,6 +42,13 @@ const ownEntry = (): string => {
   throw new Error(`effect-executor's own worker file is not part of this program. ${bundlerAdvice}`)
 }
 
+/** A browser has no code for a module that it cannot fetch. */
+const advise = (cause: unknown): never => {
+  if (!isLoaderError(cause) && !/imported module|module script/i.test(String(cause))) throw cause
+  const { code, message } = cause as Error & { readonly code?: string }
+  throw Object.assign(new Error(`${message}. ${bundlerAdvice}`, { cause }), { code })
+}
+
 /** Loads the module, and what runs its functions as Effects, once work first runs on this thread. */
 const loaderOf = (url: string, load: Load) => {
   const loadBoth = (data: unknown) => Promise.all([loadModule(url, load, data, false), import("./onThisThread.ts")])
@@ -68,7 +75,7 @@ class Functions extends Map<string, Definition> {
 
 export const moduleSet = (module: string | BuiltModule): TaskSetDefinition => {
   const url = typeof module === "string" ? module : module.href
-  const loaded = loaderOf(url, typeof module === "string" ? () => importing(url) : module["~load"])
+  const loaded = loaderOf(url, typeof module === "string" ? () => importing(url).catch(advise) : module["~load"])
   const fixed = { payload: Schema.Unknown, success: Schema.Unknown, error: thrownSchema() }
 
   const define = (name: string): Definition => {
