@@ -1,7 +1,8 @@
 import { describe, expect, it } from "@effect/vitest"
 import { Effect, Metric } from "effect"
 import { TestClock } from "effect/testing"
-import { Executor } from "../../src/index.ts"
+import { Executor, TaskSet, Workers, WorkQueue } from "../../src/index.ts"
+import { until } from "../support/scenario.ts"
 import { seeded } from "./simulation.ts"
 
 const seconds = (count) => TestClock.adjust(count * 1000)
@@ -104,6 +105,16 @@ describe('growth: "adaptive"', () => {
     })
   )
 
+  it.effect("grows without a queue, from the tasks that it turns away", () =>
+    Effect.gen(function* () {
+      const world = yield* setUp({ queue: WorkQueue.handoff() }, { capacity: 12 })
+      const offer = Effect.andThen(Effect.ignore(world.executor.execute(world.call)), Effect.sleep(1.4))
+      yield* Effect.forkScoped(Effect.forever(offer))
+      yield* seconds(4)
+      expect((yield* world.watch(2)).perSecond).toBeGreaterThan(0.8 * 12 * 50)
+    })
+  )
+
   it.effect("obeys new bounds, shows its limit, and lets the workers above it go after keepAlive", () =>
     Effect.gen(function* () {
       const world = yield* setUp({ name: "bounded", maxSize: 8, keepAlive: "5 seconds" }, { capacity: 100 })
@@ -125,4 +136,22 @@ describe('growth: "adaptive"', () => {
       expect((yield* world.executor.stats).poolSize).toBeLessThanOrEqual(3)
     })
   )
+
+  for (const kind of ["threads", "processes"])
+    it.live(`waits for ${kind} to boot, and grows to its maximum for tasks that wait`, () =>
+      Effect.gen(function* () {
+        const work = TaskSet.fromModule(new URL("./waiting.ts", import.meta.url))
+        const workers = Workers[kind](work, { concurrency: 8 })
+        const executor = yield* Executor.make({ growth: "adaptive", maxSize: 3, workers })
+        let [sent, isDone] = [0, false]
+        const caller = Effect.gen(function* () {
+          for (let n = sent++; !isDone; n = sent++) expect(yield* executor.run(work.tasks.wait(n))).toBe(n)
+        })
+        const grown = until(() =>
+          Effect.map(executor.stats, ({ active, limit }) => (isDone = limit === 3 && active === 24))
+        )
+        yield* Effect.all([grown, ...Array(40).fill(caller)], { concurrency: "unbounded" })
+        expect((yield* executor.stats).largestPoolSize).toBe(3)
+      })
+    )
 })

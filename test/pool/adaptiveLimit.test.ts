@@ -42,6 +42,17 @@ describe("a capacity that drops to a third and then rises sevenfold", () => {
     ["with eight tasks a worker", { tasksPerWorker: 8 }, dropAndRise(96)]
   ])("is followed %s", (_, options, phases) => expectGood(run(options, ...phases)))
 
+  it("is followed on a busy machine, which slows the best fixed size too", () => {
+    for (const seed of seeds) {
+      const [busy, phases] = [{ pauseMillis: 5, seed }, dropAndRise(30)]
+      for (const [i, { goodput }] of run(busy, ...phases).entries()) {
+        const { capacity } = phases[i]
+        const [fixed] = run({ ...busy, coreSize: capacity, maxSize: capacity }, { capacity, grace: 0 })
+        expect(goodput).toBeGreaterThan(0.8 * fixed.goodput)
+      }
+    }
+  })
+
   it("is followed wherever in a measurement the change falls", () => {
     for (let millis = 12_000; millis < 13_500; millis += 100)
       expectGood(run({ curve: curves.cube }, ...dropAndRise(12, { millis })))

@@ -32,6 +32,19 @@ export const lengths = {
   rare: (random) => (random() < 0.01 ? 100 : 1) / 1.99
 }
 
+/** A busy machine, which stops the process for a share of the time that changes every second. */
+const pauses = (meanMillis, random) => {
+  let [from, to, second, share] = [0, 0, -1, 0]
+  return (time) => {
+    while (time >= to) {
+      if (Math.floor(to / 1000) > second) [second, share] = [Math.floor(to / 1000), 0.1 + 0.4 * random()]
+      from = to + (meanMillis * lengths.exponential(random) * (1 - share)) / share
+      to = from + meanMillis * lengths.exponential(random)
+    }
+    return time > from ? to : time
+  }
+}
+
 class Events {
   items = []
 
@@ -71,12 +84,20 @@ class Events {
  */
 export const simulate = (options, phases) => {
   const { bootMillis = 0, coreSize = 1, isShared = false, maxSize = 5000, seed = 1, tasksPerWorker = 1 } = options
-  const { queueCapacity = 1024, curve = curves.square, length = lengths.fixed, burden = (size) => size } = options
+  const {
+    pauseMillis = 0,
+    queueCapacity = 1024,
+    curve = curves.square,
+    length = lengths.fixed,
+    burden = (size) => size
+  } = options
   const random = seeded(seed)
   const controller = new AdaptiveLimit(coreSize, maxSize, tasksPerWorker)
   // Shared tasks end at an amount of progress, and the others at a time.
   const [timed, shared] = [new Events(), new Events()]
   let [now, progress, running, queued, workers, booted] = [0, 0, 0, 0, 0, 0]
+
+  const afterPause = pauseMillis > 0 ? pauses(pauseMillis, random) : (time) => time
 
   return phases.map(({ callers = Infinity, capacity, fails, grace = 0, latency, millis, rate }) => {
     const [from, end] = [now + grace, now + millis]
@@ -111,17 +132,18 @@ export const simulate = (options, phases) => {
         timed.push({ at: now + bootMillis })
       const slowness = curve(running / capacity)
       const sharedEnd = now + Math.max(0, shared.next - progress) * slowness
-      const next = Math.min(arrival, timed.next, sharedEnd, end)
+      const due = Math.min(arrival, timed.next, sharedEnd, end)
+      const next = due <= now ? now : afterPause(due)
       progress += (next - now) / slowness
       seen.limitTime += limit * Math.max(0, next - Math.max(now, from))
       if (next > from) seen.highest = Math.max(seen.highest, limit)
       now = next
-      if (now === arrival) {
+      if (due === arrival) {
         if (queued < queueCapacity || running + queued < Math.min(limit, booted + 1) * tasksPerWorker) queued++
         else controller.recordRefusal(now)
         arrival += lengths.exponential(random) / rate
-      } else if (now === sharedEnd) finish(shared.pop())
-      else if (now === timed.next) {
+      } else if (due === sharedEnd) finish(shared.pop())
+      else if (due === timed.next) {
         const event = timed.pop()
         if (event.since === undefined) booted++
         else finish(event)

@@ -1,0 +1,1 @@
+export const wait = (n: number) => new Promise((resolve) => setTimeout(resolve, 50, n))
