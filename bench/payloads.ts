@@ -15,7 +15,16 @@ export interface Exchange {
 const installed = (path: string): string => readFileSync(new URL(`../../node_modules/${path}`, import.meta.url), "utf8")
 
 export const readmes = [
-  ...["acorn", "bullmq", "effect", "fastq", "ioredis", "marked", "piscina", "poolifier", "tinypool", "workerpool"]
+  "acorn",
+  "bullmq",
+  "effect",
+  "fastq",
+  "ioredis",
+  "marked",
+  "piscina",
+  "poolifier",
+  "tinypool",
+  "workerpool"
 ].map((name) => `${name}/README.md`)
 
 export const scripts = [
@@ -105,7 +114,7 @@ const touched = (length: number) => (): Exchange => {
   }
 }
 
-const payloads: { readonly [Name in WorkName]?: () => () => Exchange } = {
+const payloads: { readonly [Name in WorkName]?: (callers: number) => () => Exchange } = {
   record: () =>
     echoed(
       order,
@@ -140,11 +149,19 @@ const payloads: { readonly [Name in WorkName]?: () => () => Exchange } = {
   parse: () => inTurn(scripts.map(installed), parse, ({ body, end }) => `${end} ${body.length} ${body.at(-1)!.start}`),
   copy256k: () => touched(2 ** 18),
   copy1m: () => touched(2 ** 20),
-  move: () => touched(2 ** 20)
+  move: () => touched(2 ** 20),
+  meet(callers) {
+    const missing = new Int32Array(new SharedArrayBuffer(4)).fill(callers)
+    const threads = new Set<unknown>()
+    return () => ({
+      next: () => missing,
+      check: (id) => ok(threads.size < threads.add(id).size, "A thread answered twice")
+    })
+  }
 }
 
 let exchanges: Array<Exchange> | undefined
 
 /** One for each caller, or none for work without a payload. A process has one load, and builds these only once. */
 export const exchangesOf = (work: WorkName = "compute", callers: number): ReadonlyArray<Exchange> | undefined =>
-  payloads[work] && (exchanges ??= range(callers, payloads[work]()))
+  payloads[work] && (exchanges ??= range(callers, payloads[work](callers)))

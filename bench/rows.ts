@@ -140,7 +140,7 @@ const plainWorkers = (id: string, title: string, kind: Row["kind"], unit: string
     kind,
     unit,
     samples,
-    load: { workers: 8, inFlight: 8 },
+    load: { work: "meet", workers: 8, inFlight: 8 },
     ours: ours("plain module"),
     others: [entry("piscina")],
     targets: [{ against: "piscina", most: 1.4 }]
@@ -179,7 +179,11 @@ export const rows: ReadonlyArray<Row> = [
   computing("mix", "99% 40 µs, 1% 50 ms", 0.97, { rounds: lasting(0.04), longRounds: lasting(50), millis: 2000 }, 1),
   computing("40us", "40 µs tasks", 1.15, { rounds: lasting(0.04) }),
   oneAtATime("roundTrip", "One task at a time", 200),
-  oneAtATime("afterLong", "One task at a time, right after long ones", 100, { rounds: lasting(10), block: 1 }),
+  oneAtATime("afterLong", "One task at a time, right after long ones", 100, {
+    rounds: lasting(5),
+    millis: 250,
+    block: 1
+  }),
   row("overhead", {
     id: "processes",
     title: "Empty tasks on processes",

@@ -4,6 +4,7 @@
 import type { Parser, Program } from "acorn"
 import { createRequire } from "node:module"
 import { setTimeout } from "node:timers/promises"
+import { threadId } from "node:worker_threads"
 
 export interface Job {
   readonly n: number
@@ -88,6 +89,14 @@ const plainParser = (): typeof Parser =>
 export const parse = (source: string): Program =>
   (parser ??= plainParser()).parse(source, { ecmaVersion: "latest", sourceType: "module" })
 
+/** Holds its thread until `missing` has counted down to zero, so that no thread can answer for another. */
+const meet = (missing: Int32Array): number => {
+  Atomics.sub(missing, 0, 1)
+  Atomics.notify(missing, 0)
+  for (let count; (count = Atomics.load(missing, 0)) > 0;) Atomics.wait(missing, 0, count)
+  return threadId
+}
+
 const echo = <A>(value: A): A => value
 
 export const work = {
@@ -101,7 +110,8 @@ export const work = {
   parse,
   copy256k: touch,
   copy1m: touch,
-  move: touch
+  move: touch,
+  meet
 }
 
 export type WorkName = keyof typeof work
