@@ -107,6 +107,14 @@ export class Pool {
     this.turns = this.turns.filter((group) => this.runnable.some((other) => other.group === group))
   }
 
+  takeNext() {
+    const [task] = this.inOrder()
+    remove(this.turns, task.group)
+    this.turns.push(task.group)
+    this.dequeue(task)
+    return task
+  }
+
   /** The longest group's tasks, oldest first. */
   get flood() {
     const groups = [...Map.groupBy(this.admitted, ({ group }) => group).values()]
@@ -145,6 +153,10 @@ export class Pool {
     if (canStart && this.freePlaces > 0) return this.start(task)
     if (canStart && this.comingPlaces > this.runnable.length)
       return this.start(task, this.booting.toSorted((a, b) => b.places - a.places)[0])
+    const [booting] = this.booting.toSorted((a, b) => b.places - a.places)
+    const isPartlyTaken = booting?.places > 0 && booting.places < this.concurrency
+    if (canStart && isPartlyTaken && this.admitted.length >= this.capacity && this.runnable.length > 0)
+      this.start(this.takeNext(), booting)
     if (!(canStart && this.size < this.eagerSize) && this.admitted.length < this.capacity) return this.enqueue(task)
     if (canStart && this.size < this.maxSize) return this.start(task, this.spawn())
     const isPatient = task.policy.length === 1 && /wait|callerRuns/.test(task.policy[0].name)
@@ -307,11 +319,7 @@ export class Pool {
   advance() {
     for (;;) {
       while (!this.isPaused && this.runnable.length > 0 && this.freePlaces > 0) {
-        const [task] = this.inOrder()
-        remove(this.turns, task.group)
-        this.turns.push(task.group)
-        this.dequeue(task)
-        this.start(task)
+        this.start(this.takeNext())
       }
       while (!this.isPaused && this.size < this.eagerSize && this.comingPlaces < this.runnable.length) this.spawn()
       const next = this.waitingForRoom.find((task) => this.admit(task))

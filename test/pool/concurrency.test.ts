@@ -6,11 +6,12 @@ import { everywhere, fibers, local, outcome, outcomes, rest, scenario, untilStat
 
 describe("with concurrency", () => {
   scenario("a burst admits maxSize times that, plus the queue", everywhere, function* ({ gates, pool, submitAll }) {
-    const executor = yield* pool({ coreSize: 1, maxSize: 2, queue: WorkQueue.dropping(1) }, { concurrency: 3 })
+    const booting = { concurrency: 3, data: { buildGates: gates.address } }
+    const executor = yield* pool({ coreSize: 1, maxSize: 2, queue: WorkQueue.dropping(1) }, booting)
     const handles = yield* submitAll(executor, [1, 2, 3, 4, 5, 6, 7])
     expect(yield* outcome(executor.submit(double(1)))).toBe("Saturated")
     expect(yield* executor.stats).toMatchObject({ poolSize: 2, concurrency: 3, active: 6, queued: 1 })
-    yield* Effect.andThen(gates.started(1, 2, 3), gates.openAll)
+    yield* gates.openAll
     expect(yield* outcomes(handles)).toEqual(["1", "2", "3", "4", "5", "6", "7"])
   })
 

@@ -36,6 +36,16 @@ const giveToNewWorker = (pool: Pool, job: Job, now: number): boolean => {
   return trustsNewWorkers(pool) && giveTo(pool, worker, job, now)
 }
 
+/** A worker that was started for one task may have places for more, which count as room although it is still booting. */
+const fillBootingWorker = (pool: Pool, now: number): void => {
+  const { backlog, workers } = pool
+  const worker = workers.leastBusyBooting
+  if (worker === undefined || worker.jobs.length === 0 || backlog.runnable === 0) return
+  const job = backlog.take()
+  backlog.leave(job)
+  assign(pool, worker, job, now)
+}
+
 /** Queues the job whatever the capacity. False if a user's queue refuses it. */
 export const enqueue = (pool: Pool, job: Job, now: number): boolean => {
   if (pool.backlog.size === 0) pool.shedding?.markCalm(now)
@@ -62,6 +72,7 @@ export const admit = (pool: Pool, job: Job): boolean => {
   const worker = canStart ? workerWithRoom(pool) : undefined
   if (worker !== undefined) return giveTo(pool, worker, job, now)
   const growsFirst = canStart && workers.size < eagerSizeOf(pool) && trustsNewWorkers(pool)
+  if (canStart && backlog.size >= queueCapacity) fillBootingWorker(pool, now)
   if (!growsFirst && backlog.size < queueCapacity && enqueue(pool, job, now)) return true
 
   // 3. Else, below the maximum size, start a worker for it.
