@@ -4,6 +4,7 @@
  * `// name.ts` gets that name, so that others can import it; the README's are there for every page.
  */
 import { beforeAll, describe, expect, it } from "@effect/vitest"
+import { marked } from "marked"
 import { existsSync, globSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs"
 import { dirname, join } from "node:path"
 import { bin, launch, root, run } from "./support/programs.ts"
@@ -21,6 +22,21 @@ const blocksOf = (page) =>
     code,
     name: /^\/\/ ([\w.]+\.ts)\n/.exec(code)?.[1] ?? `block${i + 1}.ts`
   }))
+
+const tokensOf = (page, type) => {
+  const found = []
+  marked.walkTokens(marked.lexer(read(page)), (token) => token.type === type && found.push(token))
+  return found
+}
+
+/** As GitHub makes them from the headings. */
+const anchorsOf = (page) =>
+  tokensOf(page, "heading").map(({ text }) =>
+    text
+      .toLowerCase()
+      .replaceAll(/[^\p{L}\d _-]/gu, "")
+      .replaceAll(" ", "-")
+  )
 
 const folderOf = (page) => join(project, page.replaceAll(/\W/g, "-"))
 
@@ -56,20 +72,35 @@ describe("the docs", () => {
     for (const [, line] of code.matchAll(/\/\/ Prints (.*)$/gm)) expect(output.split("\n")).toContain(line)
   })
 
-  it.each(pages)("%s links only to files that exist", (page) => {
-    const links = [...read(page).matchAll(/\]\(([^)#:]+)[)#]/g)].map(([, path]) => path)
-    expect(links.filter((path) => !existsSync(join(root, dirname(page), path)))).toEqual([])
+  const allPages = [...pages, "examples/README.md"]
+
+  it.each(allPages)("%s links only to files and headings that exist", (page) => {
+    const isBroken = (link) => {
+      const [path, anchor] = link.split("#")
+      const target = path ? join(dirname(page), path) : page
+      return !existsSync(join(root, target)) || (anchor !== undefined && !anchorsOf(target).includes(anchor))
+    }
+    const links = tokensOf(page, "link").concat(tokensOf(page, "image"))
+    expect(links.map(({ href }) => href).filter((href) => !URL.canParse(href) && isBroken(href))).toEqual([])
   })
 
-  it("have every example run by a test", () => {
+  it.each(allPages)("%s has a heading for each column of its tables", (page) => {
+    const headers = tokensOf(page, "table").map(({ header }) => header.map(({ text }) => text))
+    expect(headers.filter((cells) => cells.includes(""))).toEqual([])
+  })
+
+  it("have every example run by a test, and in the index", () => {
     const tests = ["examples", "compress", "matrix/playground/playground"]
       .map((name) => read(`test/${name}.test.ts`))
       .join()
     const programs = globSync(["*.ts", "*/main.ts"], { cwd: join(root, "examples") }).filter(
-      (path) => path !== "tasks.ts"
+      (path) => !read(`examples/${path}`).includes("export default TaskSet")
     )
     expect(
       programs.filter((path) => !tests.includes(`"${path.slice(0, -3)}"`) && !tests.includes(`examples/${path}`))
     ).toEqual([])
+    expect(programs.filter((path) => !read("examples/README.md").includes(`](${path.replace("main.ts", "")}`))).toEqual(
+      []
+    )
   })
 })

@@ -69,6 +69,13 @@ describe("the examples", () => {
     expect(await linesOf("promises")).toEqual(["[ 4, 168, 9592 ]", "aborted"])
   })
 
+  it("show each key always going to the same worker", async () => {
+    const visits = (await linesOf("affinity")).map((line) => /^(\w+): visit (\d) on (.*)$/.exec(line).slice(1))
+    expect(visits.map(([user, count]) => user + count)).toEqual(["ann1", "bob1", "ann2", "eve1", "bob2", "ann3"])
+    expect(new Set(visits.map(([user, , worker]) => user + worker)).size).toBe(3)
+    expect(new Set(visits.map(([, , worker]) => worker))).toEqual(new Set(["east-1", "west-1"]))
+  })
+
   it("draw the timeline that is in the docs", async () => {
     await linesOf("timeline/main", join(directory, "timeline.svg"))
     expect(readFileSync(join(directory, "timeline.svg"), "utf8")).toBe(
