@@ -1,0 +1,3 @@
+const { greeting } = require("./greeting")
+
+module.exports = { shout: (name) => greeting(name).toUpperCase() }

@@ -1,0 +1,3 @@
+import { greeting } from "~lib/greeting"
+
+export const shout = async (name: string): Promise<string> => greeting(name).toUpperCase()

@@ -1,0 +1,3 @@
+import { TaskSet } from "effect-executor"
+
+console.log(TaskSet.fromModule(process.argv[2]).url)

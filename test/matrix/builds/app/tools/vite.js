@@ -1,0 +1,27 @@
+import effectExecutor from "effect-executor/vite"
+import { resolve } from "node:path"
+import { build } from "vite"
+
+const { bare, entry, format, hasPackages, isBrowser, ...options } = JSON.parse(process.argv[2])
+
+const entryFileNames = isBrowser ? "main.js" : format === "esm" ? "main.mjs" : "main.cjs"
+const chunkFileNames = `chunks/[name]-[hash]${entryFileNames.slice(4)}`
+
+await build({
+  configFile: false,
+  logLevel: "warn",
+  resolve: { alias: { "~lib": resolve("src/lib") } },
+  ssr: hasPackages ? { noExternal: true } : {},
+  build: {
+    ssr: !isBrowser,
+    sourcemap: true,
+    chunkSizeWarningLimit: Infinity,
+    rolldownOptions: {
+      input: entry,
+      checks: { bundlerTimings: false },
+      output: { format, entryFileNames, chunkFileNames }
+    }
+  },
+  plugins: bare ? [] : [effectExecutor()],
+  ...options
+})
