@@ -72,7 +72,6 @@ export const open = Effect.fnUntraced(function* (
           priority,
           isHandedOff: work instanceof HandedOffCall,
           began,
-          isWaitedOn: () => isWaitedOn,
           finished(exit) {
             // The event may have been missed, but a result proves a start.
             if (Exit.isSuccess(exit)) began()

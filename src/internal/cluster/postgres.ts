@@ -6,7 +6,7 @@ import * as Predicate from "effect/Predicate"
 import type * as Pg from "pg"
 import type { Address } from "./address.ts"
 import { openPool, type SessionPool } from "./postgresPool.ts"
-import { blockMillis, type Commands, controlQueue, type Driver, type QueueSettings } from "./session.ts"
+import { blockMillis, type Commands, controlQueue, type Driver, type JobState, type QueueSettings } from "./session.ts"
 
 /** Classes 08 and 57P are a connection that is going, and 25006 is a server that has become read-only. */
 const isRefusal = (error: unknown): boolean =>
@@ -14,6 +14,12 @@ const isRefusal = (error: unknown): boolean =>
   (Predicate.isNumber(error.code) || ("severity" in error && !/^(08|57P|25006)/.test(String(error.code))))
 
 const heartbeat = `SELECT extract(epoch FROM clock_timestamp()) * 1000 AS time, current_setting('transaction_read_only') AS read_only`
+
+const statesOf = `
+  SELECT CASE WHEN state IS NULL THEN 'gone' WHEN state IN ('completed', 'failed') THEN 'finished'
+    WHEN state = 'active' THEN 'active' ELSE 'waiting' END AS state
+  FROM unnest($2::text[]) WITH ORDINALITY AS asked (id, place) LEFT JOIN job ON queue = $1 AND job.id = asked.id
+  ORDER BY place`
 
 const postgresCommands = (
   bull: typeof Bull,
@@ -48,6 +54,10 @@ const postgresCommands = (
         ids.map(() => token),
         locks!.lockDuration!
       ),
+    async statesOf(ids) {
+      const { rows } = await pool.query<{ state: JobState }>(statesOf, [queue, ids])
+      return rows.map(({ state }) => state)
+    },
     setAttempts: (id, attempts) =>
       pool.query(`UPDATE job SET attempts_started = $3 WHERE queue = $1 AND id = $2`, [queue, id, attempts]),
     removeFinished: (ids) =>

@@ -3,7 +3,7 @@
  */
 import type * as Bull from "bullmq"
 import type * as IORedis from "ioredis"
-import { blockMillis, type Commands, controlQueue, type QueueSettings, type Session } from "./session.ts"
+import { blockMillis, type Commands, controlQueue, type JobState, type QueueSettings, type Session } from "./session.ts"
 
 export type Client = IORedis.Redis | IORedis.Cluster
 
@@ -41,6 +41,16 @@ for i = 4, #ARGV do
   end
 end
 return moved`
+
+const statesOf = `
+local states = {}
+for i = 2, #ARGV do
+  local job = ARGV[1] .. ARGV[i]
+  local fields = redis.call("HMGET", job, "name", "finishedOn")
+  local isLocked = redis.call("EXISTS", job .. ":lock") == 1
+  states[i - 1] = not fields[1] and "gone" or fields[2] and "finished" or isLocked and "active" or "waiting"
+end
+return states`
 
 const setAttempts = `if redis.call("EXISTS", KEYS[1]) == 1 then redis.call("HSET", KEYS[1], "ats", ARGV[1]) end`
 
@@ -97,6 +107,7 @@ export const redisCommands = async (
         `${locks!.lockDuration}`,
         ...ids
       ]) as Promise<Array<string>>,
+    statesOf: (ids) => client.eval(statesOf, 1, [keys.meta, keys[""], ...ids]) as Promise<Array<JobState>>,
     setAttempts: (id, attempts) => client.eval(setAttempts, 1, backend.toKey(id), attempts),
     removeFinished: (ids) => client.eval(removeFinished, 2, [keys.completed, keys.failed, keys[""], ...ids]),
     async trim(before) {

@@ -10,6 +10,8 @@ import { StoreClock } from "./storeClock.ts"
 /** An event's id, and its fields' names and values in turn. */
 export type StoredEvent = readonly [id: string, fields: ReadonlyArray<string>]
 
+export type JobState = "waiting" | "active" | "finished" | "gone"
+
 /** How long a blocking read waits. A notification that was lost costs this much. */
 export const blockMillis = 500
 
@@ -29,6 +31,7 @@ export interface Commands {
   readEvents(cursor: string): Promise<ReadonlyArray<StoredEvent>>
   /** Extends locks, even lapsed ones if their jobs have not been moved. Gives the ids of the jobs that have. */
   renewLocks(ids: Array<string>, token: string): Promise<Array<string>>
+  statesOf(ids: Array<string>): Promise<Array<JobState>>
   setAttempts(id: string, attempts: number): Promise<unknown>
   removeFinished(ids: Array<string>): Promise<unknown>
   /** Removes events from before these times. Gives false if no job can have finished before `results`. */

@@ -15,6 +15,7 @@ import type { Link } from "./link.ts"
 import { ReadResults } from "./readResults.ts"
 import type { Session } from "./session.ts"
 import { everyTick, tickMillis } from "./silence.ts"
+import { StateLookup } from "./stateLookup.ts"
 
 /** The longest pause between two questions about one job. */
 const longestGapMillis = 3000
@@ -33,8 +34,7 @@ export interface Request {
   readonly priority: number
   /** It succeeds as soon as it is stored, and is then no longer this submitter's. */
   readonly isHandedOff: boolean
-  /** Whether anyone may still be waiting to hear `began`. */
-  isWaitedOn(): boolean
+  /** May be called more than once. */
   began(): void
   finished(exit: AnyExit): void
   /** The store has been out of reach for `startTimeout`. */
@@ -65,6 +65,7 @@ export class Submitter {
   private readonly fail: Fail
   private readonly adder: Adder
   private readonly read: ReadResults
+  private readonly states = new StateLookup()
   private readonly pending = new Map<string, Pending>()
   private readonly prefix = randomBytes(9).toString("base64url")
   private readonly stopTicking: () => void
@@ -216,25 +217,30 @@ export class Submitter {
   }
 
   private async ask(job: Pending, session: Session): Promise<void> {
-    const { fail } = this
-    const [status, value] = (await session.call(({ backend }) => backend.isFinished(job.id, true))) as [number, string]
+    const state = await this.states.get(session, job.id)
     if (!this.pending.has(job.id)) return
-    if (status === 1 && isInLog(value)) {
-      const { logs } = await session.call(({ backend }) => backend.getJobLogs(job.id, 0, 0, false))
-      if (logs.length > 0) return this.finishWithResult(job, logs[0])
-    } else if (status === 1) return this.finishWithResult(job, value)
-    if (status === 2) return this.finishRead(job, decodeFailure(value, fail))
-    if (status !== 0) {
+    if (state === "finished" && (await this.collect(job, session))) return
+    if (state === "finished" || state === "gone") {
       const detail =
         "the job is gone from the queue: it was removed, its result expired, or the store lost it. It may have run"
-      return this.finish(
-        job,
-        job.cancelledAt === undefined ? Exit.fail(fail({ _tag: "WorkerDied" }, detail)) : Exit.interrupt()
-      )
+      const exit =
+        job.cancelledAt === undefined ? Exit.fail(this.fail({ _tag: "WorkerDied" }, detail)) : Exit.interrupt()
+      return this.finish(job, exit)
     }
     job.dueAt = this.now + Math.min(this.now - job.sentAt, longestGapMillis, this.settings.keepResults / 2)
-    if (!job.isWaitedOn() || (await session.call(({ backend }) => backend.getState(job.id))) !== "active") return
-    if (this.pending.has(job.id) && !job.isSettled) job.began()
+    if (state === "active" && !job.isSettled) job.began()
+  }
+
+  /** Gives false if the outcome has expired just now. */
+  private async collect(job: Pending, session: Session): Promise<boolean> {
+    const [status, value] = (await session.call(({ backend }) => backend.isFinished(job.id, true))) as [number, string]
+    if (status === 2) this.finishRead(job, decodeFailure(value, this.fail))
+    if (status !== 1) return status === 2
+    const [json] = isInLog(value)
+      ? (await session.call(({ backend }) => backend.getJobLogs(job.id, 0, 0, false))).logs
+      : [value]
+    if (json !== undefined) this.finishWithResult(job, json)
+    return json !== undefined
   }
 
   /** A job that a node has cannot be removed. Its flag keeps it from running again, and the event stops this run. */
