@@ -136,7 +136,7 @@ describe("a connection counts as silent", () => {
     const [watch, socket] = [new SilenceWatch(1000), { bytesRead: 0, bytesWritten: 0, writableLength: 0 }]
     for (let time = 0; time < 100_000; time += 100) {
       step(socket, time)
-      if (watch.isSilent({ socket, owesAnswer }, 100)) return time
+      if (watch.findsSilence([{ socket, owesAnswer }], 100)) return time
     }
   }
 
@@ -148,6 +148,11 @@ describe("a connection counts as silent", () => {
       undefined,
       undefined
     ])
+  })
+  it("later after silences in quick succession, until a minute has been calm", () => {
+    const watch = new SilenceWatch(1000)
+    const limitAfter = (calm) => (watch.findsSilence([], calm), watch.noteSilence(), watch.limit)
+    expect([0, 1000, 2000, 70_000].map(limitAfter)).toEqual([1000, 2000, 4000, 1000])
   })
   it("later after a large upload, but within a minute more", () => {
     const upload = (bytes) => timeToSilence((socket) => (socket.bytesWritten = bytes))

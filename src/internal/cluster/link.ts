@@ -6,6 +6,7 @@ import * as Effect from "effect/Effect"
 import { onLiveClock } from "../liveClock.ts"
 import { type ClusterMetrics, metricsFor } from "./metrics.ts"
 import { type QueueSettings, Session } from "./session.ts"
+import { SilenceWatch } from "./silence.ts"
 import type { Store } from "./store.ts"
 
 export interface LinkSettings extends QueueSettings {
@@ -28,6 +29,7 @@ export class Link {
   readonly metrics: ClusterMetrics
   private readonly settings: LinkSettings
   private readonly context: Context.Context<never>
+  private readonly watch: SilenceWatch
   private readonly listeners = new Set<(session: Session | undefined) => void>()
   private readonly warnedAt = new Map<string, number>()
   private state: "new" | "running" | "closed" = "new"
@@ -40,6 +42,7 @@ export class Link {
     this.store = store
     this.settings = settings
     this.context = context
+    this.watch = new SilenceWatch(Math.min(Math.max(settings.recoverWithin / 3, 2000), 10_000))
     this.metrics = metricsFor(settings, context)
   }
 
@@ -149,7 +152,7 @@ export class Link {
 
   private async runSession(): Promise<void> {
     const { driver, label, scrub } = this.store
-    const session = new Session(driver, Math.min(Math.max(this.settings.recoverWithin / 3, 2000), 10_000))
+    const session = new Session(driver, this.watch)
     this.endAttempt = () => session.end(new Error("the connection was closed"))
     const ended = new Promise<unknown>((resolve) => session.onEnd(resolve))
     await session.open(this.settings).catch((error) => session.end(error))

@@ -4,7 +4,7 @@
  * holds commands back for ever or sends them twice, and differs between ioredis and node-postgres.
  */
 import type * as Bull from "bullmq"
-import { everyTick, SilenceWatch, type Wire } from "./silence.ts"
+import { everyTick, type SilenceWatch, type Wire } from "./silence.ts"
 import { StoreClock } from "./storeClock.ts"
 
 /** An event's id, and its fields' names and values in turn. */
@@ -57,22 +57,29 @@ export interface Driver {
 
 export class Session {
   readonly clock = new StoreClock()
-  /** How many milliseconds a connection may owe an answer without a byte of it. */
+  /** In milliseconds, for the connections that the driver keeps to itself. */
   readonly silenceLimit: number
   private readonly driver: Driver
   private readonly cleanups = new Set<(reason: unknown) => void>()
-  private readonly wires: Array<() => Iterable<Wire>> = []
-  private commands!: Commands
+  private readonly wires: Array<() => Array<Wire>> = []
+  private commands: Commands | undefined
   private ending: { readonly reason: unknown } | undefined
 
-  constructor(driver: Driver, silenceLimit: number) {
+  constructor(driver: Driver, watch: SilenceWatch) {
     this.driver = driver
-    this.silenceLimit = silenceLimit
-    const watch = new SilenceWatch(silenceLimit)
+    this.silenceLimit = watch.limit
     this.onEnd(
       everyTick((elapsed) => {
-        if (this.wires.some((wires) => [...wires()].some((wire) => watch.isSilent(wire, elapsed))))
-          this.end(new Error(`a connection went silent for ${Math.round(silenceLimit)} ms`))
+        if (
+          !watch.findsSilence(
+            this.wires.flatMap((wires) => wires()),
+            elapsed
+          )
+        )
+          return
+        this.end(new Error(`a connection went silent for ${Math.round(watch.limit)} ms`))
+        // Silence while connecting says nothing of how long commands take.
+        if (this.commands !== undefined) watch.noteSilence()
       })
     )
   }
@@ -95,7 +102,7 @@ export class Session {
     return new Promise((resolve, reject) => {
       const forget = this.onEnd(reject)
       if (!this.isOpen) return
-      action(this.commands).then(
+      action(this.commands!).then(
         (value) => (forget(), resolve(value)),
         (error) => (this.driver.isRefusal(error) ? (forget(), reject(error)) : this.end(error))
       )
@@ -110,7 +117,7 @@ export class Session {
     })
   }
 
-  watch(wires: () => Iterable<Wire>): void {
+  watch(wires: () => Array<Wire>): void {
     this.wires.push(wires)
   }
 

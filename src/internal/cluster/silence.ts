@@ -37,16 +37,34 @@ interface Progress {
 /** An upload shows no progress until the store has taken all of it, so each megabyte gets a second more. */
 const allowance = (bytes: number): number => Math.min(bytes / 1000, 60_000)
 
+/** For this long after a silence, another may be the same slow command again. */
+const probationMillis = 60_000
+
 export class SilenceWatch {
-  private readonly limit: number
+  /** How many milliseconds a connection may owe an answer without a byte of it. */
+  limit: number
+  private readonly usualLimit: number
   private readonly sockets = new WeakMap<object, Progress>()
+  private sinceSilence = Infinity
 
   constructor(limit: number) {
-    this.limit = limit
+    this.limit = this.usualLimit = limit
   }
 
-  /** Call it for every wire at every tick. */
-  isSilent({ owesAnswer, socket }: Wire, elapsed: number): boolean {
+  /** Call it at every tick, with every wire. */
+  findsSilence(wires: ReadonlyArray<Wire>, elapsed: number): boolean {
+    this.sinceSilence += elapsed
+    if (this.sinceSilence > probationMillis + this.limit) this.limit = this.usualLimit
+    return wires.some((wire) => this.isSilent(wire, elapsed))
+  }
+
+  /** A store that is only slow would have the same command cut off for ever, so a second silence doubles the limit. */
+  noteSilence(): void {
+    if (this.sinceSilence <= probationMillis + this.limit) this.limit = Math.min(2 * this.limit, probationMillis)
+    this.sinceSilence = 0
+  }
+
+  private isSilent({ owesAnswer, socket }: Wire, elapsed: number): boolean {
     if (socket === undefined) return false
     const progress = this.sockets.get(socket) ?? { read: -1, quietFor: 0, flushed: 0, answered: 0 }
     this.sockets.set(socket, progress)

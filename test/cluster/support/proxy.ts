@@ -24,6 +24,8 @@ export class Proxy {
   peak = 0
   /** Bytes a second from the store, on each connection. */
   downloadRate = Infinity
+  /** How many milliseconds the store takes before it answers a request. */
+  thinkingTime = (_request: Buffer) => 0
   readonly pairs = new Set<Pair>()
   // Half open, so that a silent connection does not even answer a goodbye.
   private readonly server = createServer({ allowHalfOpen: true }, (near) => this.accept(near))
@@ -74,6 +76,9 @@ export class Proxy {
         near.once("close", trap.sprung)
         if (trap.lose === "request") return this.destroy(pair)
       }
+      const millis = this.thinkingTime(data)
+      if (millis > 0) setTimeout(() => far.resume(), millis)
+      if (millis > 0) far.pause()
       if (!pair.isSilent) far.write(data)
     })
     far.on("data", (data: Buffer) => {

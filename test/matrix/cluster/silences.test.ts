@@ -7,7 +7,7 @@ import { until } from "../../support/scenario.ts"
 /** Both notice a silence after two seconds, the least that they wait. */
 const [quickNode, quickSubmitter] = [{ lockDuration: 6000, maxAttempts: 1 }, { startTimeout: 6000 }]
 
-onEachStore((test) => {
+onEachStore((test, store) => {
   test("replaces silent connections on both sides, and says so", function* ({
     gates,
     logged,
@@ -65,6 +65,24 @@ onEachStore((test) => {
       message: expect.stringMatching(/127.0.0.1:\d+ has been out of reach.*went silent/)
     })
     yield* within(3000)(executor.close)
+  })
+
+  test("gets through a command that takes longer than the limit on silence", function* (world) {
+    const proxy = yield* world.proxy()
+    yield* world.node({
+      connection: proxy.url,
+      ...quickNode,
+      lockDuration: 7000,
+      maxAttempts: 3,
+      pool: { coreSize: 1 }
+    })
+    proxy.thinkingTime = (request) => (store.isCompletion(request) ? 3500 : 0)
+    const executor = yield* world.submitter({ isBroken: true })
+    // The node has one place, which the first job keeps until the node has heard that its result is stored.
+    yield* executor.run(double(1))
+    yield* until(() => world.logged(/went silent/).length > 0)
+    expect(yield* within(60_000)(Effect.replicateEffect(executor.run(double(2)), 2))).toEqual([4, 4])
+    proxy.thinkingTime = () => 0
   })
 
   test("takes neither a slow download nor a blocked event loop for silence", function* ({ logged, ...world }) {
