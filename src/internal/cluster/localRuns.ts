@@ -47,8 +47,8 @@ const mostJobs = 1024
 const widthOf = (stats: Stats): number => {
   const { concurrency, coreSize, growth, limit, maxSize, poolSize, queueCapacity } = stats
   if (stats.paused || stats.state !== "running") return 0
-  // An adaptive executor raises its limit only while tasks wait.
-  if (growth === "adaptive") return limit * concurrency + (limit < maxSize ? Math.ceil((limit * concurrency) / 4) : 0)
+  // An adaptive executor raises its limit only while tasks wait, and some jobs are always on their way.
+  if (growth === "adaptive") return concurrency * (limit < maxSize ? 2 * limit + 2 : limit)
   const growsAtOnce = growth === "eager" || queueCapacity === 0
   return concurrency * (growsAtOnce ? maxSize : Math.max(coreSize, Math.min(poolSize, maxSize), 1))
 }
