@@ -1,8 +1,9 @@
 import { expect } from "@effect/vitest"
 import { Effect, Exit, Fiber, Layer, Schema } from "effect"
+import { TestClock } from "effect/testing"
 import { Executor, Task, TaskSet, Workers } from "../../src/index.ts"
 import tasks, { double, echo } from "../fixtures/tasks.ts"
-import { forkNow, outcome, outcomes, until } from "../support/scenario.ts"
+import { forkNow, outcome, outcomes, until, untilStats } from "../support/scenario.ts"
 import { onEachStore, within } from "./support/world.ts"
 
 const attempt = Task.make("attempt", { success: Schema.Number, run: () => Task.attempt })
@@ -136,6 +137,17 @@ onEachStore((test, store) => {
     secret = "set"
     yield* other.close
     expect([yield* executor.run(attempt()), (yield* sick.health).status]).toEqual([1, "ready"])
+  })
+
+  test("takes a job from a node whose workers never finish starting", function* ({ node, submitter }) {
+    const stuck = yield* node({
+      set: TaskSet.make(import.meta.url, [attempt], { layer: Layer.effectDiscard(Effect.never) })
+    })
+    const handle = yield* (yield* submitter({ isBroken: true }, {}, healthy)).submit(attempt())
+    yield* untilStats(stuck.executor, { submitted: 1 })
+    yield* Effect.andThen(TestClock.adjust("10 seconds"), stuck.untilStatus("cannotStartTasks"))
+    yield* Effect.andThen(stuck.executor.shutdownNow, node({ set: healthy }))
+    expect(yield* handle.join).toBe(1)
   })
 
   for (const [lack, lacking] of [

@@ -25,6 +25,8 @@ import type { Run, Runs } from "./puller.ts"
 export interface LocalRunsSettings {
   readonly set: TaskSetDefinition
   readonly maxMessageSize: number
+  /** In milliseconds. A job that waits this long for a worker is handed back, as if its node had died. */
+  readonly lockDuration: number
 }
 
 /** How far a task got: the executor would not take it, took it, or entered its body. */
@@ -138,7 +140,8 @@ export class LocalRuns implements Runs {
 
   private run(job: Bull.JobJson, call: Call, { span, timeout }: Stored, state: RunState): Promise<AnyExit> {
     const context = Context.add(this.context, Attempt, Math.max(job.attemptsStarted, 1))
-    const submitted = this.executor.submit(call as never, { timeout, onRejected: RejectionPolicy.wait() })
+    const maxWait = this.settings.lockDuration
+    const submitted = this.executor.submit(call as never, { timeout, maxWait, onRejected: RejectionPolicy.wait() })
     const effect = Effect.uninterruptibleMask((restore) =>
       Effect.flatMap(restore(submitted), (handle) => {
         state.progress = "admitted"
@@ -184,12 +187,21 @@ export class LocalRuns implements Runs {
       return this.passOn(job, describeCause(error))
     }
     // A task may use a pool of its own, even of the same name, and fail with that one's errors.
-    if (error instanceof RejectedError && !hasBegun) return { _tag: "HandBack", hasBegun }
+    if (error instanceof RejectedError && !hasBegun) {
+      const isStuck = error.reason._tag === "Expired" && this.begun === 0 && !stats.paused
+      return isStuck
+        ? this.failToStart("no worker was ready for its task within lockDuration")
+        : { _tag: "HandBack", hasBegun }
+    }
     if (!(error instanceof ExecutionError) || error.pool !== stats.name || Cause.hasDies(cause)) return undefined
     if (error.reason._tag === "Cancelled" && stats.state !== "running") return { _tag: "HandBack", hasBegun }
     if (error.reason._tag !== "WorkerStartFailed" || hasBegun) return failure(error.reason, error.message)
-    this.startFailure = error.message
-    this.link.warn("start", `cannot start tasks, and leaves them to other nodes: ${error.message}`)
+    return this.failToStart(error.message)
+  }
+
+  private failToStart(why: string): Outcome {
+    this.startFailure = why
+    this.link.warn("start", `cannot start tasks, and leaves them to other nodes: ${why}`)
     return this.handBackAndRest(Math.min(Math.max(2 * this.rest.millis, shortestRest), longestRest))
   }
 
