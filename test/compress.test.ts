@@ -71,6 +71,15 @@ describe.runIf(process.platform === "linux")("npm start", () => {
     ).toHaveLength(13)
   })
 
+  it("keeps every file, in order, when they fill several tasks", async () => {
+    const names = Array.from({ length: 300 }, (_, i) => `${i % 7}/file ${i}`).sort()
+    const { from, to } = folderWith(names)
+    expect(await run([main, from, "--out", to])).toContain("Compressed 300 files")
+    const checked = execFileSync("sha256sum", ["-c", join(to, "SHA256SUMS")], { cwd: from, encoding: "utf8" })
+    expect(checked).toBe(names.map((name) => `${name}: OK\n`).join(""))
+    for (const name of names) expect(String(gunzipSync(readFileSync(join(to, `${name}.gz`))))).toBe(name.repeat(1000))
+  })
+
   it("joins the chunks of a large file into one gzip stream", async () => {
     const { from, to } = folderWith([])
     const sizes = [2 ** 22 - 1, 2 ** 22, 2 ** 23 + 1]

@@ -10,7 +10,7 @@ import * as Console from "effect/Console"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import { fileURLToPath } from "node:url"
-import { findFiles, openFolders, writeChecksums } from "./files.ts"
+import { openFolders, writeChecksums } from "./files.ts"
 import { shown } from "./paths.ts"
 import { compressAll, Pool } from "./pool.ts"
 
@@ -26,12 +26,12 @@ const job = Effect.fnUntraced(
   function* ({ dir, out }: { dir: string; out: Option.Option<string> }) {
     const start = performance.now()
     const folders = yield* openFolders(dir, Option.getOrUndefined(out))
-    const { paths, unreadable } = findFiles(folders)
     // The layer closes the pool, also on Ctrl-C, before the staging folder is removed.
-    const [done, failed] = yield* Effect.provide(compressAll(paths, folders), Pool.layer)
+    const results = yield* Effect.provide(compressAll(folders), Pool.layer)
+    const done = results.filter((result) => "sha256" in result)
     yield* writeChecksums(done, folders)
 
-    const failures = [...unreadable, ...failed]
+    const failures = results.filter((result) => "code" in result)
     for (const { code, path } of failures) yield* complain(`failed: ${shown(path)}: ${code}`)
     const before = megabytes(done.map((file) => file.bytesIn))
     const after = megabytes(done.map((file) => file.bytesOut))

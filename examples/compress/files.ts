@@ -3,18 +3,11 @@
  */
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
-import { mkdirSync, mkdtempSync, readdirSync, realpathSync, renameSync, rmSync, writeFileSync } from "node:fs"
+import { mkdirSync, mkdtempSync, readdirSync, realpathSync, renameSync, rmSync, statSync, writeFileSync } from "node:fs"
 import { tmpdir } from "node:os"
 import { join, resolve } from "node:path"
-import type { Folders } from "./gzip.ts"
-import { raw, shown } from "./paths.ts"
-
-export interface Failure {
-  readonly path: string
-  readonly code: string
-}
-
-export const codeOf = (error: unknown): string => (error as NodeJS.ErrnoException).code ?? String(error)
+import type { Compressed, Folders } from "./gzip.ts"
+import { codeOf, type Failure, raw, shown } from "./paths.ts"
 
 const reasons: Record<string, string> = { ENOENT: "no such folder", ENOTDIR: "not a folder", EEXIST: "not a folder" }
 
@@ -76,18 +69,42 @@ export const findFiles = ({ from, to }: Folders): { paths: Array<string>; unread
   return { paths: paths.sort(), unreadable }
 }
 
-interface Checksum {
-  readonly path: string
-  readonly sha256: string
+const sizeOf = (path: string): number => {
+  try {
+    return statSync(raw(path)).size
+  } catch {
+    // The thread that tries to open it will say why.
+    return 0
+  }
+}
+
+/** Groups the files into tasks of about a megabyte, since a small file takes less time to compress than to hand over. */
+export const inBatches = (paths: ReadonlyArray<string>, { from }: Folders): Array<Array<string>> => {
+  const batches: Array<Array<string>> = []
+  let bytes = Infinity
+  for (const path of paths) {
+    // Opening and moving a file costs about as much as compressing 8 kB.
+    const size = sizeOf(`${from}/${path}`) + 8192
+    if (bytes + size > 2 ** 20) {
+      batches.push([])
+      bytes = 0
+    }
+    batches.at(-1)!.push(path)
+    bytes += size
+  }
+  return batches
 }
 
 /** A line for `sha256sum -c`, which marks an escaped name with a backslash and takes `-` for its input. */
-const checksumLine = ({ path, sha256 }: Checksum): string => {
+const checksumLine = ({ path, sha256 }: Compressed): string => {
   const name = path.replaceAll("\\", "\\\\").replaceAll("\n", "\\n").replaceAll("\r", "\\r")
   return `${name === path ? "" : "\\"}${sha256}  ${path === "-" ? "./-" : name}\n`
 }
 
-export const writeChecksums = (files: ReadonlyArray<Checksum>, { staging, to }: Folders): Effect.Effect<void, Error> =>
+export const writeChecksums = (
+  files: ReadonlyArray<Compressed>,
+  { staging, to }: Folders
+): Effect.Effect<void, Error> =>
   attempt("write to", join(to, "SHA256SUMS"), () => {
     const partial = raw(join(staging, "sums"))
     writeFileSync(partial, raw(files.map(checksumLine).join("")))

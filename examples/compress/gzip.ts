@@ -8,7 +8,7 @@ import { closeSync, mkdirSync, openSync, readSync, renameSync, writeFileSync } f
 import { dirname } from "node:path"
 import { threadId } from "node:worker_threads"
 import { constants, crc32, deflateRawSync } from "node:zlib"
-import { raw } from "./paths.ts"
+import { codeOf, type Failure, raw } from "./paths.ts"
 
 export interface Folders {
   readonly from: string
@@ -17,7 +17,8 @@ export interface Folders {
   readonly staging: string
 }
 
-export interface Summary {
+export interface Compressed {
+  readonly path: string
   readonly sha256: string
   readonly bytesIn: number
   readonly bytesOut: number
@@ -54,7 +55,7 @@ const trailer = (crc: number, size: number): Buffer => {
   return bytes
 }
 
-const gzip = (input: number, output: number): Summary => {
+const gzip = (input: number, output: number): Omit<Compressed, "path"> => {
   const hash = createHash("sha256")
   let [crc, bytesIn, bytesOut] = [0, 0, 0]
   for (let isLast = false; !isLast;) {
@@ -86,12 +87,23 @@ const withFile = <A>(path: string, flags: "r" | "w", use: (descriptor: number) =
 let lastFolder: string | undefined
 
 /** Writes `to/path.gz` from `from/path`. */
-export const compress = (path: string, { from, staging, to }: Folders): Summary => {
+const compress = (path: string, { from, staging, to }: Folders): Compressed => {
   const [source, partial, target] = [`${from}/${path}`, `${staging}/${threadId}`, `${to}/${path}.gz`]
   const summary = withFile(source, "r", (input) => withFile(partial, "w", (output) => gzip(input, output)))
   const folder = dirname(target)
   if (folder !== lastFolder) mkdirSync(raw(folder), { recursive: true })
   lastFolder = folder
   renameSync(raw(partial), raw(target))
-  return summary
+  return { path, ...summary }
 }
+
+/** A file that fails does not stop the others. */
+export const compressEach = (paths: ReadonlyArray<string>, folders: Folders): Array<Compressed | Failure> =>
+  paths.map((path) => {
+    try {
+      return compress(path, folders)
+    } catch (error) {
+      if (isCancelled()) throw error
+      return { path, code: codeOf(error) }
+    }
+  })

@@ -6,3 +6,11 @@ export const shown = (path: string): string =>
   raw(path)
     .toString()
     .replace(/[\p{Cc}\p{Cf}]/gu, (character) => `\\u{${character.codePointAt(0)!.toString(16)}}`)
+
+/** Why a path could not be read or written. */
+export interface Failure {
+  readonly path: string
+  readonly code: string
+}
+
+export const codeOf = (error: unknown): string => (error as NodeJS.ErrnoException).code ?? String(error)

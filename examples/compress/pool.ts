@@ -6,8 +6,9 @@ import * as TaskSet from "effect-executor/TaskSet"
 import * as Workers from "effect-executor/Workers"
 import * as WorkQueue from "effect-executor/WorkQueue"
 import * as Effect from "effect/Effect"
-import { codeOf, type Failure } from "./files.ts"
-import type { Folders, Summary } from "./gzip.ts"
+import { findFiles, inBatches } from "./files.ts"
+import type { Compressed, Folders } from "./gzip.ts"
+import type { Failure } from "./paths.ts"
 import { showProgress } from "./progress.ts"
 
 const gzip = TaskSet.fromModule<typeof import("./gzip.ts")>(new URL("./gzip.ts", import.meta.url))
@@ -15,25 +16,27 @@ const gzip = TaskSet.fromModule<typeof import("./gzip.ts")>(new URL("./gzip.ts",
 /** A thread for each core. When the queue is full, submitters wait. */
 export class Pool extends Executor.Service<Pool>()("compress", {
   workers: Workers.threads(gzip),
-  queue: WorkQueue.bounded(64),
-  prestart: true
+  queue: WorkQueue.bounded(64)
 }) {}
 
-export interface Compressed extends Summary {
-  readonly path: string
-}
-
-/** Interrupting this cancels the tasks. A file that fails does not stop the others. */
-export const compressAll = Effect.fnUntraced(function* (paths: ReadonlyArray<string>, folders: Folders) {
+/** Gives what became of each file. Interrupting this cancels the tasks. */
+export const compressAll = Effect.fnUntraced(function* (folders: Folders) {
   const pool = yield* Pool
-  yield* showProgress(paths.length, pool.stats)
+  // The threads boot while the folder is read.
+  yield* pool.prestartAll
+  const { paths, unreadable } = findFiles(folders)
+  const progress = { done: 0, total: paths.length }
+  yield* showProgress(progress, pool.stats)
 
-  const compress = (path: string): Effect.Effect<Compressed, Failure> =>
-    pool.run(gzip.tasks.compress(path, folders)).pipe(
-      Effect.mapBoth({
-        onSuccess: (summary) => ({ path, ...summary }),
-        onFailure: (error) => ({ path, code: error._tag === "UnknownError" ? codeOf(error.cause) : error.reason._tag })
-      })
+  const compress = (batch: ReadonlyArray<string>): Effect.Effect<Array<Compressed | Failure>> =>
+    pool.run(gzip.tasks.compressEach(batch, folders)).pipe(
+      // The task as a whole has failed, as when its thread dies.
+      Effect.catch((error) => {
+        const code = error._tag === "UnknownError" ? error._tag : error.reason._tag
+        return Effect.succeed(batch.map((path) => ({ path, code })))
+      }),
+      Effect.tap(() => Effect.sync(() => (progress.done += batch.length)))
     )
-  return yield* Effect.partition(paths, compress, { concurrency: 128 })
+  const results = yield* Effect.forEach(inBatches(paths, folders), compress, { concurrency: 128 })
+  return [...unreadable, ...results.flat()]
 }, Effect.scoped)

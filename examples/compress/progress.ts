@@ -5,10 +5,15 @@ import type * as Scope from "effect/Scope"
 
 const { stdout } = process
 
-const draw = (total: number, { active, completed, poolSize, queued }: Executor.Stats): unknown => {
-  const figures = `${completed}/${total} files, ${active} of ${poolSize} threads busy, ${queued} queued`
+interface Progress {
+  readonly done: number
+  readonly total: number
+}
+
+const draw = ({ done, total }: Progress, { active, poolSize, queued }: Executor.Stats): unknown => {
+  const figures = `${done}/${total} files, ${active} of ${poolSize} threads busy, ${queued} queued`
   if (!stdout.isTTY) return stdout.write(`${figures}\n`)
-  const bar = "█".repeat(Math.round((24 * completed) / Math.max(total, 1))).padEnd(24, "░")
+  const bar = "█".repeat(Math.round((24 * done) / Math.max(total, 1))).padEnd(24, "░")
   return stdout.write(`\r${`${bar} ${figures}`.slice(0, (stdout.columns || 80) - 1)}\x1b[K`)
 }
 
@@ -16,11 +21,11 @@ const erase = (): unknown => stdout.isTTY && stdout.write("\r\x1b[K")
 
 /** Until the scope closes, a terminal gets a live bar, and anything else a plain line now and then. */
 export const showProgress = (
-  total: number,
+  progress: Progress,
   stats: Effect.Effect<Executor.Stats>
 ): Effect.Effect<unknown, never, Scope.Scope> =>
   stats.pipe(
-    Effect.map((snapshot) => draw(total, snapshot)),
+    Effect.map((snapshot) => draw(progress, snapshot)),
     Effect.repeat(Schedule.spaced(stdout.isTTY ? 80 : 1000)),
     Effect.ensuring(Effect.sync(erase)),
     Effect.forkScoped({ startImmediately: true })
