@@ -1,44 +1,14 @@
 import { describe, expect } from "@effect/vitest"
 import { Effect, Fiber, Option } from "effect"
-import { randomUUID } from "node:crypto"
-import { statSync, writeFileSync } from "node:fs"
-import { join } from "node:path"
 import { RejectionPolicy, WorkQueue } from "../src/index.ts"
 import { double, mark, whoAmI } from "./fixtures/tasks.ts"
+import { holdUntil, lineUp as lineUpOn, newMarks, release, runsOf, warm } from "./support/marks.ts"
 import { outcome, outcomes, scenario, remote, until } from "./support/scenario.ts"
 
-const warm = (executor) =>
-  Effect.forEach(Array.from({ length: 3000 }), () => executor.run(double(1), { onRejected: RejectionPolicy.wait() }), {
-    concurrency: 8
-  })
-
-const newMarks = ({ directory }) => join(directory, randomUUID())
-const runsOf = (marks, index) => statSync(`${marks} ${index}`, { throwIfNoEntry: false })?.size ?? 0
-
-/** Holds this thread, so that nothing can be sent to a worker, until the task has run or the time is up. */
-const holdUntil = (marks, index, millis = 30_000) => {
-  for (const end = performance.now() + millis; runsOf(marks, index) === 0 && performance.now() < end;);
-  return runsOf(marks, index)
-}
-
-const release = (marks) => Effect.sync(() => writeFileSync(`${marks} open`, ""))
-
-/**
- * Gives a warm one-worker pool a task that blocks, with tasks 2 to 5 behind it, and returns in the turn
- * after they were offered: well before the offers count as stalled.
- */
+/** Lines five tasks up on a pool of its own, whose queue they fill. */
 const lineUp = Effect.fnUntraced(function* (world, options = {}, workerOptions = {}, then = {}) {
   const executor = yield* world.pool({ queue: WorkQueue.dropping(5), ...options }, workerOptions)
-  yield* warm(executor)
-  const marks = newMarks(world)
-  const lead = yield* executor.submit(double(1))
-  const handles = yield* Effect.forEach([1, 2, 3, 4, 5], (index) =>
-    executor.submit(mark({ marks, index, then: { 1: "block", ...then }[index] }))
-  )
-  yield* lead.join
-  yield* Effect.promise(() => Promise.resolve())
-  holdUntil(marks, 1)
-  return { executor, marks, handles, runs: () => [1, 2, 3, 4, 5].map((index) => runsOf(marks, index)) }
+  return { executor, ...(yield* lineUpOn(world, executor, undefined, then)) }
 })
 
 /**
