@@ -22,11 +22,25 @@ export const here = (): Error => {
 }
 
 /** The frames below the module loader, which differ by who imported the module. */
-const framesOf = ({ stack = "" }: Error): string =>
-  stack.split(/\n(?=.*(?:[( ]node:|[( ]ext:|at async |async\*|__webpack_require__))/, 1)[0]
+const framesOf = ({ stack }: Error): string =>
+  String(stack).split(/\n(?=.*(?:[( ]node:|[( ]ext:|at async |async\*|__webpack_require__))/, 1)[0]
 
-/** A copy of a module may lie in another file. */
-const positionsOf = ({ madeAt }: Definition): string => String(madeAt && framesOf(madeAt).match(/:\d+:\d+\)?$/gm))
+/**
+ * Whether two tasks were written alike and in the same place, as those of a copied module are. The copy may have
+ * another name, unless `run` is a wrapper, such as `Effect.fn` gives, whose text says nothing of the task.
+ */
+const looksAlike = (a: Definition, b: Definition): boolean => {
+  const text = String(a.run)
+  const place = /\.apply\(this,|\[native code\]/.test(text) ? /[^/\\(]*:\d+:\d+\)?$/gm : /:\d+:\d+\)?$/gm
+  const placesOf = ({ madeAt }: Definition): string =>
+    String(
+      madeAt &&
+        framesOf(madeAt)
+          .replace(/\?[^:\n]*/g, "")
+          .match(place)
+    )
+  return text === String(b.run) && placesOf(a) === placesOf(b)
+}
 
 interface Site {
   readonly stack: string
@@ -70,9 +84,7 @@ export const identify = (contents: SetContents): TaskSetDefinition => {
 /** Whether `task` is the set's own task of that name, or the same task from another copy of its module. */
 export const isTaskOf = (set: TaskSetDefinition, own: Definition, task: Definition): boolean => {
   if (own.module !== undefined || task.module !== undefined) return own.module === task.module
-  const isCopy =
-    task.lineages?.has(lineageOf(set)) ||
-    (String(task.run) === String(own.run) && positionsOf(task) === positionsOf(own))
+  const isCopy = task.lineages?.has(lineageOf(set)) || looksAlike(task, own)
   return isCopy && fingerprintOf(task) === fingerprintOf(own)
 }
 

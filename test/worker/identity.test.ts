@@ -5,6 +5,7 @@ import { createRequire } from "node:module"
 import { join } from "node:path"
 import { inspect } from "node:util"
 import { Task, TaskSet } from "../../src/index.ts"
+import { refuseClosures, taskSetOf } from "../../src/internal/fibers/thisThread.ts"
 import { root, run, scratch } from "../support/programs.ts"
 import { defectOf, remote, threads } from "../support/scenario.ts"
 import { own } from "./fixtures/moreSets.ts"
@@ -105,6 +106,25 @@ describe("a call", () => {
     const pool = yield* agreeing(kind)
     expect(yield* pool.run(copy.yes())).toBe("yes")
     expect((yield* defectOf(pool.run(copy.no()))).message).toContain("is not the task of that name")
+  })
+
+  it("is known for a copy's by where it is written, and not by a wrapper's text", () => {
+    const load = (folder, name, run) => {
+      mkdirSync(join(directory, folder), { recursive: true })
+      writeFileSync(join(directory, folder, name), `module.exports = (Task, Effect) => Task.make("a", { run: ${run} })`)
+      return createRequire(import.meta.url)(join(directory, folder, name))(Task, Effect)
+    }
+    const isTaken = (run, [folder, name, otherRun = run]) => {
+      const [own, other] = [
+        [`own ${run.length}`, "tasks.cjs", run],
+        [folder, name, otherRun]
+      ].map((file) => load(...file))
+      return refuseClosures(taskSetOf(TaskSet.make(import.meta.url, [own])), "threads")(other(), false) === undefined
+    }
+    const [bare, wrapped] = ["() => Effect.void", "Effect.fnUntraced(function* () {})"]
+    expect([isTaken(bare, ["1", "copy.cjs"]), isTaken(wrapped, ["2", "tasks.cjs"])]).toEqual([true, true])
+    expect(isTaken(bare, ["3", "tasks.cjs", "() => Effect.never"])).toBe(false)
+    expect(isTaken(wrapped, ["4", "other.cjs", "Effect.fnUntraced(function* () { yield* Effect.never })"])).toBe(false)
   })
 
   it("prints as its name, without its payload", () => {
