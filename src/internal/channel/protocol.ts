@@ -62,9 +62,6 @@ export const TaskFlag = {
   Pinned: 16
 } as const
 
-/** How many elements a streaming task may send ahead of what has been read. */
-export const elementsAhead = 16
-
 /** Tells a task set from the others that its module makes. `identity.ts` explains it. */
 export interface SetIdentity {
   readonly url: string
@@ -81,6 +78,8 @@ export interface Setup {
   /** The pool's own, for what the layer does. */
   readonly origin: Origin
   readonly concurrency: number
+  /** How many elements a streaming task may send ahead of what has been read. */
+  readonly streamWindow: number
   readonly maxMessageSize: number
   readonly maxTasks: number
   readonly maxMemory: number

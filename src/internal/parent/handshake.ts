@@ -8,7 +8,7 @@ import { Codec } from "../codec/codec.ts"
 import type { Writer } from "../codec/writer.ts"
 import { identityOf } from "../identity.ts"
 import { originOf } from "../origin.ts"
-import type { Host, Runner, Supervisor } from "../pool/backend.ts"
+import { type Host, type Runner, streamWindow, type Supervisor } from "../pool/backend.ts"
 import type { Child } from "./child.ts"
 import { Connection } from "./connection.ts"
 import { Replay } from "./replay.ts"
@@ -54,8 +54,8 @@ export const shakeHands = (handshake: Handshake): Pick<Connection, "hasRunOthers
     },
     onDrained: () => connection.onDrained()
   })
-  const worker = supervisor.info
-  const setup: Setup = { worker, set: identityOf(set), origin, concurrency, maxMemory, maxMessageSize, maxTasks }
+  const limits = { concurrency, streamWindow, maxMemory, maxMessageSize, maxTasks }
+  const setup: Setup = { worker: supervisor.info, set: identityOf(set), origin, ...limits }
   writeData(link.writer.begin(ToWorker.Setup).value(setup), settings)
   post(link, true)
   return connection

@@ -18,8 +18,8 @@ const timeSlice = 1
 export class Loop implements RunOwner {
   readonly claims: Claims
   readonly outbox: Outbox
+  readonly setup: Setup
   private readonly endpoint: Endpoint
-  private readonly setup: Setup
   private readonly handlerFor: (name: string) => Handler
   private readonly handlers: Array<Handler> = []
   /** Tasks that have been received and not claimed. They are taken from `next`, which is in reverse order. */

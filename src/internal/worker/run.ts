@@ -2,7 +2,7 @@
  * One run of a task in a worker, and what the loop asks of whatever runs it.
  */
 import type { Claims } from "../channel/claims.ts"
-import { elementsAhead, type Origin, type SpanRef, TaskFlag } from "../channel/protocol.ts"
+import { type Origin, type Setup, type SpanRef, TaskFlag } from "../channel/protocol.ts"
 import { type Encoder, type Ending, Uncodable } from "../codec/ending.ts"
 import type { Reader } from "../codec/reader.ts"
 import type { CurrentTask } from "../currentTask.ts"
@@ -20,6 +20,7 @@ export interface Handler {
 export interface RunOwner {
   readonly claims: Claims
   readonly outbox: Outbox
+  readonly setup: Setup
   finish(run: Run, ending: Ending, context: unknown): void
 }
 
@@ -95,7 +96,7 @@ export class Run implements CurrentTask {
   }
 
   get hasRoom(): boolean {
-    return this.unread < elementsAhead
+    return this.unread < this.owner.setup.streamWindow
   }
 
   /** Sends an element of the task's stream, or gives the reason why it cannot be sent. */
