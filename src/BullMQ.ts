@@ -136,12 +136,13 @@ export const workers = <Names extends string, Data>(
  * @example
  * ```ts
  * import { Effect } from "effect"
- * import { Executor } from "effect-executor"
+ * import { Executor, type Task } from "effect-executor"
  * import * as BullMQ from "effect-executor/BullMQ"
- * import { sendInvoice } from "./tasks.ts"
+ *
+ * declare const sendInvoice: (order: number) => Task.Call<void, never>
  *
  * const checkOut = Effect.gen(function* () {
- *   yield* BullMQ.handOff(yield* Executor.Executor, sendInvoice({ order: 17 }))
+ *   yield* BullMQ.handOff(yield* Executor.Executor, sendInvoice(17))
  * })
  * ```
  */
