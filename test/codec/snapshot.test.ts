@@ -89,6 +89,7 @@ describe("a snapshot", () => {
     deep: () => nested(100_000),
     "a deep chain of causes": () => nested(3000, (cause) => new Error("x".repeat(999), { cause })),
     "doubling at each level": () => nested(100, (inner) => [inner, inner]),
+    "errors within errors": () => nested(100, (cause) => Object.assign(new Error(), { name: cause, cause })),
     "without end": endless,
     cyclic: () => cyclic,
     long: () => Array(100).fill("é".repeat(5_000_000)),

@@ -1,8 +1,11 @@
 import { LocalTag, Tag } from "./format.ts"
 import { type Encoding, Text } from "./text.ts"
 
-/** Short strings are cut from one that is decoded ahead, and which a kept string may so keep alive. */
-const windowSize = 1024
+/**
+ * Short strings are cut from one that is decoded ahead. A string that is kept keeps that one alive, so it starts
+ * at nothing and grows with the value, up to this size.
+ */
+const mostAhead = 1024
 
 export const damaged = (how: string): TypeError => new TypeError(`the message is damaged: ${how}`)
 
@@ -15,6 +18,7 @@ export class Input {
   private readonly end: number
   private window = ""
   private windowStart = 0
+  private ahead = 0
 
   constructor(bytes: Uint8Array, attachments: ReadonlyArray<unknown> = []) {
     this.bytes = Text.adopt(bytes)
@@ -72,6 +76,7 @@ export class Input {
   /** The bytes may be reused for another frame after each value. */
   protected forgetText(): void {
     this.window = ""
+    this.ahead = 0
   }
 
   private text(encoding: Encoding): string {
@@ -84,7 +89,8 @@ export class Input {
     const offset = at - this.windowStart
     if (offset >= 0 && offset + size <= this.window.length) return this.window.slice(offset, offset + size)
     this.windowStart = at
-    this.window = Text.readAscii(this.bytes, at, Math.min(at + windowSize, this.end))
+    this.window = Text.readAscii(this.bytes, at, Math.min(at + size + this.ahead, this.end))
+    this.ahead = Math.min(4 * this.ahead + 64, mostAhead)
     return this.window.slice(0, size)
   }
 }

@@ -14,6 +14,8 @@ const entrySize = 16
 const deepest = 32
 /** What is left of a string even when the rest has used everything up, so that an error keeps its name. */
 const shortestText = 200
+/** How far the name, message, stack and cause of errors may go beyond the size. */
+const overdraft = 16 * 1024
 const hugeInteger = 2n ** 4096n
 
 const redactable = Symbol.for("~effect/Redactable")
@@ -30,7 +32,8 @@ const methodOf = (value: object, key: PropertyKey): Method | undefined => {
 /** A `toString` that someone wrote, and that Effect's text loggers would print in place of the fields. */
 const ownToString = (value: object): Method | undefined => {
   const method = methodOf(value, "toString")
-  return method && !/\[native code\]\s*\}$/.test(Function.prototype.toString.call(method)) ? method : undefined
+  if (method === undefined || method === Object.prototype.toString) return undefined
+  return /\[native code\]\s*\}$/.test(Function.prototype.toString.call(method)) ? undefined : method
 }
 
 class Snapshot {
@@ -72,6 +75,7 @@ class Snapshot {
   private guarded(value: object): unknown {
     if (this.ancestors.includes(value)) return "[Circular]"
     if (this.ancestors.length >= deepest) return "[Too deep]"
+    if (this.left < -overdraft) return "…"
     this.ancestors.push(value)
     try {
       return this.object(value)
