@@ -14,7 +14,8 @@ const variants = () => [
   ...[Struct({ a: String, b: optionalKey(String) }), Struct({ a: String, b: Number }), Struct({ a: String })],
   ...[Literal(1), Literal("1"), Literal(1n), Union([String, Number]), Union([Number, String])],
   ...[Union([String, Number], { mode: "oneOf" }), Array(String), Schema.Tuple([String]), Schema.Record(String, String)],
-  ...[Number, Schema.Int, Schema.FiniteFromString, ...[1, 2].map((n) => Number.check(Schema.isGreaterThan(n)))],
+  ...[Number, Schema.Int, Schema.FiniteFromString, Number.check(Schema.isGreaterThan(1))],
+  ...[true, false].map((takesNull) => Schema.NullOr(Schema.declare(() => takesNull))),
   ...[Schema.Date, Schema.URL, Schema.Option(String), Schema.Option(Number)],
   ...[String, Number].flatMap((leaf) => [chain(50, leaf), tree(leaf), Schema.Class("A")({ leaf })])
 ]
@@ -29,8 +30,9 @@ describe("a fingerprint", () => {
     expect(new Set(tasks.map(fingerprintOf)).size).toBe(4)
   })
 
-  it("ignores descriptions, and which nodes are shared", () => {
-    const point = () => Struct({ x: Number })
+  it("ignores descriptions, the arguments of filters, and which nodes are shared", () => {
+    let now = 0
+    const point = () => Struct({ x: Number.check(Schema.isLessThan(now++)) })
     const shared = point().annotate({ description: "a point" })
     expect(fingerprintOfSchema(Struct({ a: shared, b: shared }))).toBe(
       fingerprintOfSchema(Struct({ a: point(), b: point() }))

@@ -30,6 +30,10 @@ const labelled = "~Redacted"
 /** A `Schema.suspend` may make a new Schema each time, without end. */
 const mostNodes = 10_000
 
+/** Effect's own filters and declarations say which they are. */
+export const representationId = ({ annotations }: SchemaAST.AST | SchemaAST.Check<never>): unknown =>
+  (annotations?.representation as { readonly id?: unknown } | undefined)?.id
+
 const linkOf = (ast: SchemaAST.Declaration): SchemaAST.Link | undefined => {
   const toLink = ast.annotations?.toCodec ?? ast.annotations?.toCodecJson
   return Predicate.isFunction(toLink) ? toLink(ast.typeParameters.map(schemaOf)) : undefined
@@ -105,7 +109,7 @@ const discover = (schema: AnySchema): Map<string, Declared> => {
       if (!Equal.isEqual(value) || Equal.equals(decode(parts), value)) return parts
       throw new TypeError(`the Schema of this ${base} would change it on the way`)
     }
-    const id = (ast.annotations?.representation as { readonly id?: unknown } | undefined)?.id
+    const id = representationId(ast)
     const isForJson = ast.annotations?.toCodec === undefined
     const exact = id === Id.BigDecimal ? withScale : isForJson ? encodeExactly : encode
     found.set(name, { name, id, accepts: Schema.is(schemaOf(ast)), encode: exact, decode })

@@ -5,6 +5,8 @@
  * nodes happen to be shared. It cannot see inside a custom filter or a transformation.
  */
 import * as SchemaAST from "effect/SchemaAST"
+import { isSeparable } from "./compiled/union.ts"
+import { isClass, representationId } from "./declarations.ts"
 import type { AnySchema } from "./parse.ts"
 
 /** A `Schema.suspend` may make a new Schema each time, without end. */
@@ -25,14 +27,12 @@ const digest = (parts: unknown): string => {
   return [first, second].map((word) => (word >>> 0).toString(16).padStart(8, "0")).join("")
 }
 
-/** Effect's own filters and declarations say what they are, as JSON. */
-const representationOf = ({ annotations }: SchemaAST.AST | SchemaAST.Check<never>): unknown => {
-  const { id, payload } = (annotations?.representation ?? {}) as { id?: string; payload?: unknown }
-  return [id, payload]
-}
-
+/**
+ * Not a filter's arguments, which may be worked out as the module loads, from the time for instance. Each side runs
+ * its own filters.
+ */
 const describeCheck = (check: SchemaAST.Check<never>): unknown =>
-  check._tag === "FilterGroup" ? check.checks.map(describeCheck) : representationOf(check)
+  check._tag === "FilterGroup" ? check.checks.map(describeCheck) : representationId(check)
 
 const bodyOf = (ast: SchemaAST.Suspend): SchemaAST.AST => {
   try {
@@ -46,7 +46,7 @@ const bodyOf = (ast: SchemaAST.Suspend): SchemaAST.AST => {
 const describeBody = (ast: SchemaAST.AST, child: (ast: SchemaAST.AST) => string): unknown => {
   switch (ast._tag) {
     case "Declaration":
-      return [representationOf(ast), ast.typeParameters.map(child)]
+      return [representationId(ast), isClass(ast), ast.typeParameters.map(child)]
     case "Literal":
       return ast.literal
     case "UniqueSymbol":
@@ -63,7 +63,7 @@ const describeBody = (ast: SchemaAST.AST, child: (ast: SchemaAST.AST) => string)
         ast.indexSignatures.map(({ parameter, type }) => [child(parameter), child(type)])
       ]
     case "Union":
-      return [ast.options?.mode ?? "anyOf", ast.types.map(child)]
+      return [ast.options?.mode ?? "anyOf", isSeparable(ast), ast.types.map(child)]
     default:
       return undefined
   }

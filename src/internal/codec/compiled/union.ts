@@ -73,6 +73,7 @@ const areApart = (a: Outline, b: Outline, side: "decoded" | "encoded"): boolean 
 
 /** The outlines of the decoded values, or nothing if two members may overlap. */
 const separate = (members: ReadonlyArray<SchemaAST.AST>): Array<Outline> | undefined => {
+  if (members.length > 256) return undefined
   try {
     const [decoded, encoded] = (["decoded", "encoded"] as const).map((side) => {
       const all = members.flatMap((member, index) => outlinesOf(member, index, side))
@@ -83,6 +84,9 @@ const separate = (members: ReadonlyArray<SchemaAST.AST>): Array<Outline> | undef
     return undefined
   }
 }
+
+/** It decides how a Union is written, and may rest on a custom declaration, so two sides must compare it. */
+export const isSeparable = ({ types }: SchemaAST.Union): boolean => separate(types) !== undefined
 
 const mayHold = ({ tags, type }: Outline, value: unknown): boolean => {
   if (type !== undefined && type !== typeOf(value)) return false
@@ -113,7 +117,7 @@ export const union = (
   members: ReadonlyArray<SchemaAST.AST>,
   compile: (ast: SchemaAST.AST) => Form
 ): Form | undefined => {
-  const outlines = members.length <= 256 ? separate(members) : undefined
+  const outlines = separate(members)
   if (outlines === undefined) return undefined
   const choose = chooser(outlines)
   const forms = members.map(compile)
