@@ -28,19 +28,28 @@ const outcome = (codec, value) => {
   }
 }
 
-/** Throws unless a `Codec` agrees with Schema on every value. Counts the outcomes, so that none can go untried. */
+/** Throws unless a `Codec` agrees with Schema on each value. Counts the outcomes, so that none can go untried. */
+export const compareOn = (schema, values, label, counts = { arrived: 0, unread: 0, unwritten: 0, compiled: 0 }) => {
+  const codecs = [new Codec(schema), reference(schema)]
+  for (const value of values) {
+    const [{ writer, ...actual }, { writer: _, ...expected }] = codecs.map((codec) => outcome(codec, value))
+    deepStrictEqual({ label, ...actual }, { label, ...expected })
+    counts[actual.step]++
+    if (writer?.bytes[1] === LocalTag.Compiled) counts.compiled++
+  }
+  return counts
+}
+
 export const compareWithSchema = (firstSeed: number, count: number) => {
-  const counts = { arrived: 0, unread: 0, unwritten: 0, compiled: 0 }
+  let counts
   for (let seed = firstSeed; seed < firstSeed + count; seed++) {
     const { make, schema } = schemaFrom(seed)
-    const codecs = [new Codec(schema), reference(schema)]
-    for (let i = 0; i < 12; i++) {
-      const value = make()
-      const [{ writer, ...actual }, { writer: _, ...expected }] = codecs.map((codec) => outcome(codec, value))
-      deepStrictEqual({ seed, ...actual }, { seed, ...expected })
-      counts[actual.step]++
-      if (writer?.bytes[1] === LocalTag.Compiled) counts.compiled++
-    }
+    counts = compareOn(
+      schema,
+      Array.from({ length: 12 }, () => make()),
+      seed,
+      counts
+    )
   }
   return counts
 }

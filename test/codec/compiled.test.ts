@@ -1,9 +1,9 @@
 import { describe, expect, it } from "@effect/vitest"
-import { Schema } from "effect"
+import { Effect, Schema } from "effect"
 import { deepStrictEqual } from "node:assert"
 import { execFileSync } from "node:child_process"
 import { Codec } from "../../src/internal/codec/codec.ts"
-import { compareWithSchema } from "./agreement.ts"
+import { compareOn, compareWithSchema } from "./agreement.ts"
 import { cross, nested, written } from "./support.ts"
 
 const expectAllTried = (counts, least) => {
@@ -17,6 +17,25 @@ describe("a compiled Schema", () => {
     const program = `import(process.argv[1]).then((tests) => console.log(JSON.stringify(tests.compareWithSchema(500, 200))))`
     const flags = ["--disallow-code-generation-from-strings", "--eval", program, import.meta.resolve("./agreement.ts")]
     expectAllTried(JSON.parse(execFileSync(process.execPath, flags, { encoding: "utf8" })), 30)
+  })
+
+  const { Literal, Number, optionalKey, String, Struct, Union } = Schema
+  const corners = {
+    "members that overlap only when encoded": [Union([Schema.FiniteFromString, String]), "1"],
+    "members that overlap once keys are dropped": [
+      Union([Struct({ a: optionalKey(Number) }), Struct({ b: Number })]),
+      { a: "", b: 1 }
+    ],
+    "Void in a Union": [Union([Schema.Void]), 1],
+    "a literal 0 given -0": [Struct({ a: Literal(0) }), { a: -0 }],
+    "a field that encoding omits": [
+      Struct({ a: Number.pipe(Schema.withDecodingDefaultKey(Effect.succeed(1), { encodingStrategy: "omit" })) }),
+      { a: 2 }
+    ]
+  }
+  it.each(Object.keys(corners))("agrees with Schema on %s", (name) => {
+    const [schema, value] = corners[name]
+    compareOn(schema, [value], name)
   })
 
   it("sends no keys between threads and processes, and all of them to a store", () => {

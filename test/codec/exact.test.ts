@@ -260,6 +260,26 @@ describe("a frame", () => {
     ])
   })
 
+  it("copies a transferable buffer where it may not move it", () => {
+    const [writer, bytes] = [new Writer("threads").begin(0), Uint8Array.of(1)]
+    const codec = new Codec(Schema.Struct({ bytes: Transferable.Uint8Array }))
+    codec.write(writer, { bytes }, false)
+    deepStrictEqual([codec.read(readerOf(writer)), bytes.length], [{ bytes: Uint8Array.of(1) }, 1])
+  })
+
+  it("can be read from the same bytes as the last", () => {
+    const reader = readerOf(written("old"))
+    expect(reader.value()).toBe("old")
+    reader.bytes.set(readerOf(written("new")).bytes)
+    reader.position = 0
+    expect(reader.value()).toBe("new")
+  })
+
+  it("keeps its whole limit for values, whatever snapshots it holds", () => {
+    const writer = new Writer("threads").begin(0, 100).snapshot("x".repeat(1000)).value("y".repeat(80))
+    expect(() => writer.value("z".repeat(80))).toThrow("maxMessageSize")
+  })
+
   it("is refused if reading its value overwrote it", () => {
     for (const codec of [schemaless, new Codec(Schema.Struct({ a: Schema.Number }))]) {
       const writer = new Writer("threads").begin(0)
