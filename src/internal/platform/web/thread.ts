@@ -22,10 +22,12 @@ interface LastWords {
 
 /**
  * A Web Worker outlives an uncaught error, and tells nobody when it closes. This one ends as a thread of Node
- * does, and says so behind its last frame. It is constant: whatever the user chose reaches it as data.
+ * does, and says so behind its last frame. Its `location` is the module's, against which bundlers resolve assets.
+ * It is constant: whatever the user chose reaches it as data.
  */
 const script = `${crashScript}
   const { boot, port } = await new Promise((resolve) => addEventListener("message", ({ data }) => resolve(data), { once: true }))
+  Object.defineProperty(globalThis, "location", { value: new URL(boot.url), configurable: true })
   const closeNow = close
   const end = (crash) => {
     if (!port.hasEnded) port.port.postMessage({ crash, claimed: port.claimed })
