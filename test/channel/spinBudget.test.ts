@@ -19,7 +19,7 @@ describe("spinning", () => {
     const [budget, start] = [new SpinBudget(), performance.now()]
     const wasted = Array.from({ length: 10_000 }, () => spins(budget, false)).filter(Boolean).length * spinMillis
     expect(wasted).toBeLessThan(2 + 0.03 * (performance.now() - start))
-    await sleep(10)
+    await sleep(70)
     expect(spins(budget, true)).toBe(true)
   })
 })

@@ -15,16 +15,19 @@ export class SpinBudget {
   private saved = mostSaved
   private savedAt = 0
 
-  /** Spins until `hasArrived`, if it may. */
-  spin(hasArrived: () => boolean): void {
+  allowsSpin(): boolean {
     const now = clock.now()
     this.saved = Math.min(this.saved + (now - this.savedAt) * wastedShare, mostSaved)
     this.savedAt = now
-    if (this.saved < spinMillis) return
-    while (!hasArrived()) {
-      if (clock.now() < now + spinMillis) continue
-      this.saved -= spinMillis
-      return
-    }
+    return this.saved >= spinMillis
+  }
+
+  /** Spins until `hasArrived`, if it may. */
+  spin(hasArrived: () => boolean): void {
+    if (!this.allowsSpin()) return
+    let spent = 0
+    while (spent < spinMillis && !hasArrived()) spent = clock.now() - this.savedAt
+    // A spin that overran was put off its core, which others need: that rules spinning out for longer.
+    if (spent >= spinMillis) this.saved = Math.max(this.saved - spent, -mostSaved)
   }
 }

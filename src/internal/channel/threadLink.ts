@@ -84,7 +84,7 @@ export class ThreadLink implements Link {
   }
 
   expectAnswer(): void {
-    if (this.isExpecting) return
+    if (this.isExpecting || !this.budget.allowsSpin()) return
     this.isExpecting = true
     Atomics.store(this.incoming.header, ReaderState, Awake)
     if (!this.isLooking) nextTurn(this.lookForAnswers)
