@@ -121,7 +121,11 @@ describe("the plugin leaves alone", () => {
     `const a = b, b = a\na.make(import.meta.url)`,
     `${imported}this is not JavaScript`
   ])("%j", async (source) => {
-    expect(await transform(source)).toEqual({ code: undefined, targets: [], warnings: [] })
+    expect(await transform(`${source}\nexport const some = 1`)).toEqual({ code: undefined, targets: [], warnings: [] })
+  })
+
+  it("a set that no worker can reach, as in a main program", async () => {
+    expect((await transform(`${imported}const tasks = TaskSet.make(import.meta.url, [])`)).code).toBeUndefined()
   })
 
   it("a module that it has already been through", async () => {

@@ -50,6 +50,8 @@ export const findSites = async (
     if (name === undefined) continue
 
     const isPlain = name === "fromModule"
+    // No worker can reach this set. Most likely it is the main program's, which an entry would run again.
+    if (location === self && !module.mayExport) continue
     const replaced = replaceable(module, argument, scope)
     const target = location === self ? file : location && (await resolve(location, file))
     if (target && replaced) {

@@ -35,6 +35,8 @@ export interface Module {
   readonly program: Program
   readonly scope: Scope
   readonly isEsm: boolean
+  /** Always true of CommonJS, where only running the module would tell. */
+  readonly mayExport: boolean
   readonly calls: ReadonlyArray<Scoped<CallExpression>>
   /** How often a binding is named, its declaration and its export included. */
   mentionsOf(name: string, binding: Binding): number
@@ -173,6 +175,7 @@ export const parse = (code: string, file: string): Module | undefined => {
     program,
     scope: top,
     isEsm: module.hasModuleSyntax,
+    mayExport: !module.hasModuleSyntax || module.staticExports.length > 0,
     calls,
     mentionsOf: (name, binding) => mentions.filter(([each, at]) => each === name && at.find(name) === binding).length
   }
