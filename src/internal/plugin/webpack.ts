@@ -2,7 +2,7 @@
  * Each entry is the work of a child compiler, which has the application's loaders, resolution and minifier, and
  * writes one file that needs no chunk loading: a module worker has no `importScripts`.
  */
-import { dirname } from "node:path"
+import { dirname, isAbsolute, posix } from "node:path"
 import { promisify } from "node:util"
 import { createWebpackPlugin, type NativeBuildContext, type WebpackCompiler } from "unplugin"
 import { builtExports, digest, enclosingUrl, entryName, entrySource, quote, siblingUrl } from "./entry.ts"
@@ -23,38 +23,36 @@ const asRequest = (source: string): string => `data:text/javascript;base64,${Buf
 const makeChild = (loader: Loader, target: Target): WebpackCompiler => {
   const parent = loader._compiler!
   const { webpack } = parent
-  const isModule = parent.options.output.module
+  const { chunkFilename, module: isModule } = parent.options.output
+  // With the chunks, whose folder may be the only one that is served.
+  const folder = typeof chunkFilename === "string" ? /^[^[]*\/|/.exec(chunkFilename)![0] : ""
   const name = entryName(target)
   const child = loader._compilation!.createChildCompiler(`${pluginName} ${name} ${digest(JSON.stringify(target))}`, {
-    filename: `${name}-[contenthash]${!isForServer(parent) ? ".js" : isModule ? ".mjs" : ".cjs"}`,
-    asyncChunks: false,
-    library: undefined
+    filename: `${folder}${name}-[contenthash]${!isForServer(parent) ? ".js" : isModule ? ".mjs" : ".cjs"}`,
+    asyncChunks: false
   })
   enclosingOf.set(child, [...(enclosingOf.get(parent) ?? []), target])
   // A child does not inherit the hook on which externals, Node's own modules among them, are set up.
   for (const tap of parent.hooks.compile.taps) if (tap.name === "ExternalsPlugin") child.hooks.compile.taps.push(tap)
-  new webpack.javascript.EnableChunkLoadingPlugin(isModule ? "import" : "require").apply(child)
+  // There is no chunk to load, but this also says how the entry finds its own URL, and so its assets.
+  const chunkLoading = isModule ? "import" : isForServer(parent) ? "require" : "import-scripts"
+  new webpack.javascript.EnableChunkLoadingPlugin(chunkLoading).apply(child)
   // webpack runs a module with a top-level await later than the file that holds it, so this leaves a promise.
   const source = `${builtExports} = import(${quote(asRequest(entrySource(target)))}).then(() => ${builtExports})`
-  new webpack.EntryPlugin(parent.context, asRequest(source), {
-    name,
-    layer: loader._module?.layer,
-    chunkLoading: isModule ? "import" : isForServer(parent) ? "require" : false,
-    // There is no script tag to work it out from.
-    ...(isForServer(parent) || parent.options.output.publicPath !== "auto" ? {} : { publicPath: "" })
-  }).apply(child)
+  const options = { name, layer: loader._module?.layer ?? null, chunkLoading }
+  new webpack.EntryPlugin(parent.context, asRequest(source), options).apply(child)
   return child
 }
 
-/** Gives the entry's file name. */
+/** Gives the entry's path in the output. */
 const buildEntry = async (loader: Loader, target: Target): Promise<string> => {
   const child = makeChild(loader, target)
-  child.parentCompilation = loader._compilation
   const built: Compilation = (await promisify(child.compile.bind(child))())!
   // Through the loader, so that all this is cached with the module, and traced for a deployment with its chunk.
   for (const file of built.fileDependencies) loader.addDependency(file)
   for (const folder of built.contextDependencies) loader.addContextDependency(folder)
-  for (const file of built.missingDependencies) loader.addMissingDependency(file)
+  // Older versions look for a package.json beside the entry's data: URL.
+  for (const file of built.missingDependencies) if (isAbsolute(file)) loader.addMissingDependency(file)
   for (const error of built.errors) loader.emitError(error)
   const { auxiliaryFiles, files } = built.entrypoints.get(entryName(target))!.getEntrypointChunk()
   // Not every asset: inherited plugins also write manifests here, which would clash with the application's.
@@ -64,7 +62,8 @@ const buildEntry = async (loader: Loader, target: Target): Promise<string> => {
     if (asset === undefined) continue
     for (const related of Object.values(asset.info.related ?? {}).flat()) if (related) names.add(String(related))
     // It is finished: the parent must neither minify it again nor give it a new hash.
-    loader.emitFile(name, asset.source.buffer(), undefined, { ...asset.info, contenthash: undefined, minimized: true })
+    const { contenthash: _contenthash, ...info } = asset.info
+    loader.emitFile(name, asset.source.buffer(), undefined, { ...info, minimized: true })
   }
   return [...names][0]
 }
@@ -87,9 +86,10 @@ const host: Host = {
       async urlOf(target) {
         const known = enclosingUrl(target, enclosing)
         if (known !== undefined) return known
-        const file = quote(await buildEntry(loader, target))
-        if (enclosing.length > 0) return siblingUrl(file)
-        return `new URL(${isForServer(compiler) ? file : `__webpack_public_path__ + ${file}`}, __webpack_base_uri__).href`
+        const file = await buildEntry(loader, target)
+        if (enclosing.length > 0) return siblingUrl(quote(posix.basename(file)))
+        const served = isForServer(compiler) ? "" : "__webpack_public_path__ + "
+        return `new URL(${served}${quote(file)}, __webpack_base_uri__).href`
       }
     }
   }

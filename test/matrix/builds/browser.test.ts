@@ -68,6 +68,14 @@ describe("Web Workers run", () => {
     expect((await visit(url)).text).toBe("outer, inner")
   })
 
+  it.each([
+    ["vite", { base: "/static/" }],
+    ["webpack", { format: "iife" }]
+  ])("that fetch an asset which %s has built", async (tool, options) => {
+    const { url } = await deploy(tool, { ...options, entry: "./src/asset/page.ts" })
+    expect((await visit(url)).text).toBe("an asset")
+  })
+
   it("from Vite's development server", async () => {
     const app = newApp({
       "vite.config.js": viteConfig("effectExecutor()"),

@@ -4,9 +4,11 @@
 import { beforeAll, describe, expect, it } from "@effect/vitest"
 import { cpSync, rmSync } from "node:fs"
 import { join, relative } from "node:path"
-import { afterAll } from "vitest"
+import { chromium } from "playwright-core"
+import { afterAll, onTestFinished } from "vitest"
 import { freePort } from "../../../examples/cluster/servers.ts"
-import { launch, root, run, scratch } from "../../support/programs.ts"
+import { launch, root, scratch } from "../../support/programs.ts"
+import { chromiumOptions } from "../chromium.ts"
 import { installPacked } from "../pack.ts"
 import { greetings } from "./apps.ts"
 
@@ -23,13 +25,13 @@ beforeAll(() => {
   for (const name of ["app", "next"]) cpSync(join(import.meta.dirname, name), cwd, { recursive: true })
   installPacked(cwd, [])
   // Copies, since a link would lead out of the traced folder.
-  for (const name of ["effect", "@effect/platform-node", "@effect/platform-node-shared"])
+  for (const name of ["effect", "@effect/platform-node", "@effect/platform-node-shared", "@effect/platform-browser"])
     cpSync(join(root, "node_modules", name), join(cwd, "node_modules", name), { recursive: true })
 })
 afterAll(() => rmSync(cwd, { recursive: true, force: true }))
 
 /** The app router bundles every package, and the pages router leaves them outside. */
-const expectBothRouters = async (args, options = {}) => {
+const expectBothRouters = async (args, { andThen = async (_origin) => {}, ...options } = {}) => {
   const port = await freePort()
   const server = launch(args, { cwd, env: { ...env, PORT: `${port}`, HOSTNAME: "127.0.0.1" }, ...options })
   try {
@@ -38,6 +40,7 @@ const expectBothRouters = async (args, options = {}) => {
       expect(await (await fetch(`http://127.0.0.1:${port}/${path}`)).text()).toBe(
         greetings("fibers", "threads", "processes")
       )
+    await andThen(`http://127.0.0.1:${port}`)
   } finally {
     // Not SIGKILL, which would leave the process that `next dev` forks.
     server.child.kill()
@@ -45,13 +48,22 @@ const expectBothRouters = async (args, options = {}) => {
   }
 }
 
+const expectWebWorkers = async (origin) => {
+  const browser = await chromium.launch(chromiumOptions())
+  onTestFinished(() => browser.close())
+  const page = await browser.newPage()
+  await page.goto(`${origin}/browser`)
+  expect(await page.locator("output:not(:empty)").textContent({ timeout: 0 })).toBe("HELLO BROWSER")
+}
+
 describe("Next.js runs workers", () => {
   it("in dev", () => expectBothRouters([next, "dev", "--webpack", "--hostname", "127.0.0.1"]))
 
   it("in start and standalone, without the source", async () => {
-    expect(await run([next, "build", "--webpack"], { cwd, env })).toContain("Compiled successfully")
+    const { code, stderr } = await launch([next, "build", "--webpack"], { cwd, env }).done
+    expect.soft({ code, stderr }).toEqual({ code: 0, stderr: "" })
     rmSync(join(cwd, "src"), { recursive: true })
-    await expectBothRouters([next, "start", "--hostname", "127.0.0.1"])
+    await expectBothRouters([next, "start", "--hostname", "127.0.0.1"], { andThen: expectWebWorkers })
 
     const deployed = join(elsewhere, "deployed")
     cpSync(join(cwd, ".next/standalone"), deployed, { recursive: true })

@@ -43,6 +43,12 @@ describe.each(["esbuild", "vite", "webpack"])("%s, for a server,", (tool) => {
     expect(await run([mainOf(app.deploy())])).toBe("outer, inner")
   })
 
+  it("gives each of several like sets its own workers, and a plain module its data", async () => {
+    const app = newApp()
+    await app.build(tool, { entry: "./src/late/main.ts" })
+    expect(await run([mainOf(app.deploy())])).toBe("second first fake data")
+  })
+
   it("warns once of a module that it cannot find, and leaves the call as it is", async () => {
     const app = newApp()
     const warnings = await app.build(tool, { entry: "./src/unresolved.ts" })

@@ -15,6 +15,7 @@ await build({
   build: {
     ssr: !isBrowser,
     sourcemap: true,
+    assetsInlineLimit: 0,
     chunkSizeWarningLimit: Infinity,
     rolldownOptions: {
       input: entry,

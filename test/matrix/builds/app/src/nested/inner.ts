@@ -1,5 +1,6 @@
 // oxlint-disable import/no-cycle
-import { Effect, Schema } from "effect"
+import * as Effect from "effect/Effect"
+import * as Schema from "effect/Schema"
 import { Task, TaskSet } from "effect-executor"
 import { word } from "./outer"
 

@@ -1,6 +1,7 @@
 // oxlint-disable import/no-cycle
 // A task that starts a pool of its own, on a module which imports this one in turn.
-import { Effect, Schema } from "effect"
+import * as Effect from "effect/Effect"
+import * as Schema from "effect/Schema"
 import { Task, TaskSet, Workers } from "effect-executor"
 import { runOn } from "../runOn"
 import inner, { name } from "./inner"
