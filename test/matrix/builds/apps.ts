@@ -8,7 +8,7 @@ import { beforeAll } from "vitest"
 import { launch, scratch } from "../../support/programs.ts"
 import { installPacked } from "../pack.ts"
 
-const tools = ["unplugin", "oxc-parser", "esbuild", "vite", "vitest", "tsx", "webpack", "minimizer-webpack-plugin"]
+const tools = ["unplugin", "oxc-parser", "esbuild", "vite", "vitest", "tsx", "webpack"]
 
 export const greetings = (...kinds: Array<string>) =>
   kinds.map((kind) => `hello ${kind}, HELLO ${kind.toUpperCase()}`).join("\n")

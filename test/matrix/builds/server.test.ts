@@ -27,8 +27,17 @@ describe.each(["esbuild", "vite", "webpack"])("%s, for a server,", (tool) => {
 
     const [set, plain] = ["tasks.worker", "plain.worker"].map((entry) => reachableFrom(deployed, entry))
     expect([set, plain].map((text) => text.includes("~effect/Effect"))).toEqual([true, false])
-    expect([set, plain].filter((text) => /main starts|nothing imports this/.test(text))).toHaveLength(0)
+    expect([set, plain].filter((text) => text.includes("main starts"))).toHaveLength(0)
     expect(globSync("**/*.ts", { cwd: deployed })).toEqual([])
+  })
+
+  it("leaves unused code out of an entry, whose source map still holds", async () => {
+    const app = newApp()
+    await app.build(tool, {})
+    const deployed = app.deploy()
+    const entry = reachableFrom(deployed, "tasks.worker")
+    expect([entry.includes("hello"), entry.includes("nothing imports this")]).toEqual([true, false])
+    expect(await run(["--enable-source-maps", mainOf(deployed)])).toBe(mainOutput)
   })
 
   it("builds from CommonJS source", async () => {

@@ -1,5 +1,4 @@
 import effectExecutor from "effect-executor/webpack"
-import Minimizer from "minimizer-webpack-plugin"
 import { resolve } from "node:path"
 import { promisify } from "node:util"
 import webpack from "webpack"
@@ -20,8 +19,8 @@ const compiler = webpack({
   externalsType: format === "esm" ? "module" : "commonjs",
   devtool: "source-map",
   performance: false,
-  // The default minifier would take most of the time.
-  optimization: { minimizer: [new Minimizer({ minify: Minimizer.esbuildMinify, parallel: false })] },
+  // Minifying the packages would take most of the time.
+  optimization: { minimize: !hasPackages },
   resolve: { extensions: [".ts", ".js"], alias: { "~lib": resolve("src/lib") } },
   module: { rules: [{ test: /\.ts$/, loader: resolve("tools/typescriptLoader.cjs") }] },
   plugins: bare ? [] : [effectExecutor()],
