@@ -28,6 +28,11 @@ describe("the message of a worker's death", () => {
 })
 
 describe("the error of a failed start", () => {
+  scenario("blames a flag that Node does not know", ["processes"], function* ({ pool }) {
+    const executor = yield* pool({ execArgv: ["--no-such-flag"], stderr: Stream.runDrain })
+    expect(yield* messageOf(executor.run(doing("nothing")))).toContain("Node refused a flag in execArgv")
+  })
+
   for (const [name, isAdvised] of [
     ["missing.ts", true],
     ["empty.ts", true],

@@ -66,6 +66,14 @@ const killGroup = (pid: number): void => {
   }
 }
 
+const causeOf = (code: number | null, lastWords: string): unknown => {
+  // Our script says something however it exits, so this process never came to run it.
+  if (code === 9 && lastWords === "")
+    return new Error(`${runtime} refused a flag in execArgv or NODE_OPTIONS, and has named it on stderr`)
+  const crash = /^\{.*\}$/m.exec(lastWords)?.[0]
+  return crash && errorOf(JSON.parse(crash))
+}
+
 export const launchProcess = (plan: Plan): Child => {
   const claimFile = openClaimFile()
   const claims = new FileClaims(claimFile)
@@ -104,8 +112,7 @@ export const launchProcess = (plan: Plan): Child => {
     void Promise.all(closings).then(() =>
       setImmediate(() => {
         clearTimeout(patience)
-        const crash = /^\{.*\}$/m.exec(lastWords)?.[0]
-        plan.onEnd({ code: code ?? undefined, signal: signal ?? undefined, cause: crash && errorOf(JSON.parse(crash)) })
+        plan.onEnd({ code: code ?? undefined, signal: signal ?? undefined, cause: causeOf(code, lastWords) })
         // Only now: the pool asks the file which tasks the process had started.
         setImmediate(closeSync, claimFile)
       })
