@@ -121,6 +121,12 @@ const warningOfUnused = (host: Host, options: Given, backend: Backend): Backend 
 const checkSettings = (host: Host, kind: WorkerSettings["kind"], tasks: unknown, options: Given): WorkerSettings => {
   check.knownFields(options, fields)
   const set = taskSetOf(tasks)
+  const { canRecall } = launchers()[kind]
+  if (options.lookAhead && !canRecall)
+    host.warn(
+      "lookAhead",
+      cannotHonour("lookAhead", "it needs shared memory, and so a page that is cross-origin isolated")
+    )
   const capped = (field: string, value: number, most: number): number => {
     if (value > most) host.warn(field, `uses ${most} for ${field}, the nearest to ${value} that ${kind} can have`)
     return Math.min(value, most)
@@ -140,7 +146,7 @@ const checkSettings = (host: Host, kind: WorkerSettings["kind"], tasks: unknown,
       check.bytes("maxMessageSize", options.maxMessageSize, 2 ** 28, Infinity),
       2 ** 31 - 1
     ),
-    lookAhead: check.boolean("lookAhead", options.lookAhead ?? true),
+    lookAhead: check.boolean("lookAhead", options.lookAhead ?? true) && canRecall,
     // Each task in flight needs a slot of the claim table, and look-ahead may take the other half.
     concurrency: capped("concurrency", concurrencyOf(options), slotCount / 2),
     stdout: check.optionalFunction("stdout", options.stdout),

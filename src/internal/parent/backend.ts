@@ -162,19 +162,18 @@ const refusalOfMainProgram = (launcher: Launcher, url: string): string | undefin
 export const open = Effect.fnUntraced(function* (
   host: Host,
   launcher: Launcher,
-  given: WorkerSettings
+  settings: WorkerSettings
 ): Effect.fn.Return<Backend, InvalidOptionsError> {
-  const { data, kind, set } = given
+  const { data, kind, set } = settings
   const refusal = launcher.refusal(set.url) ?? refusalOfMainProgram(launcher, set.url)
   if (refusal !== undefined) return yield* new InvalidOptionsError({ field: "workers", message: refusal })
   const warning = warningOfSource(set.url)
   if (warning !== undefined) host.warn("source", warning)
   yield* Effect.try({
-    try: () => writeData(new Writer(kind), given),
+    try: () => writeData(new Writer(kind), settings),
     catch: (problem) =>
       new InvalidOptionsError({ field: "data", message: `data cannot be sent to ${kind}: ${describeCause(problem)}` })
   })
-  const settings = { ...given, lookAhead: given.lookAhead && launcher.canRecall }
   const shared = { host, settings, launcher, workerLayer: yield* launcher.workerLayer }
   return {
     ...(yield* makeCallerRunner(host, set, data)),

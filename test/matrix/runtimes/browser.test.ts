@@ -52,9 +52,9 @@ const open = async (headers, script = "page.js") => {
 }
 
 describe.each([
-  ["is cross-origin isolated", isolation, "function"],
-  ["has no shared memory", {}, "undefined"]
-])("a page that %s", (_, headers, typeOfSharedMemory) => {
+  ["is cross-origin isolated", isolation, "function", []],
+  ["has no shared memory", {}, "undefined", ["lookAhead"]]
+])("a page that %s", (_, headers, typeOfSharedMemory, warnedOf) => {
   let tab
   beforeAll(async () => {
     tab = await open(headers)
@@ -62,7 +62,7 @@ describe.each([
     return tab.close
   })
 
-  it.each(Object.entries(inBrowser))("%s", { timeout: 60_000 }, async (name, expected) => {
+  it.each(Object.entries(inBrowser(warnedOf)))("%s", { timeout: 60_000 }, async (name, expected) => {
     expect(await tab.play(name)).toEqual(expected)
   })
 

@@ -32,13 +32,13 @@ export const onServer = (warnedOf: Array<string>) => ({
   }
 })
 
-export const inBrowser = {
+export const inBrowser = (alsoWarnedOf: Array<string>) => ({
   ...everywhere,
   options: {
     seen: "ReferenceError: process is not defined",
     read: { stdout: "", stderr: "" },
     isRecycled: false,
-    warnedOf: ["argv", "env", "execArgv", "maxMemory", "resourceLimits", "stderr", "stdout"]
+    warnedOf: ["argv", "env", "execArgv", ...alsoWarnedOf, "maxMemory", "resourceLimits", "stderr", "stdout"]
   },
   processes: expect.stringContaining("Workers.processes needs Node, Bun or Deno")
-}
+})

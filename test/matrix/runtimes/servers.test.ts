@@ -26,10 +26,10 @@ beforeAll(() => {
 const heapLimit = "resourceLimits.maxOldGenerationSizeMb"
 
 describe.each([
-  ["Node", "threads", []],
+  ["Node", "threads", ["execArgv"]],
   ["Node", "processes", []],
   ["Bun", "threads", ["execArgv", heapLimit]],
-  ["Bun", "processes", [heapLimit]],
+  ["Bun", "processes", ["execArgv", heapLimit]],
   ["Deno", "threads", ["execArgv"]],
   ["Deno", "processes", ["execArgv"]]
 ])("%s, %s", (runtime, kind, warnedOf) => {

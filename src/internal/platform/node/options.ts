@@ -119,5 +119,7 @@ export const processFlags = (plan: Plan): Array<string> => {
   const dropped = execArgv.filter((flag) => !kept.includes(flag))
   if (dropped.length > 0)
     warn(cannotHonour("execArgv", `${dropped.join(" ")} would run something other than the worker`))
+  const forV8 = runtime === "Bun" ? kept.filter((flag) => /^--(max[-_](old|semi|heap)|stack[-_]size)/.test(flag)) : []
+  if (forV8.length > 0) warn(cannotHonour("execArgv", `${forV8.join(" ")} is for V8, which Bun does not run on`))
   return [...kept, ...limits]
 }

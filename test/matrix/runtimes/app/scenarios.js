@@ -154,8 +154,9 @@ const scenarios = {
       {
         argv: ["--fast", "a b"],
         env: { FLAVOUR: "mint" },
-        execArgv: ["--no-deprecation"],
+        execArgv: ["--stack-size=900"],
         resourceLimits: { maxOldGenerationSizeMb: 256 },
+        lookAhead: true,
         maxMemory: "150 MiB",
         stdout: reader("stdout"),
         stderr: reader("stderr")
@@ -163,8 +164,7 @@ const scenarios = {
     )
     const seen = yield* outcome(executor.run(T.surroundings(null)))
     const before = yield* executor.run(T.whoAmI(null))
-    // Bun counts its heap only when it collects garbage.
-    yield* Effect.andThen(executor.run(T.hog(null)), executor.run(T.wait(500)))
+    yield* executor.run(T.hog(null))
     const isRecycled = (yield* executor.run(T.whoAmI(null))) !== before
     yield* Effect.andThen(executor.shutdown, executor.awaitTermination)
     return {

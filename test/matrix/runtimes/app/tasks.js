@@ -62,7 +62,11 @@ export const surroundings = anything("surroundings", () =>
 )
 
 export const hog = anything("hog", () =>
-  Effect.sync(() => ((globalThis.hoard = new Uint8Array(200 * 2 ** 20).fill(1)), null))
+  Effect.sync(() => {
+    globalThis.hoard = new Uint8Array(200 * 2 ** 20).fill(1)
+    // Bun counts its heap only when it collects garbage.
+    globalThis.Bun?.gc(true)
+  })
 )
 
 const tasks = [echo, whoAmI, greet, wait, refuse, die, log, count, hang, spin, throwLater, crash, quit, quitNext, meet]
