@@ -1,5 +1,5 @@
 import { describe, expect, it } from "@effect/vitest"
-import { Effect, Schema } from "effect"
+import { Effect, Schema, SchemaGetter } from "effect"
 import { deepStrictEqual } from "node:assert"
 import { execFileSync } from "node:child_process"
 import { Codec } from "../../src/internal/codec/codec.ts"
@@ -26,7 +26,15 @@ describe("a compiled Schema", () => {
       Union([Struct({ a: optionalKey(Number) }), Struct({ b: Number })]),
       { a: "", b: 1 }
     ],
-    "Void in a Union": [Union([Schema.Void]), 1],
+    "Void in a Union": [Union([Schema.Void, Schema.Null]), null],
+    "an optional field that decoding fills in": [
+      Struct({
+        a: optionalKey(Number).pipe(
+          Schema.decode({ decode: SchemaGetter.withDefault(Effect.succeed(1)), encode: SchemaGetter.passthrough() })
+        )
+      }),
+      {}
+    ],
     "a literal 0 given -0": [Struct({ a: Literal(0) }), { a: -0 }],
     "a field that encoding omits": [
       Struct({ a: Number.pipe(Schema.withDecodingDefaultKey(Effect.succeed(1), { encodingStrategy: "omit" })) }),

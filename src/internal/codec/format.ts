@@ -52,7 +52,7 @@ export const LocalTag = {
   Extended: 35,
   /** Like `Tag.View`, but of a buffer that follows the value: how far ahead, in place of an attachment. */
   Range: 36,
-  /** An object of the runtime's: its name in `recipes`, and its parts. */
+  /** An object of the runtime's: its place in `recipes`, and its parts. */
   Rebuilt: 37,
   /** A whole value in the form that its Schema was compiled to. */
   Compiled: 38,

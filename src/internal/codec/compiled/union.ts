@@ -32,9 +32,9 @@ const types: Partial<Record<SchemaAST.AST["_tag"], string>> = {
   Arrays: "array"
 }
 
-/** Throws if a member can take a value that its own type does not, as `Void` and one with a middleware can. */
+/** Throws if a member can take a value that its own type does not, as one with a middleware can. */
 const outlinesOf = (ast: SchemaAST.AST, member: number, side: "decoded" | "encoded"): Array<Outline> => {
-  if (ast._tag === "Void" || ast.encoding?.some(({ transformation }) => transformation._tag === "Middleware")) giveUp()
+  if (ast.encoding?.some(({ transformation }) => transformation._tag === "Middleware")) giveUp()
   // An instance of a class is encoded by reading its fields, so it must fit those too.
   if (ast.encoding && (side === "encoded" || (ast.encoding.length === 1 && isClass(ast))))
     return outlinesOf(ast.encoding.at(-1)!.to, member, side)
