@@ -53,6 +53,20 @@ describe("a reader of a worker's output", () => {
     })
   })
 
+  scenario("that is behind when its worker dies still gets what was in the pipe", ["processes"], function* ({ pool }) {
+    const died = yield* Deferred.make()
+    let text
+    const stdout = (output) =>
+      Effect.map(
+        Effect.andThen(Deferred.await(died), Stream.mkString(Stream.decodeText(output))),
+        (all) => (text ||= all)
+      )
+    const executor = yield* pool({ stdout })
+    yield* outcome(executor.run(doing("print", { lines: 11, width: 20_000, then: "exit" })))
+    yield* Effect.andThen(Deferred.succeed(died, undefined), executor.close)
+    expect(linesOf(text)).toEqual(numbers(11))
+  })
+
   scenario("holds the worker up while it is behind", remote, function* ({ pool }) {
     const [first, go] = [yield* Deferred.make(), yield* Deferred.make()]
     let text = ""

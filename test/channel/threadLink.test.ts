@@ -1,0 +1,74 @@
+// Both ends of a link on one thread, so that a test decides when each message arrives.
+import { describe, expect, it } from "vitest"
+import { sharedBytes } from "../../src/internal/channel/ring.ts"
+import { ThreadLink } from "../../src/internal/channel/threadLink.ts"
+
+const turn = () => new Promise((resolve) => setImmediate(resolve))
+
+const connect = ({ canPoll = true, onDrained = () => {} } = {}) => {
+  const memory = new SharedArrayBuffer(sharedBytes)
+  const inTransit = []
+  const received = []
+  let listener
+  const port = {
+    post: (message) => inTransit.push(message),
+    listen: (onMessage) => (listener = onMessage),
+    poll: () => (canPoll ? inTransit.shift() : undefined),
+    close() {}
+  }
+  const [worker, parent] = [new ThreadLink(port, memory, "worker"), new ThreadLink(port, memory, "parent")]
+  parent.listen({
+    onFrame: (reader) => void (reader.byte(), received.push(reader.value())),
+    onDrained: () => (onDrained(), false)
+  })
+  return {
+    parent,
+    received,
+    send(value) {
+      worker.writer.begin(0).value(value)
+      worker.send()
+      worker.flush(true)
+    },
+    /** Lets one message arrive. False if there is none. */
+    deliver: () => inTransit.length > 0 && (listener(inTransit.shift()), true)
+  }
+}
+
+describe("a link between threads", () => {
+  it.each([
+    ["can be polled", true],
+    ["cannot be polled, as in a browser", false]
+  ])("keeps frames of every size whole and in order over a port that %s", async (_, canPoll) => {
+    let seed = 1
+    const random = (limit) => (seed = (seed * 48_271) % 2_147_483_647) % limit
+    const { deliver, parent, received, send } = connect({ canPoll })
+    const sent = Array.from({ length: 500 }, (_, i) =>
+      `${i} `.padEnd(random([20, 9000, 150_000, 300_000][random(4)]), `${i}`)
+    )
+    for (const text of sent) {
+      send(text)
+      if (random(3) === 0) deliver()
+      if (random(5) === 0) parent.drain()
+    }
+    while (deliver()) await turn()
+    expect(received.map((text) => parseInt(text))).toEqual(sent.map((_, i) => i))
+    expect(received.findIndex((text, i) => text !== sent[i])).toBe(-1)
+  })
+
+  it("delivers a frame that came just as its reader was falling asleep", async () => {
+    const late = []
+    const { deliver, received, send } = connect({ onDrained: () => late.splice(0).forEach((value) => send(value)) })
+    late.push("late")
+    send("first")
+    while (deliver()) await turn()
+    expect(received).toEqual(["first", "late"])
+  })
+
+  it("delivers at its close what no event has announced", () => {
+    const { parent, received, send } = connect()
+    const values = ["small", "x".repeat(300_000)]
+    values.forEach(send)
+    parent.close()
+    expect(received.map((text) => text.length)).toEqual(values.map((text) => text.length))
+  })
+})

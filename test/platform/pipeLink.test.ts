@@ -1,0 +1,22 @@
+import { EventEmitter } from "node:events"
+import { expect, it } from "vitest"
+import { PipeLink } from "../../src/internal/platform/node/pipeLink.ts"
+
+it.each([1, 2, 3, 5, 7, 64])(
+  "a pipe that arrives %i bytes at a time gives each frame as soon as it is whole",
+  (size) => {
+    const pipe = new EventEmitter()
+    const link = new PipeLink(pipe, (bytes) => {
+      for (let at = 0; at < bytes.length; at += size) pipe.emit("data", bytes.subarray(at, at + size))
+    })
+    const received = []
+    link.listen({ onFrame: (reader) => void (reader.byte(), received.push(reader.value())), onDrained: () => false })
+    const values = ["x".repeat(300), null, "abc", true]
+    for (const value of values) {
+      link.writer.begin(0).value(value)
+      link.send()
+    }
+    link.flush()
+    expect([received, link.isMidFrame]).toEqual([values, false])
+  }
+)
