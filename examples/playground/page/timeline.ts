@@ -53,7 +53,7 @@ export const drawTimeline = (recording: Recording, stats: Executor.Stats, now: n
       y += laneHeight
     }
     if (lanes.at(-1) === `queue ${mostPlaces}` && places > mostPlaces) {
-      parts.push(text(labelWidth, y + 15, `The queue has ${places - mostPlaces} more places in use.`, `fill="#475569"`))
+      parts.push(text(labelWidth, y + 15, `Places not drawn: ${places - mostPlaces}`, `fill="#475569"`))
       y += laneHeight
     }
     y += groupGap
