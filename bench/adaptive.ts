@@ -4,7 +4,7 @@
  */
 import { execFile } from "node:child_process"
 import { writeFileSync } from "node:fs"
-import { availableParallelism } from "node:os"
+import { availableParallelism, loadavg } from "node:os"
 import { fileURLToPath } from "node:url"
 import { promisify } from "node:util"
 import type { Scenario, Second } from "./adaptiveSide.ts"
@@ -23,6 +23,9 @@ const pools: ReadonlyArray<{ label: string; size: Scenario["size"]; colour: stri
   { label: "Adaptive", size: "adaptive", colour: "#2563eb" }
 ]
 const [best, adaptive] = [2, 3]
+
+/** Other work on the machine delays timers, which a pool cannot tell from a slow service. */
+const conditions = (): string => `Measured on: ${machine}, at a load average of ${loadavg()[0].toFixed(1)}.`
 
 /** The seconds of each pool. */
 type Run = Array<Array<Second>>
@@ -83,7 +86,7 @@ export const settleOnCores = (publish: boolean): void => {
   const limits = [1, 2, 3].map(() => inOwnProcess<number>("adaptiveThreads.js", String(lasting(2))))
   const isNear = Math.abs(Math.log(median(limits) / availableParallelism())) <= Math.log(1.5)
   const report =
-    `On threads with 2 ms of computing a task, the mean limit was ${withSpread(limits)}. Measured on: ${machine}. ` +
+    `On threads with 2 ms of computing a task, the mean limit was ${withSpread(limits)}. ${conditions()} ` +
     `Within a factor of 1.5 of the core count: ${verdict(isNear)}.\n`
   console.log(report)
   if (publish) fill("adaptive.md", { cores: report })
@@ -93,7 +96,7 @@ export const compareSizes = async (publish: boolean): Promise<void> => {
   const runs = [await runOnce(), await runOnce(), await runOnce()]
   const ours = runs.flatMap((run) => service.capacities.map((_, phase) => settled(run, adaptive, phase)))
   const report =
-    `${summary(runs)}\nMeasured on: ${machine}. In every run, goodput of at least 80%: ` +
+    `${summary(runs)}\n${conditions()} In every run, goodput of at least 80%: ` +
     `${verdict(ours.every(({ goodput }) => goodput >= 0.8))}. At most twice the unloaded time: ` +
     `${verdict(ours.every(({ latency }) => latency <= 2 * service.unloadedMillis))}.\n`
   console.log(report)
