@@ -25,6 +25,17 @@ describe("a busy parent", () => {
     expect([yield* outcome(handle.join), ...(yield* Fiber.join(batch)).map(summary)]).toEqual([undefined, undefined])
   })
 
+  scenario("lets no wait for room time out when the room came in time", remote, function* (world) {
+    const executor = yield* TestClock.withLive(world.pool({ queue: WorkQueue.handoff() }))
+    const marks = newMarks(world)
+    yield* (yield* executor.submit(mark({ marks, index: 1, then: "block" }))).started
+    const waiter = yield* forkNow(executor.run(double(2), { onRejected: RejectionPolicy.wait({ timeout: 1000 }) }))
+    // From the end of a turn, so that timers come before the next look at I/O.
+    yield* Effect.andThen(Effect.yieldNow, release(marks))
+    holdFor(1100)
+    expect(yield* Fiber.join(waiter)).toBe(4)
+  })
+
   const deadlines = {
     maxWait: ["Expired", (executor, work) => outcome(executor.run(work, { maxWait: 100 }))],
     "invokeAll's timeout": [

@@ -2,12 +2,12 @@
  * The promises that look-ahead must keep, each tried with tasks that it would otherwise have lined up.
  */
 import { describe, expect } from "@effect/vitest"
-import { Effect, Stream } from "effect"
+import { Effect, Fiber, Stream } from "effect"
 import { TestClock } from "effect/testing"
 import { WorkQueue } from "../../src/index.ts"
 import { count, double, mark } from "../fixtures/tasks.ts"
 import { holdUntil, lineUp, release, runsOf, warm } from "../support/marks.ts"
-import { forkNow, outcome, outcomes, remote, scenario, threads, untilStats } from "../support/scenario.ts"
+import { forkNow, outcome, outcomes, remote, scenario, threads, until, untilStats } from "../support/scenario.ts"
 
 describe("look-ahead", () => {
   scenario("stays on under key, maxWait, timeout and shed", remote, function* (world) {
@@ -24,6 +24,30 @@ describe("look-ahead", () => {
     const { handles, marks, runs } = yield* lineUp(world, yield* world.pool(), (n) => ({ maxWait: n === 3 ? 5 : 1e6 }))
     yield* Effect.andThen(TestClock.adjust(5), release(marks))
     expect([(yield* outcomes(handles))[2], runs()]).toEqual(["Expired", [1, 1, 0, 1, 1]])
+  })
+
+  scenario("offers no task whose maxWait is zero, which a worker could not hold to", threads, function* (world) {
+    const executor = yield* world.pool()
+    const { handles, marks } = yield* lineUp(world, executor, (n) => ({ maxWait: n === 2 ? 0 : undefined }))
+    yield* release(marks)
+    expect(holdUntil(marks, 2, 200)).toBe(0)
+    yield* outcomes(handles)
+  })
+
+  scenario("lets a worker leave under a flood once maxSize is lowered", threads, function* (world) {
+    const executor = yield* world.pool({ coreSize: 2 })
+    yield* warm(executor)
+    const loop = Effect.forever(executor.run(double(1)), { disableYield: true })
+    const flood = yield* forkNow(Effect.replicateEffect(loop, 900, { concurrency: 900 }))
+    const completed = Effect.map(executor.stats, (stats) => stats.completed)
+    yield* until(() => Effect.map(completed, (count) => count > 10_000))
+    yield* executor.configure({ coreSize: 1, maxSize: 1 })
+    const before = yield* completed
+    const stopped = Stream.filter(executor.events, ({ _tag }) => _tag === "WorkerStopped")
+    yield* Effect.raceFirst(Stream.runHead(stopped), untilStats(executor, { poolSize: 1 }))
+    // No more than what the workers had claimed, and one turn of the callers.
+    expect((yield* completed) - before).toBeLessThan(3000)
+    yield* Fiber.interrupt(flood)
   })
 
   scenario("keeps a key's tasks apart on a worker that runs several at once", threads, function* (world) {
