@@ -45,6 +45,14 @@ describe("an outcome that comes to nothing leaves the task to the next", () => {
     expect(yield* Stream.runCollect(executor.stream(count({ to: 40 })))).toHaveLength(40)
   })
 
+  scenario("with its key free again, and its maxWait running", fibers, function* (world) {
+    const other = yield* full(world, undefined, "other")
+    const executor = yield* full(world, (r) => Effect.catchTag(r.forward(other), "RejectedError", () => r.wait()))
+    const waiting = yield* forkNow(outcome(executor.run(double(1), { key: "k", maxWait: 50 })))
+    expect(yield* executor.run(double(2), { key: "k", onRejected: RejectionPolicy.callerRuns })).toBe(4)
+    expect(yield* Effect.andThen(TestClock.adjust(50), Fiber.join(waiting))).toBe("Expired")
+  })
+
   scenario("and runs it once, wherever the forwarding is interrupted", fibers, function* (world) {
     const other = yield* world.pool()
     for (let turns = 0; turns < 24; turns++) {

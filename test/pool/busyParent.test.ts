@@ -7,7 +7,7 @@ import { TestClock } from "effect/testing"
 import { RejectionPolicy, WorkQueue } from "../../src/index.ts"
 import { double, mark } from "../fixtures/tasks.ts"
 import { holdFor, holdUntil, newMarks, release, runsOf, warm } from "../support/marks.ts"
-import { fibers, forkNow, outcome, outcomes, remote, scenario, summary } from "../support/scenario.ts"
+import { doing, fibers, forkNow, outcome, outcomes, remote, scenario, summary } from "../support/scenario.ts"
 
 describe("a busy parent", () => {
   scenario("lets no timeout fire on a task that finished in time", remote, function* (world) {
@@ -24,6 +24,18 @@ describe("a busy parent", () => {
     holdFor(1600)
     expect([yield* outcome(handle.join), ...(yield* Fiber.join(batch)).map(summary)]).toEqual([undefined, undefined])
   })
+
+  scenario(
+    "lets a result that was in time stand, though it takes many turns to read",
+    ["processes"],
+    function* (world) {
+      const executor = yield* TestClock.withLive(world.pool({}, { cancelGrace: "1 minute" }))
+      const handle = yield* executor.submit(doing("returnBytes", 2 ** 24), { timeout: 1500 })
+      yield* handle.started
+      holdFor(1600)
+      expect((yield* handle.join).length).toBe(2 ** 24)
+    }
+  )
 
   scenario("lets no wait for room time out when the room came in time", remote, function* (world) {
     const executor = yield* TestClock.withLive(world.pool({ queue: WorkQueue.handoff() }))

@@ -2,12 +2,12 @@
  * The promises that look-ahead must keep, each tried with tasks that it would otherwise have lined up.
  */
 import { describe, expect } from "@effect/vitest"
-import { Effect, Fiber, Stream } from "effect"
+import { Effect, Stream } from "effect"
 import { TestClock } from "effect/testing"
 import { WorkQueue } from "../../src/index.ts"
 import { count, double, mark } from "../fixtures/tasks.ts"
-import { holdUntil, lineUp, release, runsOf, warm } from "../support/marks.ts"
-import { forkNow, outcome, outcomes, remote, scenario, threads, until, untilStats } from "../support/scenario.ts"
+import { holdUntil, lineUp, newMarks, release, runsOf, warm } from "../support/marks.ts"
+import { forkNow, outcome, outcomes, remote, scenario, threads } from "../support/scenario.ts"
 
 describe("look-ahead", () => {
   scenario("stays on under key, maxWait, timeout and shed", remote, function* (world) {
@@ -32,22 +32,6 @@ describe("look-ahead", () => {
     yield* release(marks)
     expect(holdUntil(marks, 2, 200)).toBe(0)
     yield* outcomes(handles)
-  })
-
-  scenario("lets a worker leave under a flood once maxSize is lowered", threads, function* (world) {
-    const executor = yield* world.pool({ coreSize: 2 })
-    yield* warm(executor)
-    const loop = Effect.forever(executor.run(double(1)), { disableYield: true })
-    const flood = yield* forkNow(Effect.replicateEffect(loop, 900, { concurrency: 900 }))
-    const completed = Effect.map(executor.stats, (stats) => stats.completed)
-    yield* until(() => Effect.map(completed, (count) => count > 10_000))
-    yield* executor.configure({ coreSize: 1, maxSize: 1 })
-    const before = yield* completed
-    const stopped = Stream.filter(executor.events, ({ _tag }) => _tag === "WorkerStopped")
-    yield* Effect.raceFirst(Stream.runHead(stopped), untilStats(executor, { poolSize: 1 }))
-    // No more than what the workers had claimed, and one turn of the callers.
-    expect((yield* completed) - before).toBeLessThan(3000)
-    yield* Fiber.interrupt(flood)
   })
 
   scenario("keeps a key's tasks apart on a worker that runs several at once", threads, function* (world) {
@@ -89,14 +73,35 @@ describe("look-ahead", () => {
     expect(yield* Stream.runCollect(executor.stream(count({ to: 100 })))).toHaveLength(100)
   })
 
-  scenario("offers nothing while the pool is paused, though results still come in", threads, function* (world) {
-    const executor = yield* world.pool({}, { concurrency: 2 })
-    yield* warm(executor)
-    yield* Effect.andThen(world.submitAll(executor, [1, 2]), world.gates.started(1, 2))
-    const [, second] = yield* Effect.andThen(executor.pause, world.submitAll(executor, [3, 4]))
-    yield* Effect.andThen(world.gates.openAll, untilStats(executor, { active: 0 }))
-    expect([world.gates.starts.length, yield* second.poll]).toMatchObject([2, { _tag: "None" }])
-  })
+  const brakes = {
+    "the pool is paused": (executor) => executor.pause,
+    "maxSize has been lowered": (executor) => executor.configure({ coreSize: 1, maxSize: 1 })
+  }
+  for (const [name, brake] of Object.entries(brakes)) {
+    scenario(`offers nothing once ${name}, though results still come in`, threads, function* (world) {
+      const executor = yield* world.pool({ coreSize: 2 })
+      yield* Effect.andThen(world.submitAll(executor, ["other worker"]), world.gates.started("other worker"))
+      const [first, second] = [newMarks(world), newMarks(world)]
+      const block = (marks) => executor.submit(mark({ marks, index: 1, then: "block" }))
+      yield* warm(executor)
+      const [lead, earlier] = yield* Effect.all([
+        executor.submit(double(1)),
+        block(first),
+        block(second),
+        executor.submit(double(1))
+      ])
+      yield* lead.join.pipe(Effect.andThen(Effect.promise(() => Promise.resolve())), Effect.andThen(release(first)))
+      holdUntil(second, 1, 1000)
+      const late = yield* Effect.andThen(brake(executor), executor.submit(mark({ marks: second, index: 2 })))
+      yield* Effect.andThen(
+        earlier.join,
+        Effect.promise(() => Promise.resolve())
+      )
+      yield* release(second)
+      expect(holdUntil(second, 2, 200)).toBe(0)
+      yield* executor.resume.pipe(Effect.andThen(world.gates.openAll), Effect.andThen(late.join))
+    })
+  }
 
   scenario("has no other task start on a worker that may have to be killed", remote, function* (world) {
     const executor = yield* world.pool({}, { cancelGrace: "1 minute" })
