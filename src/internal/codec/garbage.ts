@@ -1,9 +1,5 @@
 /**
- * Keeps a steady flow of copied buffers cheap to free. Nothing depends on this but speed.
- *
- * A buffer's bytes lie outside the heap, so they never fill V8's young generation. A thread that receives little
- * else lets 64 MB of dead buffers pile up, and then collects its whole heap. After that glibc gives the memory back
- * to the system, and the next buffers fault it in again, page by page. The two cost several times the copying.
+ * Keeps the values that a thread receives cheap to collect. Nothing depends on this but speed.
  */
 
 /** Smaller buffers come with enough other garbage, and larger ones are few. */
@@ -17,7 +13,13 @@ let received = 0
 /** Stored here so that the compiler cannot leave the allocations out. */
 const discarded: Array<unknown> = [undefined]
 
-/** Call it for each buffer that this thread receives as a copy. */
+/**
+ * Call it for each buffer that this thread receives as a copy.
+ *
+ * A buffer's bytes lie outside the heap, so they never fill V8's young generation. A thread that receives little
+ * else lets 64 MB of dead buffers pile up, and then collects its whole heap. After that glibc gives the memory back
+ * to the system, and the next buffers fault it in again, page by page. The two cost several times the copying.
+ */
 export const noteCopy = (size: number): void => {
   if (size < smallest || size > largest) return
   // Once glibc has freed a block, it keeps up to twice that much for reuse. This one is never touched.
@@ -27,3 +29,12 @@ export const noteCopy = (size: number): void => {
   // oxlint-disable-next-line no-new-array
   for (let left = size; left > 0; left -= chunkBytes) discarded[0] = new Array(chunkSlots)
 }
+
+/** Emptied, so that its copies are ready to hold objects. */
+const template: Array<unknown> = [null].slice(1)
+
+/**
+ * Not `[]`. When results in flight outlive a collection or two, V8 starts to put all that one literal makes in the old
+ * generation, where each dead array keeps its contents alive until a full collection. A copy comes from no literal.
+ */
+export const youngArray = (): Array<unknown> => template.slice()

@@ -1,5 +1,6 @@
 import { BufferReader } from "./buffers.ts"
 import { type Declarations, deepest, errorKinds, LocalTag, Tag, tooDeep } from "./format.ts"
+import { youngArray } from "./garbage.ts"
 import { damaged, type Input } from "./input.ts"
 import { assign, blankError, define } from "./kinds.ts"
 import type { Key } from "./properties.ts"
@@ -75,7 +76,7 @@ export class ValueReader {
       case LocalTag.Latin1:
         return input.string(tag)
       case Tag.Array:
-        return this.open(tag, [], input.count())
+        return this.open(tag, youngArray(), input.count())
       case LocalTag.Shape:
       case LocalTag.NewShape: {
         const keys = tag === LocalTag.Shape ? this.shapes?.[input.int()] : this.newShape()

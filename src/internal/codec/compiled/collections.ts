@@ -1,3 +1,4 @@
+import { youngArray } from "../garbage.ts"
 import { assign } from "../kinds.ts"
 import { type Form, giveUp } from "./form.ts"
 
@@ -14,7 +15,7 @@ export const array = (elements: ReadonlyArray<Form>, rest: Form | undefined): Fo
     for (let i = 0; i < length; i++) (i < elements.length ? elements[i] : rest!).write(output, value[i], values)
   },
   read(input, values, isRaw) {
-    const items: Array<unknown> = []
+    const items = youngArray()
     for (let i = 0, length = input.count(); i < length; i++)
       items.push((i < elements.length ? elements[i] : rest!).read(input, values, isRaw))
     return items

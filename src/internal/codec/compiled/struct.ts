@@ -49,27 +49,24 @@ const unrolled = (fields: ReadonlyArray<Field>): Form => {
       ? `if (key${i} in value) write${i}(output.byte(1), value[key${i}], values); else output.byte(0)`
       : `if (key${i} in value) write${i}(output, value[key${i}], values); else giveUp()`
   )
-  const read = (i: number): string => `read${i}(input, values, isRaw)`
-  const firstOptional = fields.findIndex(({ isOptional }) => isOptional)
-  const leading = firstOptional < 0 ? fields.length : firstOptional
-  const reads = fields.map(({ isOptional }, i) =>
-    i < leading
-      ? `[key${i}]: ${read(i)}`
-      : `${isOptional ? "if (input.byte() === 1) " : ""}struct[key${i}] = ${read(i)}`
+  const reads = fields.map(
+    ({ isOptional }, i) =>
+      `${isOptional ? "if (input.byte() === 1) " : ""}this[key${i}] = read${i}(input, values, isRaw)`
   )
+  // A constructor of plain objects stands in for a literal, for the reason given at `youngArray`.
   // The count keeps Structs of one length apart, which the engine would otherwise take for one function.
   const source = `"use strict" // ${generatedCount++}
     ${fields.map((_, i) => `const { key: key${i}, form: { read: read${i}, write: write${i} } } = fields[${i}]`).join("\n")}
+    function Struct(input, values, isRaw) {
+      ${reads.join("\n")}
+    }
+    Struct.prototype = Object.prototype
     return {
       write(output, value, values) {
         if (!isRecord(value)) giveUp()
         ${writes.join("\n")}
       },
-      read(input, values, isRaw) {
-        const struct = { ${reads.slice(0, leading).join(", ")} }
-        ${reads.slice(leading).join("\n")}
-        return struct
-      }
+      read: (input, values, isRaw) => new Struct(input, values, isRaw)
     }`
   return new Function("fields", "isRecord", "giveUp", source)(fields, isRecord, giveUp)
 }
