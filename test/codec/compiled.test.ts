@@ -57,7 +57,7 @@ describe("a compiled Schema", () => {
     const order = { keyOfUnion: [], keyOfOptional: { a: { keyOfDate: new Date(0) } }, keyOfSelf: inner }
     for (const [destination, count] of Object.entries({ threads: 0, processes: 0, store: 8 })) {
       const { bytes, length } = written(order, destination, new Codec(Order))
-      expect(String(Buffer.from(bytes.subarray(0, length))).split("keyOf").length - 1).toBe(count)
+      expect(Buffer.from(bytes.subarray(0, length)).toString().split("keyOf").length - 1).toBe(count)
       deepStrictEqual(cross(order, destination, new Codec(Order)), order)
     }
   })
