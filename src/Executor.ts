@@ -250,16 +250,17 @@ export type Work<
   RC = unknown
 > = string extends Names
   ? Task.Call<A, E, string, RC> | Effect.Effect<A, E, R>
-  : | Task.Call<A, E, Known<Names>, RC>
+  : | Task.Call<A, E, Names | NotInTheSet, RC>
     | "These workers cannot run a plain Effect: define a Task and add it to their TaskSet"
 
 /** What `executor.stream` reads: a call to a streaming task or, on fibers, a plain Stream. */
 type StreamWork<A, E, R, Names extends string, RC> = string extends Names
   ? Task.StreamCall<A, E, string, RC> | Stream.Stream<A, E, R>
-  : Task.StreamCall<A, E, Known<Names>, RC> | "These workers cannot run a plain Stream: define it with Task.stream"
+  : | Task.StreamCall<A, E, Names | NotInTheSet, RC>
+    | "These workers cannot run a plain Stream: define it with Task.stream"
 
-/** The compiler quotes this when a call has none of the names. */
-type Known<Names> = Names | "…and this task is not in the workers' TaskSet: add it there"
+/** The compiler quotes this when a call has none of the workers' names. */
+type NotInTheSet = "…and this task is not in the workers' TaskSet: add it there"
 
 /** The options of one submission. One given as `undefined` is left out, and a bad one is a defect. */
 export interface SubmitOptions<A = never, E = never, R = never> {
