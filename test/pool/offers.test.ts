@@ -84,15 +84,16 @@ describe("look-ahead", () => {
       const [first, second] = [newMarks(world), newMarks(world)]
       const block = (marks) => executor.submit(mark({ marks, index: 1, then: "block" }))
       yield* warm(executor)
-      const [lead, earlier] = yield* Effect.all([
+      const third = executor.submit(mark({ marks: second, index: 2 }))
+      const [lead, earlier, , late] = yield* Effect.all([
         executor.submit(double(1)),
         block(first),
         block(second),
-        executor.submit(double(1))
+        third
       ])
       yield* lead.join.pipe(Effect.andThen(Effect.promise(() => Promise.resolve())), Effect.andThen(release(first)))
       holdUntil(second, 1, 1000)
-      const late = yield* Effect.andThen(brake(executor), executor.submit(mark({ marks: second, index: 2 })))
+      yield* brake(executor)
       yield* Effect.andThen(
         earlier.join,
         Effect.promise(() => Promise.resolve())
