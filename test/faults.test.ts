@@ -1,5 +1,5 @@
 import { describe, expect } from "@effect/vitest"
-import { Cause, Effect, Exit } from "effect"
+import { Effect } from "effect"
 import { execFileSync, spawnSync } from "node:child_process"
 import { writeFileSync } from "node:fs"
 import { join } from "node:path"
@@ -197,15 +197,15 @@ describe("a worker that cannot start", () => {
         ADDON,
         fixture("addon.cc")
       ])
-      const executor = yield* pool({ isBroken: true, coreSize: 2, workers: workers({ env: { ADDON } }, addonTasks) })
+      const load = Effect.flatMap(
+        pool({ isBroken: true, workers: workers({ env: { ADDON } }, addonTasks) }),
+        (executor) => executor.run(isLoaded())
+      )
       // Such an addon registers with whichever thread loads it first, and with no other.
-      const exits = yield* executor.invokeAll([isLoaded(), isLoaded()])
-      if (kind === "processes") expect(exits).toEqual([Exit.succeed(true), Exit.succeed(true)])
+      expect(yield* load).toBe(true)
+      if (kind === "processes") expect(yield* load).toBe(true)
       else
-        expect(Cause.squash(exits.find(Exit.isFailure).cause).reason).toMatchObject({
-          _tag: "WorkerStartFailed",
-          cause: { code: "ERR_DLOPEN_FAILED" }
-        })
+        expect(yield* reasonOf(load)).toMatchObject({ _tag: "WorkerStartFailed", cause: { code: "ERR_DLOPEN_FAILED" } })
     }
   )
 })
