@@ -5,17 +5,7 @@
 import { posix } from "node:path"
 import { createVitePlugin } from "unplugin"
 import type { Environment, Plugin, Rollup } from "vite"
-import {
-  decodeTarget,
-  digest,
-  encodeTarget,
-  enclosingUrl,
-  entryName,
-  entrySource,
-  outputUrl,
-  quote,
-  siblingUrl
-} from "./entry.ts"
+import { decodeTarget, digest, encodeTarget, enclosingUrl, entryName, entrySource, outputUrl, quote } from "./entry.ts"
 import { definePlugin, type Host } from "./plugin.ts"
 import type { Target } from "./sites.ts"
 import { isCommonJs, writeSnapshot } from "./viteSnapshot.ts"
@@ -61,12 +51,6 @@ const enclosingOf = (environment: Environment): Array<Target> => {
   return bundleChain.flatMap((id) => targetOf(id, "entry") ?? [])
 }
 
-/** Vite's own answer is where the file is served, which is of no use to a server, nor against a worker's blob. */
-const fileUrl = (environment: Environment, path: string, format: string): string | undefined => {
-  if (enclosingOf(environment).length > 0) return siblingUrl(quote(path))
-  return runsOnServer(environment) ? `new URL(${quote(path)}, ${outputUrl(format === "es")}).href` : undefined
-}
-
 const host: Host = {
   hooks: {
     vite: {
@@ -81,10 +65,12 @@ const host: Host = {
           return entry && !id.includes("?worker") ? entrySource(entry) : undefined
         }
       },
+      // Vite's own answer is where the file is served, which is of no use to a server.
       resolveFileUrl: {
         order: "pre",
         handler({ format, moduleId, relativePath }) {
-          return virtualId.test(moduleId) ? fileUrl(this.environment, relativePath, format) : undefined
+          if (!virtualId.test(moduleId) || !runsOnServer(this.environment)) return undefined
+          return `new URL(${quote(relativePath)}, ${outputUrl(format === "es")}).href`
         }
       }
     }
