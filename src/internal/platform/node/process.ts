@@ -25,7 +25,14 @@ const denoProject = (): URL | undefined => {
 const start = (plan: Plan, claimFile: number): ChildProcess => {
   const { argv, boot, cancelGrace, env, readers } = plan
   const isRead = outputNames.map((name) => readers[name] !== undefined)
-  const given = JSON.stringify({ argv, boot, cwd: process.cwd(), isRead, grace: Math.min(cancelGrace, 5000) })
+  const project = denoProject()
+  const given = JSON.stringify({
+    argv,
+    boot,
+    cwd: project && process.cwd(),
+    isRead,
+    grace: Math.min(cancelGrace, 5000)
+  })
   const flags = processFlags(plan)
   const { NODE_OPTIONS } = process.env
   const native = spawn(
@@ -33,7 +40,7 @@ const start = (plan: Plan, claimFile: number): ChildProcess => {
     // Deno cannot `import()` under its imitation of `--eval`.
     runtime === "Deno" ? ["eval", ...flags, processScript, given] : [...flags, "--eval", processScript, given],
     {
-      cwd: denoProject(),
+      cwd: project,
       env: environment({ NODE_OPTIONS: NODE_OPTIONS && inheritable(NODE_OPTIONS.split(" ")).join(" "), ...env }),
       stdio: [
         "ignore",

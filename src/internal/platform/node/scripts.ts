@@ -84,7 +84,7 @@ export const processScript = `(async () => {${shared}
   const { argv, boot, cwd, grace, isRead } = JSON.parse(process.argv.pop())
   const { fstatSync, writeSync } = builtin("node:fs")
   setArgv(argv)
-  if (process.versions.deno) process.chdir(cwd)
+  if (cwd) process.chdir(cwd)
   process.execArgv.splice(process.execArgv.lastIndexOf("--eval") >>> 0)
   await 0
   dropEvalGlobals()

@@ -6,6 +6,7 @@ import { ThreadClaims } from "../../channel/threadClaims.ts"
 import { ThreadLink } from "../../channel/threadLink.ts"
 import { nextTurn } from "../nextTurn.ts"
 import { portOf, type ThreadPort } from "./port.ts"
+import { runtime } from "./runtime.ts"
 
 type Transport = Pick<Endpoint, "link" | "claims">
 
@@ -20,7 +21,7 @@ const joinThread = ({ memory, port }: ThreadPort, close: () => void): Transport 
 
 const memoryInUse = (): number => {
   // Bun walks its whole heap for the statistics. This figure, buffers included, is from its last collection.
-  if (process.versions.bun) return process.memoryUsage().heapUsed
+  if (runtime === "Bun") return process.memoryUsage().heapUsed
   const { external_memory, used_heap_size } = process.getBuiltinModule("node:v8").getHeapStatistics()
   return used_heap_size + external_memory
 }
