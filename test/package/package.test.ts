@@ -4,14 +4,14 @@
  */
 import { beforeAll, describe, expect, it } from "@effect/vitest"
 import { build } from "esbuild"
-import { execFileSync } from "node:child_process"
-import { cpSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs"
+import { cpSync, readFileSync, writeFileSync } from "node:fs"
 import { tmpdir } from "node:os"
 import { join } from "node:path"
 import { pathToFileURL } from "node:url"
 import { publint } from "publint"
 import { vi } from "vitest"
-import { bin, isAlive, launch, root, run, scratch } from "../support/programs.ts"
+import { installPacked } from "../matrix/pack.ts"
+import { bin, isAlive, launch, run, scratch } from "../support/programs.ts"
 
 const directory = scratch("package-")
 const app = join(directory, "my app é")
@@ -21,16 +21,8 @@ const greetings = "main starts\nhello Ada from a thread\nhello Ada from a proces
 const runElsewhere = (args, options) => run(args, { cwd: tmpdir(), ...options })
 
 beforeAll(() => {
-  const packed = execFileSync("npm", ["pack", "--ignore-scripts", "--silent", "--pack-destination", directory], {
-    cwd: root,
-    encoding: "utf8"
-  })
+  installPacked(app, ["effect", "@effect", "@types", "vitest", "tsx"])
   cpSync(join(import.meta.dirname, "app"), app, { recursive: true })
-  mkdirSync(installed, { recursive: true })
-  execFileSync("tar", ["-xzf", join(directory, packed.trim()), "-C", installed, "--strip-components=1"])
-  for (const name of ["effect", "@effect", "@types", "vitest", "tsx"])
-    symlinkSync(join(root, "node_modules", name), at(`node_modules/${name}`))
-  writeFileSync(at("package.json"), `{ "type": "module" }`)
 })
 
 describe("the package", () => {
