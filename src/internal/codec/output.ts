@@ -9,8 +9,6 @@ const shortText = 48
 const longText = 1024
 const beyondLatin1 = /[\u0100-\uffff]/
 
-export class TooLarge extends RangeError {}
-
 /** The bytes of one frame at a time, in a buffer that is reused, and what travels beside them. */
 export class Output {
   readonly destination: Destination
@@ -147,7 +145,7 @@ export class Output {
     while (end > this.longest) {
       const text = this.widened?.pop()
       if (text === undefined) {
-        throw new TooLarge(
+        throw new RangeError(
           `it is larger than maxMessageSize, ${this.limit} bytes. Raise that, or transfer or stream the data`
         )
       }
