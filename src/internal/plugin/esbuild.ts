@@ -92,10 +92,10 @@ const placeCompanions = async (
   }
 }
 
-const host = (enclosing: ReadonlyArray<Target>): Host => {
-  let options: BuildOptions = {}
-  const setup = (build: PluginBuild): void => {
-    options = Object.assign(build.initialOptions, { metafile: true })
+const host = (build: PluginBuild, enclosing: ReadonlyArray<Target>): Host => {
+  // The metafile says where each entry has gone.
+  const options: BuildOptions = Object.assign(build.initialOptions, { metafile: true })
+  const setup = (): void => {
     const companions = new Map<string, ReadonlyArray<OutputFile>>()
     build.onResolve({ filter: new RegExp(`^${namespace}:`) }, ({ path }) => {
       const [, role, encoded] = path.split(":")
@@ -108,7 +108,7 @@ const host = (enclosing: ReadonlyArray<Target>): Host => {
     build.onLoad({ filter: /./, namespace }, async ({ path, pluginData }): Promise<OnLoadResult> => {
       const { role, target } = pluginData as { role: string; target: Target }
       if (role === "url") {
-        const url = enclosing.length === 0 ? assetUrl("path", options) : siblingUrl("path")
+        const url = enclosing.length === 0 ? assetUrl("path", options) : siblingUrl(`path.split("/").pop()`)
         return {
           contents: `import path from ${quote(`${namespace}:file:${encodeTarget(target)}`)}\nexport default ${url}`
         }
@@ -132,14 +132,13 @@ const host = (enclosing: ReadonlyArray<Target>): Host => {
         loader: (_code, id) => options.loader?.[extname(id)] ?? "default"
       }
     },
-    bundlerFor(context) {
-      const native = context.getNativeBuildContext?.()
+    bundlerFor() {
       // Files that are only compiled keep their places, so workers find them.
-      if (native?.framework !== "esbuild" || !options.bundle) return undefined
+      if (!options.bundle) return undefined
       return {
         async resolve(specifier, importer) {
           const how = { kind: "import-statement", importer, resolveDir: dirname(importer) } as const
-          const { errors, external, path } = await native.build.resolve(specifier, how)
+          const { errors, external, path } = await build.resolve(specifier, how)
           return errors.length > 0 || external ? undefined : path
         },
         urlOf: async (target, importDefault) =>
@@ -149,6 +148,8 @@ const host = (enclosing: ReadonlyArray<Target>): Host => {
   }
 }
 
-/** `enclosing` are the entries inside whose builds this one runs. */
-export const plugin = (enclosing: ReadonlyArray<Target>): Plugin =>
-  createEsbuildPlugin(() => definePlugin(host(enclosing)))()
+/** `enclosing` are the entries inside whose builds this one runs. One plugin may serve several builds at once. */
+export const plugin = (enclosing: ReadonlyArray<Target>): Plugin => ({
+  name: pluginName,
+  setup: (build) => createEsbuildPlugin(() => definePlugin(host(build, enclosing)))().setup(build)
+})

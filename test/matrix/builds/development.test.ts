@@ -32,6 +32,16 @@ describe("vitest, with aliases,", () => {
     expect(await vitest(app)).toMatchObject({ code: 0, stdout: expect.stringContaining(mainOutput), stderr: "" })
   })
 
+  it("runs a pool inside a worker, and each of several like sets", async () => {
+    const app = newApp({
+      "vite.config.js": viteConfig("effectExecutor()"),
+      "nested.test.ts": test.replace("./src/main", "./src/nested/main"),
+      "late.test.ts": test.replace("./src/main", "./src/late/main")
+    })
+    const { code, stdout } = await vitest(app)
+    expect([code, stdout.split("\n")]).toEqual([0, expect.arrayContaining(["outer, inner", "second first fake data"])])
+  })
+
   it("is told of the plugin when it has none", async () => {
     const app = newApp({
       "vite.config.js": viteConfig(""),

@@ -100,6 +100,20 @@ describe("esbuild", () => {
     expect(await run(["--enable-source-maps", mainOf(app.deploy())])).toBe(mainOutput)
   })
 
+  it("serves two builds at once with one plugin", async () => {
+    const app = newApp({
+      "build.js": `import effectExecutor from "effect-executor/esbuild"
+        import { build } from "esbuild"
+        const shared = { entryPoints: ["src/nested/main.ts"], bundle: true, packages: "external", plugins: [effectExecutor()] }
+        await Promise.all([
+          build({ ...shared, outfile: "dist/main.mjs", platform: "node", format: "esm", publicPath: "/static" }),
+          build({ ...shared, outdir: "page" })
+        ])`
+    })
+    await run(["build.js"], { cwd: app.cwd })
+    expect(await run([mainOf(app.deploy())])).toBe("outer, inner")
+  })
+
   it("gives every file when it is not to write, and ends the other plugins' build once", async () => {
     const app = newApp({
       "build.js": `import effectExecutor from "effect-executor/esbuild"
