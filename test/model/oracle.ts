@@ -259,7 +259,9 @@ export class Pool {
           ? leastUrgent?.priority <= task.priority && leastUrgent
           : this.admitted[0]
     this.drop(victim || task)
-    if (victim) (this.enqueue(task), this.release(task))
+    if (!victim) return
+    this.enqueue(task)
+    this.release(task)
   }
 
   forward(task) {
