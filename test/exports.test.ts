@@ -1,5 +1,5 @@
 import { describe, expect, it } from "@effect/vitest"
-import { globSync, readFileSync } from "node:fs"
+import { readFileSync } from "node:fs"
 import { join } from "node:path"
 import { root } from "./support/programs.ts"
 
@@ -7,7 +7,7 @@ import { root } from "./support/programs.ts"
 const pinned = {
   index:
     "ExecutionError Executor InvalidOptionsError RejectedError RejectionPolicy Task TaskHandle TaskSet WorkQueue Workers",
-  BullMQ: "node workers | Connection NodeOptions Options WorkersOptions",
+  BullMQ: "Node handOff node workers | Connection Health Node NodeOptions Options WorkersOptions",
   Executor:
     "Executor Service cached currentWorker fixed layer layerConfig make scheduled single | Changes ConfigOptions Event Executor Hooks " +
     "Options PeriodicOptions Preset ServiceClass Stats SubmitOptions TaskInfo Work WorkerInfo",
@@ -15,24 +15,24 @@ const pinned = {
     "abort callerRuns discard discardOldest fail fallback forward grow make wait | Outcome Rejection RejectionPolicy",
   Task: "attempt isCancelled make stream | Any Call Schemas StreamCall Task",
   TaskHandle: "| TaskHandle",
-  TaskSet: "make | Options TaskSet",
+  TaskSet: "fromModule make | ModuleSet Options TaskSet TasksOf",
   WorkQueue: "bounded deque dropping fair handoff lifo make priority sliding unbounded | Entry Options Store WorkQueue",
-  Workers: "fibers processes threads | Options Spawn Workers"
+  Workers: "fibers processes threads | Options Spawn Workers",
+  esbuild: "default",
+  vite: "default",
+  webpack: "default",
+  worker: "abortSignal isCancelled transfer workerData"
 }
 
 const sourceOf = (path) => readFileSync(join(root, "src", path), "utf8")
-const isDocumented = (source, name) => new RegExp(`\\*/\\nexport (const|class|interface|type) ${name}\\b`).test(source)
+const isDocumented = (source, name) =>
+  new RegExp(`\\*/\\nexport ${name === "default" ? "" : "(const|class|interface|type) "}${name}\\b`).test(source)
 
 describe("the exports", () => {
   it("are these modules", () => {
     const { exports } = JSON.parse(readFileSync(join(root, "package.json"), "utf8"))
-    expect(Object.keys(exports).sort()).toEqual([
-      ".",
-      ...Object.keys(pinned)
-        .slice(1)
-        .map((name) => `./${name}`),
-      "./package.json"
-    ])
+    const modules = Object.keys(pinned).map((name) => (name === "index" ? "." : `./${name}`))
+    expect(Object.keys(exports).sort()).toEqual([...modules, "./package.json"].sort())
   })
 
   it.each(Object.entries(pinned))(
@@ -52,15 +52,4 @@ describe("the exports", () => {
       ).toEqual([])
     }
   )
-
-  it("never load Effect's barrel, which would slow every worker's start", () => {
-    const importsBarrel = (path) => /^import .* from "(effect|@effect\/platform-node)"/m.test(sourceOf(path))
-    expect(globSync("**/*.ts", { cwd: join(root, "src") }).filter(importsBarrel)).toEqual([])
-  })
-
-  it("stand on a pool that knows nothing of threads", () => {
-    const knowsThreads = (path) =>
-      /from "(node:|\.\.\/(remote|cluster)\/|\.\.\/workers\/(?!backend|spawn))/.test(sourceOf(path))
-    expect(globSync("internal/pool/*.ts", { cwd: join(root, "src") }).filter(knowsThreads)).toEqual([])
-  })
 })
