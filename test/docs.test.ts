@@ -2,6 +2,7 @@
  * Every TypeScript block in the README, the docs and the doc comments is type-checked as a module of its
  * own, and every block in the README and the docs that has no `declare` is run. A block whose first line is
  * `// name.ts` gets that name, so that others can import it; the README's are there for every page.
+ * The guide's server never ends by itself, and `matrix/guide.test.ts` runs it.
  */
 import { beforeAll, describe, expect, it } from "@effect/vitest"
 import { marked } from "marked"
@@ -59,7 +60,7 @@ describe("the docs", () => {
 
   const runnable = pages.flatMap((page) =>
     blocksOf(page)
-      .filter(({ code }) => !/^declare /m.test(code))
+      .filter(({ code, name }) => !/^declare /m.test(code) && `${page} ${name}` !== "docs/guide.md server.ts")
       .map((block) => ({ page, ...block }))
   )
   it.each(runnable)("$page has a $name that runs, and prints what it says", async ({ code, name, page }) => {
