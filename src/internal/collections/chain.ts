@@ -1,31 +1,38 @@
 import type { Slot } from "./slot.ts"
 
 /** A place in a `Chain`. A value that every task passes through is its own link, which saves an allocation. */
-export abstract class Link<A> implements Slot {
-  abstract readonly value: A
+export interface Link<A> {
+  readonly value: A
+  chain: Chain<A> | undefined
+  previous: Link<A> | undefined
+  next: Link<A> | undefined
+}
+
+/** Does nothing if the link is in no chain. */
+export const unlink = <A>(link: Link<A>): void => {
+  const { chain, next, previous } = link
+  if (chain === undefined) return
+  // A dead link in the old generation would otherwise keep every later one alive until a full collection.
+  link.chain = link.next = link.previous = undefined
+  if (previous === undefined) chain.first = next
+  else previous.next = next
+  if (next === undefined) chain.last = previous
+  else next.previous = previous
+  chain.size--
+}
+
+export class ValueLink<A> implements Link<A>, Slot {
+  readonly value: A
   chain: Chain<A> | undefined = undefined
   previous: Link<A> | undefined = undefined
   next: Link<A> | undefined = undefined
 
-  remove(): void {
-    const { chain, next, previous } = this
-    if (chain === undefined) return
-    // A dead link in the old generation would otherwise keep every later one alive until a full collection.
-    this.chain = this.next = this.previous = undefined
-    if (previous === undefined) chain.first = next
-    else previous.next = next
-    if (next === undefined) chain.last = previous
-    else next.previous = previous
-    chain.size--
-  }
-}
-
-class ValueLink<A> extends Link<A> {
-  readonly value: A
-
   constructor(value: A) {
-    super()
     this.value = value
+  }
+
+  remove(): void {
+    unlink(this)
   }
 }
 
@@ -35,16 +42,16 @@ export class Chain<A> {
   last: Link<A> | undefined = undefined
   size = 0
 
-  append(value: A): Link<A> {
+  append(value: A): ValueLink<A> {
     return this.insertAfter(this.last, new ValueLink(value))
   }
 
-  prepend(value: A): Link<A> {
+  prepend(value: A): ValueLink<A> {
     return this.insertAfter(undefined, new ValueLink(value))
   }
 
   /** Without a `previous`, the link goes first. */
-  insertAfter(previous: Link<A> | undefined, link: Link<A>): Link<A> {
+  insertAfter<L extends Link<A>>(previous: Link<A> | undefined, link: L): L {
     const next = previous === undefined ? this.first : previous.next
     link.chain = this
     link.previous = previous
@@ -59,7 +66,7 @@ export class Chain<A> {
 
   shift(): A | undefined {
     const link = this.first
-    link?.remove()
+    if (link !== undefined) unlink(link)
     return link?.value
   }
 

@@ -8,7 +8,7 @@ import type * as Fiber from "effect/Fiber"
 import * as References from "effect/References"
 import type { AnyExit, Assignment, Runner, Supervisor } from "../pool/backend.ts"
 import { CurrentWorker, isCall } from "../task.ts"
-import type { Starter } from "./starter.ts"
+import type { Starter, Step } from "./starter.ts"
 
 type AnyFiber = Fiber.Fiber<unknown, unknown>
 
@@ -17,6 +17,24 @@ export type ToEffect = (assignment: Assignment, context: Context.Context<never>)
 /** What an assignment's ticket is once its body has been entered, and once it has been taken back. */
 const [begun, recalled] = [-1, 0]
 let lastTicket = 0
+
+/** A class, since V8 may put all that a literal makes in the old generation, where it would keep dead tasks alive. */
+class Start implements Step {
+  private readonly runner: FiberRunner
+  private readonly assignment: Assignment
+  private readonly ticket: number
+
+  constructor(runner: FiberRunner, assignment: Assignment) {
+    this.runner = runner
+    this.assignment = assignment
+    this.ticket = assignment.ticket
+  }
+
+  take(): void {
+    // A task that was taken back may be on another worker by now.
+    if (this.assignment.ticket === this.ticket) this.runner.begin(this.assignment)
+  }
+}
 
 export class FiberRunner implements Runner {
   readonly isUnkillable = true
@@ -37,9 +55,8 @@ export class FiberRunner implements Runner {
   }
 
   start(assignment: Assignment): undefined {
-    // A task that was taken back may be on another worker by the time that this step is taken.
-    const ticket = (assignment.ticket = lastTicket = (lastTicket % 2 ** 30) + 1)
-    this.starter.add({ take: () => assignment.ticket === ticket && this.begin(assignment) })
+    assignment.ticket = lastTicket = (lastTicket % 2 ** 30) + 1
+    this.starter.add(new Start(this, assignment))
   }
 
   recall(assignment: Assignment): boolean {
@@ -60,7 +77,7 @@ export class FiberRunner implements Runner {
     return stuck.length > 0
   }
 
-  private begin(assignment: Assignment): void {
+  begin(assignment: Assignment): void {
     assignment.ticket = begun
     const { startBy } = assignment
     if (startBy !== Infinity && performance.now() > startBy) return this.supervisor.declined(assignment)
@@ -69,6 +86,10 @@ export class FiberRunner implements Runner {
     if (assignment.isWatched) this.supervisor.began(assignment)
     const exit = fiber.pollUnsafe()
     if (exit !== undefined) return this.finish(assignment, exit)
+    this.watch(assignment, fiber)
+  }
+
+  private watch(assignment: Assignment, fiber: AnyFiber): void {
     ;(this.running ??= new Map()).set(assignment, fiber)
     fiber.addObserver((exit) => this.running?.delete(assignment) && this.finish(assignment, exit))
   }

@@ -1,4 +1,4 @@
-import { Chain } from "../collections/chain.ts"
+import { Chain, unlink } from "../collections/chain.ts"
 import { Heap } from "../collections/heap.ts"
 import type { Slot } from "../collections/slot.ts"
 import type { Discipline, EvictionOrder } from "../queues/discipline.ts"
@@ -113,7 +113,7 @@ export class Backlog implements Holder {
   }
 
   leave(job: Job): void {
-    job.remove()
+    unlink(job)
     if (this.evictions === undefined) return
     this.ranks.get(job)!.remove()
     this.ranks.delete(job)

@@ -4,7 +4,7 @@
 import type * as Context from "effect/Context"
 import type { ExecutionError } from "../../errors.ts"
 import type { TaskHandle } from "../../TaskHandle.ts"
-import { Link } from "../collections/chain.ts"
+import { type Chain, type Link, ValueLink } from "../collections/chain.ts"
 import type { Slot } from "../collections/slot.ts"
 import type { WorkerInfo } from "../observed.ts"
 import { type AsyncScope, captureAsyncScope } from "../platform/asyncScope.ts"
@@ -39,7 +39,7 @@ export type Source = "run" | "submit" | "execute" | "stream" | "batch" | "period
 export type Stage = "held" | "sent" | "preparing" | "running" | "finishing"
 
 /** A million of these may be queued, so mind the number of fields. It is its own link in the backlog's order of arrival. */
-export class Job extends Link<Job> implements Item, Assignment {
+export class Job implements Item, Assignment, Link<Job> {
   readonly id: number
   readonly work: Item["work"]
   readonly context: Context.Context<never>
@@ -51,6 +51,9 @@ export class Job extends Link<Job> implements Item, Assignment {
   holder: Holder | undefined = undefined
   /** Its place in its holder's collection, if that has one. */
   slot: ItemSlot | undefined = undefined
+  chain: Chain<Job> | undefined = undefined
+  previous: Link<Job> | undefined = undefined
+  next: Link<Job> | undefined = undefined
   worker: Worker | undefined = undefined
   stage: Stage | undefined = undefined
 
@@ -86,7 +89,6 @@ export class Job extends Link<Job> implements Item, Assignment {
   ticket = 0
 
   constructor(id: number, work: unknown, context: Context.Context<never>, options: Submission, source: Source) {
-    super()
     this.id = id
     this.work = work as Item["work"]
     this.context = context
@@ -145,7 +147,7 @@ export class Job extends Link<Job> implements Item, Assignment {
 }
 
 /** A worker counts toward `poolSize` from the moment it is made until `isGone`. `WorkerSet` owns what it does not mark. */
-export class Worker extends Link<Worker> {
+export class Worker {
   readonly info: WorkerInfo
   readonly launch: LaunchOptions
   /** Whether it was started after a failure that nothing has made up for yet. */
@@ -164,6 +166,8 @@ export class Worker extends Link<Worker> {
   waits = 0
   /** Its place in whichever list of available workers it is in. */
   slot: Slot | undefined = undefined
+  /** Reused each time that it becomes idle. */
+  readonly link: ValueLink<Worker> = new ValueLink<Worker>(this)
 
   /** Owned by `offers.ts`: queued jobs lined up behind `jobs`, in order. */
   readonly offers: Array<Job> = []
@@ -175,14 +179,9 @@ export class Worker extends Link<Worker> {
   dismiss: () => void = () => {}
 
   constructor(info: WorkerInfo, launch: LaunchOptions, isRetry: boolean) {
-    super()
     this.info = info
     this.launch = launch
     this.isRetry = isRetry
-  }
-
-  get value(): Worker {
-    return this
   }
 
   get takesTasks(): boolean {

@@ -106,7 +106,8 @@ const supervisorOf = (pool: Pool, worker: Worker): Supervisor => ({
   },
   began(job) {
     began(pool, job as Job)
-    pool.commit()
+    // It frees nothing, so there is nothing to advance.
+    pool.outbox.flush()
   },
   finished(job, exit, millis, endedAt) {
     if (!worker.hasFinishedATask) pool.startFailures.reset()

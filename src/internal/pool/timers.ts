@@ -6,10 +6,17 @@ import type * as Fiber from "effect/Fiber"
 import * as Scheduler from "effect/Scheduler"
 import { Heap, type HeapNode } from "../collections/heap.ts"
 
-interface Entry {
+/** A class, since V8 may put all that a literal makes in the old generation, where it would keep dead tasks alive. */
+class Entry {
   readonly at: number
   readonly order: number
   readonly fire: () => void
+
+  constructor(at: number, order: number, fire: () => void) {
+    this.at = at
+    this.order = order
+    this.fire = fire
+  }
 }
 
 export type Timer = HeapNode<Entry>
@@ -50,7 +57,7 @@ export class Timers {
 
   /** `fire` is never called from here, even if the moment has passed. */
   at(at: number, fire: () => void): Timer {
-    const timer = this.heap.push({ at, order: this.added++, fire })
+    const timer = this.heap.push(new Entry(at, this.added++, fire))
     if (at < this.wakesAt) this.sleepUntil(at)
     return timer
   }

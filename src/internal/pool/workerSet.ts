@@ -67,12 +67,14 @@ export class WorkerSet {
   }
 
   get warmestIdle(): Worker | undefined {
-    const [rested, unused] = [this.rested.last?.value, this.unused.last?.value]
+    const rested = this.rested.last?.value
+    const unused = this.unused.last?.value
     return rested === undefined || (unused !== undefined && unused.idleSince > rested.idleSince) ? unused : rested
   }
 
   get coldestIdle(): Worker | undefined {
-    const [rested, unused] = [this.rested.first?.value, this.unused.first?.value]
+    const rested = this.rested.first?.value
+    const unused = this.unused.first?.value
     return rested === undefined || (unused !== undefined && unused.idleSince < rested.idleSince) ? unused : rested
   }
 
@@ -132,7 +134,7 @@ export class WorkerSet {
     worker.slot?.remove()
     let previous = this.unused.last
     while (previous !== undefined && previous.value.idleSince > worker.idleSince) previous = previous.previous
-    worker.slot = this.unused.insertAfter(previous, worker)
+    worker.slot = this.unused.insertAfter(previous, worker.link)
   }
 
   /** The worker takes no further task. One that is being retired is not recycled as well. */
@@ -185,10 +187,10 @@ export class WorkerSet {
     const load = worker.jobs.length
     if (load >= this.concurrency || worker.isGone) return
     if (!worker.takesTasks) {
-      if (load === 0 && worker.fate === "recycled") worker.slot = this.spent.insertAfter(this.spent.last, worker)
+      if (load === 0 && worker.fate === "recycled") worker.slot = this.spent.insertAfter(this.spent.last, worker.link)
     } else if (worker.runner === undefined) worker.slot = this.booting.push(worker)
     else if (load > 0) worker.slot = this.partlyBusy.push(worker)
-    else worker.slot = this.rested.insertAfter(this.rested.last, worker)
+    else worker.slot = this.rested.insertAfter(this.rested.last, worker.link)
   }
 
   private endBoot(worker: Worker): void {

@@ -1,4 +1,5 @@
-import { Chain, type Link } from "../collections/chain.ts"
+import { Chain } from "../collections/chain.ts"
+import type { Slot } from "../collections/slot.ts"
 import type { Discipline, Entry, Item } from "./discipline.ts"
 
 /** A user's own queue: the JDK's `BlockingQueue` without the blocking, which the executor does. */
@@ -16,7 +17,7 @@ export interface Store {
 /** Keeps its own list beside the store, so that one which throws or forgets an entry strands no task. */
 export const custom = (store: Store, report: (defect: unknown) => void): Discipline => {
   const held = new Chain<Item>()
-  const links = new Map<Entry | undefined, Link<Item>>()
+  const links = new Map<Entry | undefined, Slot>()
   const holds = (entry: Entry | undefined): entry is Item => links.has(entry)
   const attempt = <A>(call: () => A, otherwise: A): A => {
     try {
