@@ -35,14 +35,12 @@ export const start = (pool: Pool, worker: Worker, job: Job, now: number): void =
   send(pool, worker, job)
 }
 
-/** The hooks that are running, with what interrupts them. */
-const preparations = new WeakMap<Job, () => void>()
-
 const prepare = (pool: Pool, worker: Worker, job: Job, now: number): void => {
   markRunning(pool, job, now)
   job.stage = "preparing"
   job.isPrepared = true
   const interrupt = forkHook(pool, job, pool.fixed.hooks.beforeExecute!, () => {
+    pool.preparing.delete(job)
     // The worker may have died meanwhile, and the job moved on.
     if (job.worker !== worker || job.stage !== "preparing") return
     if (job.stop !== undefined) return finish(pool, job, interrupted)
@@ -51,7 +49,7 @@ const prepare = (pool: Pool, worker: Worker, job: Job, now: number): void => {
     stampStartBy(pool, job)
     send(pool, worker, job)
   })
-  preparations.set(job, interrupt)
+  pool.preparing.set(job, interrupt)
 }
 
 const send = (pool: Pool, worker: Worker, job: Job): void => {
@@ -195,7 +193,7 @@ export const placeHolder = (pool: Pool): Holder => ({
     return true
   },
   stop(job) {
-    if (job.stage === "preparing") preparations.get(job)!()
+    if (job.stage === "preparing") pool.preparing.get(job)!()
     else if (job.worker!.runner!.recall(job)) finish(pool, job, interrupted)
     else interrupt(pool, job)
   }

@@ -85,6 +85,8 @@ export class Pool {
   readonly onWorker: Holder
   /** Those of the jobs on workers whose worker is booting, oldest first. */
   readonly held = new Chain<Job>()
+  /** Those that are in `beforeExecute`, each with what interrupts that. */
+  readonly preparing = new Map<Job, () => void>()
   /** Jobs that a background fiber holds: before the policy of a delayed one, or in another pool. */
   readonly inBackground = new Set<Job>()
   /** Jobs that their submitter is running, or trying to place elsewhere. */
