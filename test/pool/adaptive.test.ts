@@ -1,5 +1,5 @@
 import { describe, expect, it } from "@effect/vitest"
-import { Effect, Metric } from "effect"
+import { Effect, Metric, Queue } from "effect"
 import { TestClock } from "effect/testing"
 import { Executor, TaskSet, Workers, WorkQueue } from "../../src/index.ts"
 import { until } from "../support/scenario.ts"
@@ -112,6 +112,16 @@ describe('growth: "adaptive"', () => {
       yield* Effect.forkScoped(Effect.forever(offer))
       yield* seconds(4)
       expect((yield* world.watch(2)).perSecond).toBeGreaterThan(0.8 * 12 * 50)
+    })
+  )
+
+  it.effect("grows for the elements that wait in a consumed queue", () =>
+    Effect.gen(function* () {
+      const world = yield* setUp({}, { capacity: 12 })
+      const queue = yield* Queue.bounded(32)
+      yield* Effect.forkScoped(Effect.forever(Queue.offer(queue, 0)))
+      yield* Effect.forkScoped(world.executor.consume(queue, () => world.call))
+      yield* expectNearBest(world)
     })
   )
 

@@ -59,6 +59,9 @@ export const consume = (
       startAccepted(pool, job)
     }
 
+    // A queue without capacity shows no element before one is taken, but is always full.
+    const countWaiting = (): number => Math.max(Queue.sizeUnsafe(queue), Queue.isFullUnsafe(queue) ? 1 : 0)
+
     const awaitElement = Effect.raceFirst(Queue.peek(queue), awaitCondition(pool, isClosed))
 
     const step = Effect.suspend((): Effect.Effect<unknown, unknown> => {
@@ -70,8 +73,7 @@ export const consume = (
         pool.commit()
         return Effect.void
       }
-      // A queue without capacity shows no element before one is taken, but is always full.
-      const waiting = Math.max(Queue.sizeUnsafe(queue), Queue.isFullUnsafe(queue) ? 1 : 0)
+      const waiting = countWaiting()
       if (waiting === 0) return awaitElement
       while (mayGrow(pool) && pool.workers.comingPlaces < waiting) spawn(pool)
       pool.commit()
@@ -83,9 +85,9 @@ export const consume = (
 
     // Taking an element resumes its producer inline, which may shut the pool down before the task has its place.
     return Effect.acquireUseRelease(
-      Effect.sync(() => pool.consumers.add(step)),
+      Effect.sync(() => pool.consumers.add(countWaiting)),
       () => Effect.forever(step, { disableYield: true }),
-      () => change(pool, () => pool.consumers.delete(step))
+      () => change(pool, () => pool.consumers.delete(countWaiting))
     ).pipe(
       Effect.catch((ending) => Effect.andThen(allEnded.await, Effect.fail(ending))),
       Pull.catchDone(() => Effect.void)

@@ -17,11 +17,16 @@ export const eagerSizeOf = (pool: Pool): number =>
 export const headroomOf = ({ adaptive, workers }: Pool): number =>
   adaptive === undefined ? Infinity : adaptive.limit * workers.concurrency - workers.active
 
+const isWorkWaiting = ({ backlog, consumers, held, waitingRoom }: Pool): boolean => {
+  if (backlog.runnable + backlog.offered + waitingRoom.size + held.size > 0) return true
+  for (const countWaiting of consumers) if (countWaiting() > 0) return true
+  return false
+}
+
 /** Tells the controller of a task that still holds its place. Gives whether the limit has changed. */
 export const measure = (pool: Pool, outcome: TaskOutcome, millis: number, now: number): boolean => {
-  const { adaptive, backlog, held, monitor, waitingRoom, workers } = pool
+  const { adaptive, held, monitor, workers } = pool
   if (adaptive === undefined || outcome === "cancelled") return false
   if (monitor.takeSaturation()) adaptive.recordRefusal(now)
-  const isWorkWaiting = backlog.runnable + backlog.offered + waitingRoom.size + held.size > 0
-  return adaptive.record(now, millis, outcome === "succeeded", workers.active - held.size, isWorkWaiting)
+  return adaptive.record(now, millis, outcome === "succeeded", workers.active - held.size, isWorkWaiting(pool))
 }

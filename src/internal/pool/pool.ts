@@ -93,8 +93,8 @@ export class Pool {
   readonly inCallers = new Set<Job>()
   /** What each periodic job does at shutdown. */
   readonly periodic = new Set<() => void>()
-  /** The calls of `consume` that may yet start a task. */
-  readonly consumers = new Set<object>()
+  /** For each call of `consume` that may yet start a task, how many elements wait in its queue. */
+  readonly consumers = new Set<() => number>()
   /** Many fibers may wait for one condition, which is then checked once. */
   readonly awaited = new Map<Condition, Set<() => void>>()
 
