@@ -1,8 +1,8 @@
 import { describe, expect } from "@effect/vitest"
 import { Clock, Effect, Fiber, Option, Stream } from "effect"
 import { TestClock } from "effect/testing"
-import { RejectionPolicy, WorkQueue } from "../src/index.ts"
-import { double } from "./fixtures/tasks.ts"
+import { RejectionPolicy, WorkQueue } from "../../src/index.ts"
+import { double } from "../fixtures/tasks.ts"
 import {
   doing,
   everywhere,
@@ -14,7 +14,7 @@ import {
   rest,
   scenario,
   summary
-} from "./support/scenario.ts"
+} from "../support/scenario.ts"
 
 describe("maxWait", () => {
   scenario(

@@ -1,8 +1,8 @@
 import { describe, expect } from "@effect/vitest"
 import { Cause, Effect, Exit, Fiber } from "effect"
 import { TestClock } from "effect/testing"
-import { RejectionPolicy, WorkQueue } from "../src/index.ts"
-import { double } from "./fixtures/tasks.ts"
+import { RejectionPolicy, WorkQueue } from "../../src/index.ts"
+import { double } from "../fixtures/tasks.ts"
 import {
   doing,
   everywhere,
@@ -16,7 +16,7 @@ import {
   scenario,
   summary,
   until
-} from "./support/scenario.ts"
+} from "../support/scenario.ts"
 
 describe("shutdown", () => {
   scenario(

@@ -4,11 +4,11 @@ import * as SharedMemory from "effect/workers/SharedMemory"
 import { deepStrictEqual } from "node:assert"
 import { createSecretKey } from "node:crypto"
 import { runInNewContext } from "node:vm"
-import { WorkQueue } from "../src/index.ts"
-import { nested } from "./codec/support.ts"
-import schemaTasks, { echoes, Opaque, schemas } from "./fixtures/schemas.ts"
-import { double, echo, increment, keptLength, bump, whoAmI } from "./fixtures/tasks.ts"
-import { doing, outcome, remote, scenario, summary, threads } from "./support/scenario.ts"
+import { WorkQueue } from "../../src/index.ts"
+import { nested } from "../codec/support.ts"
+import schemaTasks, { echoes, Opaque, schemas } from "../fixtures/schemas.ts"
+import { double, echo, increment, keptLength, bump, whoAmI } from "../fixtures/tasks.ts"
+import { doing, outcome, remote, scenario, summary, threads } from "../support/scenario.ts"
 
 const echoPool = ({ pool, workers }) => pool({ isBroken: true, workers: workers({}, schemaTasks) })
 const codecError = (direction, text) => ({

@@ -1,8 +1,8 @@
 import { describe, expect } from "@effect/vitest"
 import { Cause, Effect, Fiber, Option, Order, Stream } from "effect"
 import { TestClock } from "effect/testing"
-import { RejectionPolicy, WorkQueue } from "../src/index.ts"
-import { double } from "./fixtures/tasks.ts"
+import { RejectionPolicy, WorkQueue } from "../../src/index.ts"
+import { double } from "../fixtures/tasks.ts"
 import {
   everywhere,
   fibers,
@@ -13,7 +13,7 @@ import {
   rest,
   scenario,
   untilStats
-} from "./support/scenario.ts"
+} from "../support/scenario.ts"
 
 /** Queues tasks behind a busy worker, and gives the order that `queued` foretold and in which they ran. */
 const orderOf = Effect.fnUntraced(function* ({ gates, pool, task }, queue, submissions, cancelled = []) {

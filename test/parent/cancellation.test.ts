@@ -1,8 +1,8 @@
 import { describe, expect } from "@effect/vitest"
 import { Effect, Fiber, Option, Scheduler } from "effect"
 import { TestClock } from "effect/testing"
-import { WorkQueue } from "../src/index.ts"
-import { double, whoAmI } from "./fixtures/tasks.ts"
+import { WorkQueue } from "../../src/index.ts"
+import { double, whoAmI } from "../fixtures/tasks.ts"
 import {
   doing,
   everywhere,
@@ -14,7 +14,7 @@ import {
   scenario,
   summary,
   until
-} from "./support/scenario.ts"
+} from "../support/scenario.ts"
 
 // Long enough that a slow machine never kills a worker which is cleaning up.
 const patient = { cancelGrace: "1 minute" }

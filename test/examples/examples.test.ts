@@ -1,8 +1,8 @@
 import { describe, expect, it } from "@effect/vitest"
 import { readFileSync } from "node:fs"
 import { join } from "node:path"
-import { freePort, startPostgres } from "../examples/cluster/servers.ts"
-import { launch, root, run, scratch } from "./support/programs.ts"
+import { freePort, startPostgres } from "../../examples/cluster/servers.ts"
+import { launch, root, run, scratch } from "../support/programs.ts"
 
 const directory = scratch("examples-")
 const linesOf = async (example, ...args) =>

@@ -1,7 +1,7 @@
 import { describe, expect, it } from "@effect/vitest"
 import { readFileSync } from "node:fs"
 import { join } from "node:path"
-import { root } from "./support/programs.ts"
+import { root } from "../support/programs.ts"
 
 // A released export can never be taken back: add to these lists with care, and remove nothing.
 const pinned = {
@@ -39,7 +39,7 @@ describe("the exports", () => {
     "of %s are these values and types, each with a doc comment",
     async (module, expected) => {
       const source = sourceOf(`${module}.ts`)
-      const values = Object.keys(await import(`../src/${module}.ts`)).sort()
+      const values = Object.keys(await import(`../../src/${module}.ts`)).sort()
       const types = [...source.matchAll(/^export (?:interface|type) (?:(\w+)|\{([^}]*)\})/gm)]
         .flatMap(([, one, list]) => one ?? list.match(/\w+/g))
         .sort()

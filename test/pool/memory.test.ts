@@ -1,9 +1,9 @@
 import { describe, expect } from "@effect/vitest"
 import { Effect } from "effect"
 import { TestClock } from "effect/testing"
-import { Executor, WorkQueue } from "../src/index.ts"
-import { double, echo } from "./fixtures/tasks.ts"
-import { everywhere, fibers, remote, rest, scenario, until } from "./support/scenario.ts"
+import { Executor, WorkQueue } from "../../src/index.ts"
+import { double, echo } from "../fixtures/tasks.ts"
+import { everywhere, fibers, remote, rest, scenario, until } from "../support/scenario.ts"
 
 /** The optimising compiler may hold an object or two for a moment, so this looks a few times. */
 const survivors = (references) =>

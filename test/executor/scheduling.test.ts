@@ -1,9 +1,9 @@
 import { describe, expect } from "@effect/vitest"
 import { Cause, Clock, Effect, Option, Schedule } from "effect"
 import { TestClock } from "effect/testing"
-import { RejectionPolicy, WorkQueue } from "../src/index.ts"
-import { double } from "./fixtures/tasks.ts"
-import { defectOf, doing, fibers, local, outcome, outcomes, rest, scenario, untilStats } from "./support/scenario.ts"
+import { RejectionPolicy, WorkQueue } from "../../src/index.ts"
+import { double } from "../fixtures/tasks.ts"
+import { defectOf, doing, fibers, local, outcome, outcomes, rest, scenario, untilStats } from "../support/scenario.ts"
 
 /** Work that notes when each run starts, and takes as long as `lengths` says. */
 const timed = (lengths = []) => {

@@ -8,7 +8,7 @@ import { beforeAll, describe, expect, it } from "@effect/vitest"
 import { marked } from "marked"
 import { existsSync, globSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs"
 import { dirname, join } from "node:path"
-import { bin, launch, root, run } from "./support/programs.ts"
+import { bin, launch, root, run } from "../support/programs.ts"
 
 const project = join(root, "build/docs")
 const read = (path) => readFileSync(join(root, path), "utf8")

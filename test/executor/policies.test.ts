@@ -1,8 +1,8 @@
 import { describe, expect } from "@effect/vitest"
 import { Context, Effect, Exit, Fiber, Option } from "effect"
 import { TestClock } from "effect/testing"
-import { RejectionPolicy, WorkQueue } from "../src/index.ts"
-import { double, whoAmI } from "./fixtures/tasks.ts"
+import { RejectionPolicy, WorkQueue } from "../../src/index.ts"
+import { double, whoAmI } from "../fixtures/tasks.ts"
 import {
   doing,
   everywhere,
@@ -14,7 +14,7 @@ import {
   rest,
   scenario,
   summary
-} from "./support/scenario.ts"
+} from "../support/scenario.ts"
 
 /** A pool whose one worker has "busy", and whose one place has "queued". */
 const saturated = Effect.fnUntraced(function* ({ gates, pool, submitAll }, onRejected, options = {}) {

@@ -4,9 +4,9 @@ import { execFileSync, spawnSync } from "node:child_process"
 import { writeFileSync } from "node:fs"
 import { join } from "node:path"
 import { fileURLToPath } from "node:url"
-import { Task, TaskSet, WorkQueue } from "../src/index.ts"
-import addonTasks, { isLoaded } from "./fixtures/addon.ts"
-import { double, Unreadable, whoAmI } from "./fixtures/tasks.ts"
+import { Task, TaskSet, WorkQueue } from "../../src/index.ts"
+import addonTasks, { isLoaded } from "../fixtures/addon.ts"
+import { double, Unreadable, whoAmI } from "../fixtures/tasks.ts"
 import {
   defectOf,
   doing,
@@ -17,10 +17,10 @@ import {
   scenario,
   until,
   untilStats
-} from "./support/scenario.ts"
+} from "../support/scenario.ts"
 
 const reasonOf = (effect) => Effect.map(Effect.flip(effect), (error) => error.reason)
-const fixture = (name) => fileURLToPath(new URL(`fixtures/${name}`, import.meta.url))
+const fixture = (name) => fileURLToPath(new URL(`../fixtures/${name}`, import.meta.url))
 
 describe("a task's failure", () => {
   scenario("arrives with its class, fields, cause and stack", everywhere, function* ({ pool }) {

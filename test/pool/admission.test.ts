@@ -2,8 +2,8 @@ import { describe, expect, it } from "@effect/vitest"
 import { Context, Duration, Effect, Fiber, Option, References } from "effect"
 import { TestClock } from "effect/testing"
 import { availableParallelism } from "node:os"
-import { Executor, RejectionPolicy, Workers, WorkQueue } from "../src/index.ts"
-import tasks, { double, whoAmI } from "./fixtures/tasks.ts"
+import { Executor, RejectionPolicy, Workers, WorkQueue } from "../../src/index.ts"
+import tasks, { double, whoAmI } from "../fixtures/tasks.ts"
 import {
   defectOf,
   doing,
@@ -16,7 +16,7 @@ import {
   remote,
   scenario,
   untilStats
-} from "./support/scenario.ts"
+} from "../support/scenario.ts"
 
 describe("admission", () => {
   scenario(

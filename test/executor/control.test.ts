@@ -1,8 +1,8 @@
 import { describe, expect, it } from "@effect/vitest"
 import { Config, ConfigProvider, Duration, Effect, Fiber } from "effect"
 import { TestClock } from "effect/testing"
-import { Executor, RejectionPolicy, WorkQueue } from "../src/index.ts"
-import { double, whoAmI } from "./fixtures/tasks.ts"
+import { Executor, RejectionPolicy, WorkQueue } from "../../src/index.ts"
+import { double, whoAmI } from "../fixtures/tasks.ts"
 import {
   defectOf,
   doing,
@@ -16,7 +16,7 @@ import {
   scenario,
   summary,
   untilStats
-} from "./support/scenario.ts"
+} from "../support/scenario.ts"
 
 describe("configure", () => {
   scenario("resizes 2/2 to 8/8 and back under load, and kills no task", local, function* ({ gates, pool, submitAll }) {

@@ -1,9 +1,9 @@
 import { describe, expect } from "@effect/vitest"
 import { Effect, Fiber, Option } from "effect"
-import { RejectionPolicy, WorkQueue } from "../src/index.ts"
-import { double, mark, whoAmI } from "./fixtures/tasks.ts"
-import { holdUntil, lineUp as lineUpOn, newMarks, release, runsOf, warm } from "./support/marks.ts"
-import { outcome, outcomes, scenario, remote, until } from "./support/scenario.ts"
+import { RejectionPolicy, WorkQueue } from "../../src/index.ts"
+import { double, mark, whoAmI } from "../fixtures/tasks.ts"
+import { holdUntil, lineUp as lineUpOn, newMarks, release, runsOf, warm } from "../support/marks.ts"
+import { outcome, outcomes, scenario, remote, until } from "../support/scenario.ts"
 
 /** Lines five tasks up on a pool of its own, whose queue they fill. */
 const lineUp = Effect.fnUntraced(function* (world, options = {}, workerOptions = {}, then = {}) {

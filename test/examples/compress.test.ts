@@ -12,7 +12,7 @@ import {
 } from "node:fs"
 import { dirname, join } from "node:path"
 import { gunzipSync } from "node:zlib"
-import { launch, root, run, scratch } from "./support/programs.ts"
+import { launch, root, run, scratch } from "../support/programs.ts"
 
 const directory = scratch("compress-")
 const main = join(root, "examples/compress/main.ts")

@@ -5,9 +5,9 @@ import { OtlpMetrics, OtlpSerialization, OtlpTracer, PrometheusMetrics } from "e
 import { TestClock } from "effect/testing"
 import { createServer } from "node:http"
 import { json } from "node:stream/consumers"
-import { RejectionPolicy, WorkQueue } from "../src/index.ts"
-import { double } from "./fixtures/tasks.ts"
-import { doing, everywhere, fibers, forkNow, remote, scenario, threads } from "./support/scenario.ts"
+import { RejectionPolicy, WorkQueue } from "../../src/index.ts"
+import { double } from "../fixtures/tasks.ts"
+import { doing, everywhere, fibers, forkNow, remote, scenario, threads } from "../support/scenario.ts"
 
 const recording = () => {
   const spans = []

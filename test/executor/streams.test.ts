@@ -1,8 +1,8 @@
 import { describe, expect } from "@effect/vitest"
 import { Effect, Stream } from "effect"
-import { RejectionPolicy, WorkQueue } from "../src/index.ts"
-import { count, double, whoAmI } from "./fixtures/tasks.ts"
-import { defectOf, everywhere, fibers, local, outcome, remote, rest, scenario, until } from "./support/scenario.ts"
+import { RejectionPolicy, WorkQueue } from "../../src/index.ts"
+import { count, double, whoAmI } from "../fixtures/tasks.ts"
+import { defectOf, everywhere, fibers, local, outcome, remote, rest, scenario, until } from "../support/scenario.ts"
 
 const readAll = Effect.fnUntraced(function* (stream) {
   const elements = []
