@@ -4,6 +4,7 @@ import { TestClock } from "effect/testing"
 import { Executor, TaskSet, Workers, WorkQueue } from "../../src/index.ts"
 import { until } from "../support/scenario.ts"
 import { seeded } from "./simulation.ts"
+import slowTasks, { slowToRead } from "./slowToRead.ts"
 
 const seconds = (count) => TestClock.adjust(count * 1000)
 
@@ -144,6 +145,17 @@ describe('growth: "adaptive"', () => {
       world.service.capacity = 2
       yield* seconds(15)
       expect((yield* world.executor.stats).poolSize).toBeLessThanOrEqual(3)
+    })
+  )
+
+  it.live("counts the time that a task holds its worker before its body begins", () =>
+    Effect.gen(function* () {
+      const workers = Workers.threads(slowTasks, { lookAhead: false })
+      const executor = yield* Executor.make({ growth: "adaptive", maxSize: 2, workers })
+      const caller = Effect.forever(executor.run(slowToRead(0)))
+      yield* Effect.forkScoped(Effect.replicateEffect(caller, 8, { concurrency: "unbounded" }))
+      yield* until(() => Effect.map(executor.stats, ({ limit }) => limit === 2))
+      expect((yield* executor.stats).failed).toBe(0)
     })
   )
 

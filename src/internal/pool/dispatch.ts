@@ -102,9 +102,9 @@ export const finish = (
   if (job.stage === "sent") markRunning(pool, job, now)
   const exit = job.stop === undefined ? reported : finalExit(pool, job, reported, wasInTime(pool, job, millis, endedAt))
   const outcome = outcomeOf(pool, exit)
-  millis ??= now - job.since
-  pool.monitor.finished(job, outcome, millis)
-  if (measure(pool, outcome, millis, now)) recallAllOffers(pool)
+  pool.monitor.finished(job, outcome, millis ?? now - job.since)
+  // Not the worker's own figure, which leaves out its wait for a core before the task began.
+  if (measure(pool, outcome, now - job.since, now)) recallAllOffers(pool)
   if (pool.fixed.hooks.afterExecute === undefined) release(pool, job, exit, now)
   else conclude(pool, job, exit)
 }
