@@ -82,7 +82,7 @@ export class LocalRuns implements Runs {
   constructor(link: Link, executor: Executor, context: Context.Context<never>, settings: LocalRunsSettings) {
     this.link = link
     this.executor = executor
-    this.context = Context.omit(Tracer.ParentSpan)(context)
+    this.context = Context.omit(Tracer.ParentSpan, Attempt)(context)
     this.settings = settings
     this.known = new KnownTasks(link, settings.set.tasks.keys())
   }
@@ -139,7 +139,7 @@ export class LocalRuns implements Runs {
   }
 
   private run(job: Bull.JobJson, call: Call, { span, timeout }: Stored, state: RunState): Promise<AnyExit> {
-    const context = Context.add(this.context, Attempt, Math.max(job.attemptsStarted, 1))
+    const context = job.attemptsStarted > 1 ? Context.add(this.context, Attempt, job.attemptsStarted) : this.context
     const maxWait = this.settings.lockDuration
     const submitted = this.executor.submit(call as never, { timeout, maxWait, onRejected: RejectionPolicy.wait() })
     const effect = Effect.uninterruptibleMask((restore) =>

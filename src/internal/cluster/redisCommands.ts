@@ -64,6 +64,14 @@ end`
 
 const countFinished = `return redis.call("ZCOUNT", KEYS[1], 0, ARGV[1]) + redis.call("ZCOUNT", KEYS[2], 0, ARGV[1])`
 
+/** The commands of one turn then leave in one write, which spares both this process and Redis a system call for each. */
+const gatherWrites = (client: Client): void => {
+  const { stream } = client as Partial<IORedis.Redis>
+  if (stream === undefined || stream.writableCorked > 0) return
+  stream.cork()
+  process.nextTick(() => stream.uncork())
+}
+
 export const redisCommands = async (
   bull: typeof Bull,
   { clock }: Session,
@@ -74,7 +82,10 @@ export const redisCommands = async (
   const { defineCommand, runCommand } = connection
   connection.defineCommand = (name, script) =>
     defineCommand(name, name.startsWith("move") ? { ...script, lua: harmlessWrite + script.lua } : script)
-  connection.runCommand = (name, parameters) => runCommand(name, clock.convert(parameters))
+  connection.runCommand = (name, parameters) => {
+    gatherWrites(client)
+    return runCommand(name, clock.convert(parameters))
+  }
   const options = { connection, prefix, ...locks }
   const backend = bull.createRedisBackend(queue, options)
   // The session hears of each error from the client itself.
