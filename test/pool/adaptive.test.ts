@@ -119,8 +119,8 @@ describe('growth: "adaptive"', () => {
   it.effect("grows for the elements that wait in a consumed queue", () =>
     Effect.gen(function* () {
       const world = yield* setUp({}, { capacity: 12 })
-      const queue = yield* Queue.bounded(32)
-      yield* Effect.forkScoped(Effect.forever(Queue.offer(queue, 0)))
+      const queue = yield* Queue.unbounded()
+      yield* Queue.offerAll(queue, Array(10_000).fill(0))
       yield* Effect.forkScoped(world.executor.consume(queue, () => world.call))
       yield* expectNearBest(world)
     })
