@@ -91,7 +91,7 @@ describe("the docs", () => {
   })
 
   it("have every example run by a test, and in the index", () => {
-    const tests = ["examples", "compress", "matrix/playground/playground"]
+    const tests = ["examples/examples", "examples/compress", "matrix/playground/playground"]
       .map((name) => read(`test/${name}.test.ts`))
       .join()
     const programs = globSync(["*.ts", "*/main.ts"], { cwd: join(root, "examples") }).filter(
