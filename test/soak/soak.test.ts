@@ -9,6 +9,7 @@ it.live.each([
   Effect.map(Random.withSeed(soak(kind, 20_000, 8, concurrency), "short"), ({ chaos, faults, outcomes }) => {
     expect(Object.entries(faults).filter(([, count]) => count > 0)).toEqual([])
     expect(Math.min(chaos.killed, chaos.resized, outcomes.Cancelled, outcomes.failed)).toBeGreaterThan(0)
+    expect(chaos.consumed).toBeGreaterThan(1900)
     expect(outcomes.result).toBeGreaterThan(18_000)
   })
 )

@@ -47,6 +47,12 @@ export const soak = Effect.fnUntraced(
       ends[id] = index < 0 ? outcomes.indexOf("wrong") : index
     }
 
+    // A consumed task that its worker gave back has no caller to tell of this.
+    const recordDrained = (drained) => {
+      chaos.drained += drained.length
+      for (const { work } of drained) if (work.name === "step") ends[work.payload.id] = outcomes.indexOf("Discarded")
+    }
+
     const heaps = yield* Effect.gen(function* () {
       const executor = yield* Executor.make({
         coreSize: 2,
@@ -81,7 +87,9 @@ export const soak = Effect.fnUntraced(
           Effect.all([Effect.yieldNow, id % 2 ? handle.cancel : handle.withdraw]).pipe(Effect.andThen(handle.join))
         )
         const way = yield* Random.nextIntBetween(0, 499)
-        if (way === 0 && !Queue.isFullUnsafe(feed)) return yield* Queue.offer(feed, id)
+        // The pool's own queue goes first, so the feed is read mostly in a stretch that is all its own.
+        const isFed = Math.abs(id / total - 0.5) < 0.05 || (way === 0 && !Queue.isFullUnsafe(feed))
+        if (isFed) return yield* Queue.offer(feed, id)
         if (way === 1) {
           const mapped = executor.mapExit(Stream.make(id), () => work, options)
           return yield* Stream.runForEach(mapped, ({ element, exit }) => Effect.sync(() => record(element, exit)))
@@ -118,7 +126,7 @@ export const soak = Effect.fnUntraced(
           return yield* Effect.ignore(executor.recycle)
         }
         if (yield* oneIn(10)) return (chaos.broadcast += (yield* executor.broadcast(ping())).length)
-        if (yield* oneIn(50)) return (chaos.drained += (yield* executor.drainQueue).length)
+        if (yield* oneIn(50)) return yield* Effect.map(executor.drainQueue, recordDrained)
         chaos.paused++
         yield* Effect.acquireUseRelease(
           executor.pause,
