@@ -83,7 +83,7 @@ const conclude = (pool: Pool, job: Job, undecided: Undecided, exit: AnyExit): Ef
   // A submitter gets the failure itself. A delayed job has none.
   if (!job.wasDelayed) acknowledge(job)
   const error = Cause.squash(exit.cause)
-  const otherwise = pool.runState.isOpenTo(job) ? "Saturated" : "ShutDown"
+  const otherwise = pool.refusalOf(job)
   pool.waitingRoom.leave(job)
   pool.monitor.rejected(job, error instanceof RejectedError ? error.reason._tag : otherwise)
   settle(pool, job, exit)

@@ -1,5 +1,5 @@
 /**
- * Builds a pool from its options, and the executor in self of it.
+ * Builds a pool from its options, and the executor in front of it.
  */
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"

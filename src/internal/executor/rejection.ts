@@ -39,7 +39,7 @@ export class Refusal implements Rejection {
   readonly #policyFiber = Fiber.getCurrent()!
 
   constructor(pool: Pool, executor: Executor, job: Job, undecided: Undecided) {
-    this.reason = { _tag: pool.runState.isOpenTo(job) ? "Saturated" : "ShutDown" }
+    this.reason = { _tag: pool.refusalOf(job) }
     this.executor = executor
     this.#pool = pool
     this.#job = job
@@ -56,9 +56,7 @@ export class Refusal implements Rejection {
 
   get abort(): Effect.Effect<never, RejectedError> {
     const pool = this.#pool
-    return Effect.suspend(() =>
-      Effect.fail(pool.rejectedError(pool.runState.isOpenTo(this.#job) ? "Saturated" : "ShutDown"))
-    )
+    return Effect.suspend(() => Effect.fail(pool.rejectedError(pool.refusalOf(this.#job))))
   }
 
   get retry(): Effect.Effect<boolean, RejectedError> {

@@ -183,6 +183,11 @@ export class Pool {
     return `Executor ${JSON.stringify(this.fixed.name)} (${busy}, ${this.backlog.size} of ${queueCapacity} tasks queued${paused})`
   }
 
+  /** Why a job that could not be admitted is refused. */
+  refusalOf(job: Job): "Saturated" | "ShutDown" {
+    return this.runState.isOpenTo(job) ? "Saturated" : "ShutDown"
+  }
+
   rejectedError(reason: RejectedError["reason"]["_tag"], detail: string = explanations[reason]): RejectedError {
     return new RejectedError({
       pool: this.fixed.name,
