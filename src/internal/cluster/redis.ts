@@ -10,6 +10,9 @@ import type { Driver, Session } from "./session.ts"
 
 type Library = typeof IORedis.Redis & { readonly Cluster: typeof IORedis.Cluster }
 
+/** How often a session asks a cluster which servers it has. */
+const membersMillis = 5000
+
 /** Answers that mean that this server is no longer the one to talk to. */
 const movedOn = /\b(READONLY|MOVED|MASTERDOWN|CLUSTERDOWN|LOADING|UNBLOCKED|NOAUTH)\b/
 
@@ -92,11 +95,19 @@ export const redisDriver = (bull: typeof Bull, Redis: Library, address: Address)
   let cluster = address.cluster as { seeds: Array<IORedis.ClusterNode>; options: IORedis.ClusterOptions } | undefined
   let needsHashTag = false
 
+  /** The seeds may all be gone by the next session. */
+  const rememberServers = (client: IORedis.Cluster): void => {
+    const found = client.nodes().map((node) => ({ host: node.options.host, port: node.options.port }))
+    if (found.length > 0)
+      cluster!.seeds = [...(address.cluster?.seeds ?? [{ host, port }]), ...found] as Array<IORedis.ClusterNode>
+  }
+
   const makeClient = (session: Session, isBlocking: boolean): Client => {
     const own = { ...options, ...overridesFor(options, session, isBlocking), replyMapping: "legacy" as const }
     if (cluster === undefined) return new Redis(own)
-    return new Redis.Cluster(cluster.seeds, {
+    const client = new Redis.Cluster(cluster.seeds, {
       ...cluster.options,
+      slotsRefreshInterval: cluster.options.slotsRefreshInterval || (isBlocking ? undefined : membersMillis),
       redisOptions: own,
       lazyConnect: true,
       clusterRetryStrategy: null,
@@ -104,6 +115,7 @@ export const redisDriver = (bull: typeof Bull, Redis: Library, address: Address)
       scaleReads: "master",
       keyPrefix: ""
     })
+    return client.on("refresh", () => rememberServers(client))
   }
 
   /** Gives the first client, once it is known whether the queue's keys need a hash tag, or a Cluster client. */
@@ -113,11 +125,7 @@ export const redisDriver = (bull: typeof Bull, Redis: Library, address: Address)
     const keys = ["meta", "wait", "active"].map((key) => `${keyStart}:${key}`)
     const answer = String(await client.eval("return 1", keys.length, ...keys).catch((error) => error))
     needsHashTag ||= answer.includes("CROSSSLOT")
-    if (isCluster(client)) {
-      // The seeds may all be gone by the next session.
-      const found = client.nodes().map((node) => ({ host: node.options.host, port: node.options.port }))
-      cluster!.seeds = [...(address.cluster?.seeds ?? [{ host, port }]), ...found] as Array<IORedis.ClusterNode>
-    } else if (/CROSSSLOT|MOVED/.test(answer) && (await hasPeers(client))) {
+    if (!isCluster(client) && /CROSSSLOT|MOVED/.test(answer) && (await hasPeers(client))) {
       // A certificate names the host, and ioredis would connect to its address.
       cluster = { seeds: [{ host, port }], options: { dnsLookup: (name, found) => found(null, name) } }
       leave()

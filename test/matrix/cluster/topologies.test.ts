@@ -27,10 +27,30 @@ const startSentinel = async (primary) => {
   return { port, url: `redis://127.0.0.1:${port}`, dispose: async () => child.kill() && once(child, "exit") }
 }
 
-const startShard = async () => {
-  const flags = ["--cluster-enabled", "yes", "--repl-diskless-sync-delay", "0", "--cluster-port", `${await freePort()}`]
-  return { ...(await startRedis({ password, flags })), bus: flags.at(-1) }
+/** A server learns its own address only from its peers, unless it is told. */
+const startShard = async (address = "") => {
+  const bus = `${await freePort()}`
+  const cluster = ["--cluster-enabled", "yes", "--cluster-port", bus, "--cluster-announce-ip", address]
+  return { ...(await startRedis({ password, flags: [...cluster, "--repl-diskless-sync-delay", "0"] })), bus }
 }
+
+const meet = (server, { bus, port }) => ask(server, "CLUSTER", "MEET", "127.0.0.1", port, bus)
+
+/** Ends once both servers announce the replica, which they do only after it has copied a write. */
+const replicate = Effect.fnUntraced(function* (primary, replica) {
+  yield* meet(primary, replica)
+  yield* untilSays(replica, /OK/, "CLUSTER", "REPLICATE", yield* ask(primary, "CLUSTER", "MYID"))
+  yield* untilSays(replica, /master_link_status:up/, "INFO", "replication")
+  yield* untilSays(primary, /OK/, "SET", "copied", "")
+  const id = new RegExp(yield* ask(replica, "CLUSTER", "MYID"))
+  for (const server of [primary, replica]) yield* untilSays(server, id, "CLUSTER", "SLOTS")
+})
+
+const failOver = (primary, replica) =>
+  ask(replica, "CLUSTER", "FAILOVER").pipe(
+    Effect.andThen(untilSays(replica, /^master/, "ROLE")),
+    Effect.andThen(Effect.promise(primary.stop))
+  )
 
 describe.skipIf(!redis.isInstalled)("Redis", () => {
   const test = clusterTest(redis, () => undefined)
@@ -64,9 +84,7 @@ describe.skipIf(!redis.isInstalled)("Redis", () => {
   }) {
     const [empty, full, replica] = yield* Effect.replicateEffect(ownServer(startShard), 3)
     yield* ask(full, "CLUSTER", "ADDSLOTSRANGE", 0, 16_383)
-    for (const { bus, port } of [empty, replica]) yield* ask(full, "CLUSTER", "MEET", "127.0.0.1", port, bus)
-    yield* untilSays(replica, /OK/, "CLUSTER", "REPLICATE", yield* ask(full, "CLUSTER", "MYID"))
-    yield* untilSays(replica, /master_link_status:up/, "INFO", "replication")
+    yield* Effect.andThen(meet(full, empty), replicate(full, replica))
     for (const server of [empty, full, replica]) yield* untilSays(server, /state:ok.*known_nodes:3/s, "CLUSTER", "INFO")
 
     const client = new Cluster([{ host: "127.0.0.1", port: full.port }], {
@@ -76,9 +94,8 @@ describe.skipIf(!redis.isInstalled)("Redis", () => {
     yield* world.node({ connection: client })
     const executor = yield* world.submitter({}, { connection: empty.url, cancelGrace: "1 minute" })
     const [running, cancelled] = yield* world.submitAll(executor, ["running", "cancelled"])
-    yield* Effect.andThen(gates.started("running", "cancelled"), ask(replica, "CLUSTER", "FAILOVER"))
-    yield* untilSays(replica, /^master/, "ROLE")
-    yield* Effect.andThen(Effect.promise(full.stop), cancelled.cancel)
+    yield* Effect.andThen(gates.started("running", "cancelled"), failOver(full, replica))
+    yield* cancelled.cancel
     yield* gates.openAll
     const text = "x".repeat(50_000)
     expect([yield* running.join, yield* executor.run(echo(text)), gates.interrupts]).toEqual([
@@ -87,6 +104,28 @@ describe.skipIf(!redis.isInstalled)("Redis", () => {
       ["cancelled"]
     ])
     expect(client.status).toBe("wait")
+  })
+
+  test("finds a server that joined the cluster later, once those that it was given are gone", function* (world) {
+    const [first, later] = yield* Effect.replicateEffect(
+      ownServer(() => startShard("127.0.0.1")),
+      2
+    )
+    yield* ask(first, "CLUSTER", "ADDSLOTSRANGE", 0, 16_383)
+    yield* untilSays(first, /state:ok/, "CLUSTER", "INFO")
+    const seeds = [{ host: "127.0.0.1", port: first.port }]
+    const node = yield* world.node({
+      connection: new Cluster(seeds, { lazyConnect: true, redisOptions: { password } })
+    })
+    yield* replicate(first, later)
+    for (const server of [first, later]) yield* ask(server, "CONFIG", "RESETSTAT")
+    const isAsked = (server) => untilSays(server, /cluster\|slots/, "INFO", "commandstats")
+    yield* within(30_000)(Effect.race(isAsked(first), isAsked(later)))
+
+    yield* Effect.andThen(Effect.promise(first.stop), node.untilStatus("disconnected"))
+    yield* ask(later, "CLUSTER", "FAILOVER", "TAKEOVER")
+    yield* within(30_000)(node.untilStatus("ready"))
+    expect(world.logged(/has reconnected to Redis Cluster/)).not.toEqual([])
   })
 
   test("runs on a cluster of one server, whatever the queue's name", function* (world) {
