@@ -6,6 +6,7 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type * as Fiber from "effect/Fiber"
 import * as References from "effect/References"
+import { runIn } from "../platform/asyncScope.ts"
 import type { AnyExit, Assignment, Runner, Supervisor } from "../pool/backend.ts"
 import { CurrentWorker, isCall } from "../task.ts"
 import type { Starter, Step } from "./starter.ts"
@@ -14,12 +15,21 @@ type AnyFiber = Fiber.Fiber<unknown, unknown>
 
 export type ToEffect = (assignment: Assignment, context: Context.Context<never>) => Effect.Effect<unknown, unknown>
 
+/** What the tasks of one submitter run with. */
+interface Runtime {
+  readonly from: Context.Context<never>
+  readonly forCall: boolean
+  readonly context: Context.Context<never>
+  readonly fork: (effect: Effect.Effect<unknown, unknown>) => AnyFiber
+}
+
 /** What an assignment's ticket is once its body has been entered, and once it has been taken back. */
 const [begun, recalled] = [-1, 0]
 let lastTicket = 0
 
 /** A class, since V8 may put all that a literal makes in the old generation, where it would keep dead tasks alive. */
 class Start implements Step {
+  next: Step | undefined = undefined
   private readonly runner: FiberRunner
   private readonly assignment: Assignment
   private readonly ticket: number
@@ -45,7 +55,7 @@ export class FiberRunner implements Runner {
   /** The tasks that did not complete at once. */
   private running: Map<Assignment, AnyFiber> | undefined = undefined
   /** Submitters mostly share a context, and then share what is derived from it. */
-  private memo: { from: Context.Context<never>; forCall: boolean; to: Context.Context<never> } | undefined = undefined
+  private memo: Runtime | undefined = undefined
 
   constructor(supervisor: Supervisor, services: Context.Context<never>, starter: Starter, toEffect: ToEffect) {
     this.supervisor = supervisor
@@ -66,7 +76,7 @@ export class FiberRunner implements Runner {
   }
 
   interrupt(assignment: Assignment): void {
-    this.starter.add({ take: () => this.running?.get(assignment)?.interruptUnsafe() })
+    this.starter.add({ next: undefined, take: () => this.running?.get(assignment)?.interruptUnsafe() })
   }
 
   /** Gives up on tasks whose finalizers are stuck, since a fiber cannot be killed. False if none is running. */
@@ -81,12 +91,16 @@ export class FiberRunner implements Runner {
     assignment.ticket = begun
     const { startBy } = assignment
     if (startBy !== Infinity && performance.now() > startBy) return this.supervisor.declined(assignment)
-    const context = this.contextFor(assignment)
-    const fiber = assignment.asyncScope.run(() => Effect.runForkWith(context)(this.toEffect(assignment, context)))
+    const fiber = runIn(assignment.asyncScope, this.fork, assignment)
     if (assignment.isWatched) this.supervisor.began(assignment)
     const exit = fiber.pollUnsafe()
     if (exit !== undefined) return this.finish(assignment, exit)
     this.watch(assignment, fiber)
+  }
+
+  private readonly fork = (assignment: Assignment): AnyFiber => {
+    const { context, fork } = this.runtimeFor(assignment)
+    return fork(this.toEffect(assignment, context))
   }
 
   private watch(assignment: Assignment, fiber: AnyFiber): void {
@@ -99,9 +113,9 @@ export class FiberRunner implements Runner {
     if (this.supervisor.assignments.length === 0) this.memo = undefined
   }
 
-  private contextFor({ context, work }: Assignment): Context.Context<never> {
+  private runtimeFor({ context, work }: Assignment): Runtime {
     const forCall = isCall(work)
-    if (this.memo?.from === context && this.memo.forCall === forCall) return this.memo.to
+    if (this.memo?.from === context && this.memo.forCall === forCall) return this.memo
     const { info } = this.supervisor
     // A plain Effect keeps its submitter's context as it is. A call gets what it would get on a thread.
     const own = forCall
@@ -110,7 +124,7 @@ export class FiberRunner implements Runner {
           worker: info.name
         })
       : context
-    this.memo = { from: context, forCall, to: Context.add(own, CurrentWorker, info) }
-    return this.memo.to
+    const to = Context.add(own, CurrentWorker, info)
+    return (this.memo = { from: context, forCall, context: to, fork: Effect.runForkWith(to) })
   }
 }

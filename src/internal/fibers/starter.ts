@@ -1,10 +1,11 @@
-import * as MutableList from "effect/MutableList"
 import type * as Scheduler from "effect/Scheduler"
 
 /** How long tasks may start back to back before timers and I/O get a turn, in milliseconds. */
 const timeSlice = 2
 
 export interface Step {
+  /** Belongs to the starter. */
+  next: Step | undefined
   take(): void
 }
 
@@ -13,7 +14,8 @@ export interface Step {
  * submitter. A task that completes at once frees its worker for the next within the same turn.
  */
 export class Starter {
-  private readonly steps = MutableList.make<Step>()
+  private first: Step | undefined = undefined
+  private last: Step | undefined = undefined
   private readonly dispatcher: Scheduler.SchedulerDispatcher
   private isScheduled = false
 
@@ -22,7 +24,9 @@ export class Starter {
   }
 
   add(step: Step): void {
-    MutableList.append(this.steps, step)
+    if (this.first === undefined) this.first = step
+    else this.last!.next = step
+    this.last = step
     this.schedule()
   }
 
@@ -34,12 +38,16 @@ export class Starter {
 
   private readonly drain = (): void => {
     const end = performance.now() + timeSlice
-    for (let count = 1; this.steps.length > 0; count++) {
-      ;(MutableList.take(this.steps) as Step).take()
+    for (let count = 1; this.first !== undefined; count++) {
+      const step = this.first
+      this.first = step.next
+      step.next = undefined
+      if (this.first === undefined) this.last = undefined
+      step.take()
       // Reading the clock costs as much as a short task, so it is read less often as more prove short.
       if ((count < 8 || count % 8 === 0) && performance.now() > end) break
     }
     this.isScheduled = false
-    if (this.steps.length > 0) this.schedule()
+    if (this.first !== undefined) this.schedule()
   }
 }

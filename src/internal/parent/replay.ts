@@ -12,7 +12,7 @@ import { type LogLine, type MetricUpdates, type SpanEnd, type SpanStart, ToParen
 import { readCause } from "../codec/codec.ts"
 import type { Reader } from "../codec/reader.ts"
 import { metricOf } from "../metricSeries.ts"
-import { captureAsyncScope } from "../platform/asyncScope.ts"
+import { captureAsyncScope, runIn } from "../platform/asyncScope.ts"
 import type { AnyExit, Assignment } from "../pool/backend.ts"
 import { SpanReplay } from "./replaySpans.ts"
 import type { Sent } from "./sender.ts"
@@ -23,7 +23,7 @@ type Audience = Pick<Assignment, "context" | "asyncScope">
 /** A logger or a tracer that throws must neither break the link nor change how a task ends. */
 const harmlessly = ({ asyncScope }: Audience, report: () => void): void => {
   try {
-    asyncScope.run(report)
+    runIn(asyncScope, report)
   } catch {
     // There is nowhere left to say so.
   }

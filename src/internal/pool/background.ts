@@ -2,7 +2,7 @@ import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type * as Fiber from "effect/Fiber"
-import type { AsyncScope } from "../platform/asyncScope.ts"
+import { type AsyncScope, runIn } from "../platform/asyncScope.ts"
 import type { AnyExit } from "./backend.ts"
 import type { Outbox } from "./outbox.ts"
 import type { Timer, Timers } from "./timers.ts"
@@ -58,7 +58,7 @@ export class Background {
     running.add(hurry)
     if (this.isHurried) hurry()
     outbox.defer(() => {
-      fiber = origin.asyncScope.run(() => Effect.runForkWith(origin.context)(effect, { uninterruptible: true }))
+      fiber = runIn(origin.asyncScope, () => Effect.runForkWith(origin.context)(effect, { uninterruptible: true }))
       fiber.addObserver((exit) => {
         end(exit)
         this.commit()

@@ -8,6 +8,7 @@ import * as Predicate from "effect/Predicate"
 import { ExecutionError } from "../../errors.ts"
 import * as check from "../check.ts"
 import { liveSleep } from "../liveClock.ts"
+import { runIn } from "../platform/asyncScope.ts"
 import type { Runner, Supervisor } from "./backend.ts"
 import { isOverdue } from "./deadlines.ts"
 import { began, declined, finish, recall, requeue, start } from "./dispatch.ts"
@@ -44,7 +45,7 @@ export const spawn = (pool: Pool): Worker => {
   pool.outbox.defer(() => {
     const life = Effect.flatMap(prelude, () => pool.backend.serve(supervisorOf(pool, worker)))
     // A worker outlives the request that caused it to start, and must not carry that request's storage.
-    const fiber = pool.asyncScope.run(() => Effect.runForkWith(pool.context)(life))
+    const fiber = runIn(pool.asyncScope, () => Effect.runForkWith(pool.context)(life))
     worker.dismiss = () => fiber.interruptUnsafe()
     fiber.addObserver((exit) => {
       const cause = Exit.isFailure(exit) ? exit.cause : Cause.empty

@@ -8,12 +8,22 @@ import { type Origin, type Setup, TaskFlag, ToParent, ToWorker } from "../channe
 import { type Ending, Uncodable } from "../codec/ending.ts"
 import type { Reader } from "../codec/reader.ts"
 import { runAs, setOnlyTask } from "../currentTask.ts"
-import { captureAsyncScope } from "../platform/asyncScope.ts"
+import { captureAsyncScope, runIn } from "../platform/asyncScope.ts"
 import type { Outbox } from "./outbox.ts"
 import { failed, type Handler, interrupted, Run, type RunOwner } from "./run.ts"
 
 /** How long tasks may run back to back before timers and I/O get a turn, in milliseconds. */
 const timeSlice = 1
+
+const start = (run: Run): void => run.handler.start(run)
+
+/** A scope of its own, since before Node 24 `enterWith` writes to the scope that it is called in. */
+const startAlone = (run: Run): void => {
+  setOnlyTask(run)
+  runIn(captureAsyncScope(), start, run)
+}
+
+const startAmongOthers = (run: Run): void => runIn(captureAsyncScope(), () => runAs(run, () => start(run)))
 
 export class Loop implements RunOwner {
   readonly claims: Claims
@@ -164,11 +174,7 @@ export class Loop implements RunOwner {
   }
 
   private start(run: Run): void {
-    const isAlone = this.setup.concurrency === 1
-    if (isAlone) setOnlyTask(run)
-    const start = (): void => (isAlone ? run.handler.start(run) : runAs(run, () => run.handler.start(run)))
-    // A scope of its own, since before Node 24 `enterWith` writes to the scope that it is called in.
-    this.asyncScope.run(() => captureAsyncScope().run(start))
+    runIn(this.asyncScope, this.setup.concurrency === 1 ? startAlone : startAmongOthers, run)
   }
 
   /** Answers for a task that was cancelled before it could start. */
