@@ -17,7 +17,7 @@ export const close = (pool: Pool): Effect.Effect<void> =>
     for (const stop of pool.periodic) stop()
     refuseAll(
       pool,
-      [...pool.delayed].flatMap(([job, timer]) => (timer.value.at > deadline ? [job] : []))
+      [...pool.delayed].flatMap(([job, timer]) => (timer.at > deadline ? [job] : []))
     )
     let hasGivenUp = false
     let timer = timers.at(deadline, () => {

@@ -11,7 +11,7 @@ import { awaitBegun, awaitExit, cancel, change, join } from "./waiting.ts"
 
 export const delayOf = (pool: Pool, job: Job | undefined): Duration.Duration => {
   const timer = job && pool.delayed.get(job)
-  return Duration.millis(timer === undefined ? 0 : Math.max(0, timer.value.at - pool.timers.now()))
+  return Duration.millis(timer === undefined ? 0 : Math.max(0, timer.at - pool.timers.now()))
 }
 
 /** Its Effects are made on demand, so a queued task costs no closures. */

@@ -57,7 +57,7 @@ export const shutdownNow = (pool: Pool): Array<Job> => {
     ...pool.pinned.toArray(),
     ...pool.backlog.toArray(),
     ...pool.inBackground,
-    ...[...pool.delayed].sort(([a, x], [b, y]) => x.value.at - y.value.at || a.id - b.id).map(([job]) => job)
+    ...[...pool.delayed].sort(([a, x], [b, y]) => x.at - y.at || a.id - b.id).map(([job]) => job)
   ])
   // The newest first, or stopping one would put the unclaimed ones behind it back in the queue.
   const running = [...pool.workers.values()].flatMap(({ jobs, offers }) => [...jobs, ...offers].reverse())

@@ -4,37 +4,23 @@ import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import type * as Fiber from "effect/Fiber"
 import * as Scheduler from "effect/Scheduler"
-import { Heap, type HeapNode } from "../collections/heap.ts"
+import { Agenda, type Appointment } from "../collections/agenda.ts"
 
-/** A class, since V8 may put all that a literal makes in the old generation, where it would keep dead tasks alive. */
-class Entry {
-  readonly at: number
-  readonly order: number
-  readonly fire: () => void
-
-  constructor(at: number, order: number, fire: () => void) {
-    this.at = at
-    this.order = order
-    this.fire = fire
-  }
-}
-
-export type Timer = HeapNode<Entry>
+export type Timer = Appointment<() => void>
 
 // Absorbs the rounding of nanoseconds to fractional milliseconds.
 const tolerance = 0.001
 
-/** All of a pool's deadlines, in one heap, served by one sleep on Effect's `Clock`. */
+/** All of a pool's deadlines, served by one sleep on Effect's `Clock`. */
 export class Timers {
   readonly clock: Clock.Clock
   /** Whether `now` is this thread's `performance.now()`, which workers can follow. */
   readonly isLive: boolean
-  private readonly heap = new Heap<Entry>((a, b) => a.at - b.at || a.order - b.order)
+  private readonly agenda = new Agenda<() => void>()
   private readonly context: Context.Context<never>
   private readonly dispatcher: Scheduler.SchedulerDispatcher
   private readonly origin: bigint
   private readonly afterFiring: () => void
-  private added = 0
   private sleeper: Fiber.Fiber<void> | undefined = undefined
   private wakesAt = Infinity
   private willCheckIdle = false
@@ -57,7 +43,7 @@ export class Timers {
 
   /** `fire` is never called from here, even if the moment has passed. */
   at(at: number, fire: () => void): Timer {
-    const timer = this.heap.push(new Entry(at, this.added++, fire))
+    const timer = this.agenda.add(at, fire)
     if (at < this.wakesAt) this.sleepUntil(at)
     return timer
   }
@@ -70,7 +56,7 @@ export class Timers {
   remove(timer: Timer | undefined): undefined {
     if (timer === undefined) return
     timer.remove()
-    if (this.heap.size > 0 || this.willCheckIdle) return
+    if (this.agenda.size > 0 || this.willCheckIdle) return
     if (!this.isLive) return void this.endIdleSleep()
     // The next task's timer is likely to come within this turn, and a new sleep costs more than a task.
     this.willCheckIdle = true
@@ -79,7 +65,7 @@ export class Timers {
 
   private readonly endIdleSleep = (): void => {
     this.willCheckIdle = false
-    if (this.heap.size === 0) this.sleepUntil(Infinity)
+    if (this.agenda.size === 0) this.sleepUntil(Infinity)
   }
 
   private sleepUntil(at: number): void {
@@ -104,8 +90,11 @@ export class Timers {
   private fireDue(): void {
     this.sleeper = undefined
     const now = this.now() + tolerance
-    while (this.heap.size > 0 && this.heap.peek()!.at <= now) this.heap.pop()!.fire()
-    this.sleepUntil(this.heap.peek()?.at ?? Infinity)
+    for (let due = this.agenda.first; due !== undefined && due.at <= now; due = this.agenda.first) {
+      due.remove()
+      due.subject()
+    }
+    this.sleepUntil(this.agenda.first?.at ?? Infinity)
     this.afterFiring()
   }
 }
