@@ -74,7 +74,7 @@ export class Input {
   }
 
   /** The bytes may be reused for another frame after each value. */
-  protected forgetText(): void {
+  forgetText(): void {
     this.window = ""
     this.ahead = 0
   }

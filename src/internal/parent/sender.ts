@@ -81,7 +81,10 @@ export class Sender {
       const writer = link.writer.begin(ToWorker.Task, this.maxMessageSize).int(ticket).int(number).byte(flags)
       const flagsAt = writer.length - 1
       if (assignment.isWatched) writer.float(assignment.startBy)
-      if (span) writer.value(span.traceId).value(span.spanId)
+      if (span) {
+        writer.string(`${span.traceId}`)
+        writer.string(`${span.spanId}`)
+      }
       if (task.module === undefined) codec.payload.write(writer, payload)
       else writer.value(payload, undefined, transfersIn(payload as ReadonlyArray<unknown>))
       // An offer can be taken back, and a buffer that has been moved cannot.

@@ -58,8 +58,9 @@ export class Run implements CurrentTask {
     this.origin = origin
     this.flags = reader.byte()
     this.startBy = this.has(TaskFlag.Watched) ? reader.float() : Infinity
+    reader.forgetText()
     this.span = this.has(TaskFlag.Traced)
-      ? { traceId: reader.value() as string, spanId: reader.value() as string, sampled: this.has(TaskFlag.Sampled) }
+      ? { traceId: reader.string(), spanId: reader.string(), sampled: this.has(TaskFlag.Sampled) }
       : undefined
     try {
       this.payload = handler.payload.read(reader)
