@@ -8,6 +8,7 @@ import { WorkQueue } from "../../src/index.ts"
 import { nested } from "../codec/support.ts"
 import schemaTasks, { echoes, Opaque, schemas } from "../fixtures/schemas.ts"
 import { double, echo, increment, keptLength, bump, whoAmI } from "../fixtures/tasks.ts"
+import { warm } from "../support/marks.ts"
 import { doing, outcome, remote, scenario, summary, threads } from "../support/scenario.ts"
 
 const echoPool = ({ pool, workers }) => pool({ isBroken: true, workers: workers({}, schemaTasks) })
@@ -223,6 +224,17 @@ describe("a transferable buffer", () => {
       )
     }
   )
+
+  scenario("is not encoded in vain while it waits behind others like it", threads, function* ({ pool }) {
+    const executor = yield* pool()
+    yield* warm(executor)
+    const reads = Array.from({ length: 50 }, () => 0)
+    const counted = (i, buffer = new ArrayBuffer(8)) =>
+      Object.defineProperty(new Uint8Array(buffer), "buffer", { get: () => (reads[i]++, buffer) })
+    yield* executor.invokeAll(reads.map((_, i) => increment(counted(i))))
+    // The first found the worker free.
+    expect(new Set(reads)).toEqual(new Set([reads[0]]))
+  })
 
   scenario("may be any typed array, or a port", threads, function* (world) {
     const executor = yield* echoPool(world)

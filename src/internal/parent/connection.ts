@@ -78,7 +78,9 @@ export class Connection implements Runner, Killable {
   }
 
   get wantsOffers(): boolean {
-    return !this.sender.wasLarge || this.supervisor.offered < mostLargeOffers
+    const { wasLarge, wasPinned } = this.sender
+    // The next task is likely to be like the last, and would then be encoded in vain.
+    return !wasPinned && (!wasLarge || this.supervisor.offered < mostLargeOffers)
   }
 
   offer(assignment: Assignment): boolean {

@@ -35,6 +35,8 @@ export class Sent {
 export class Sender {
   /** Whether the last task's frame was large. */
   wasLarge = false
+  /** Whether the last task moved buffers, so that it could not be an offer. */
+  wasPinned = false
   /** Whether the worker makes spans that never come here. */
   hasOwnTracer = false
   private readonly link: Link
@@ -87,6 +89,7 @@ export class Sender {
       }
       if (task.module === undefined) codec.payload.write(writer, payload)
       else writer.value(payload, undefined, transfersIn(payload as ReadonlyArray<unknown>))
+      this.wasPinned = writer.movesBuffers
       // An offer can be taken back, and a buffer that has been moved cannot.
       if (writer.movesBuffers && isOffer) return false
       if (writer.movesBuffers) writer.bytes[flagsAt] |= TaskFlag.Pinned
