@@ -29,16 +29,24 @@ const outcome = (codec, value) => {
 }
 
 /** Throws unless a `Codec` agrees with Schema on each value. Counts the outcomes, so that none can go untried. */
-export const compareOn = (schema, values, label, counts = { arrived: 0, unread: 0, unwritten: 0, compiled: 0 }) => {
+export const compareFresh = (schema, makers, label, counts = { arrived: 0, unread: 0, unwritten: 0, compiled: 0 }) => {
   const codecs = [new Codec(schema), reference(schema)]
-  for (const value of values) {
-    const [{ writer, ...actual }, { writer: _, ...expected }] = codecs.map((codec) => outcome(codec, value))
+  for (const make of makers) {
+    const [{ writer, ...actual }, { writer: _, ...expected }] = codecs.map((codec) => outcome(codec, make()))
     deepStrictEqual({ label, ...actual }, { label, ...expected })
     counts[actual.step]++
     if (writer?.bytes[1] === LocalTag.Compiled) counts.compiled++
   }
   return counts
 }
+
+export const compareOn = (schema, values, label, counts?) =>
+  compareFresh(
+    schema,
+    values.map((value) => () => value),
+    label,
+    counts
+  )
 
 export const compareWithSchema = (firstSeed: number, count: number) => {
   let counts

@@ -1,9 +1,10 @@
 import { describe, expect, it } from "@effect/vitest"
 import { Effect, Schema, SchemaGetter } from "effect"
+import * as Transferable from "effect/workers/Transferable"
 import { deepStrictEqual } from "node:assert"
 import { execFileSync } from "node:child_process"
 import { Codec } from "../../src/internal/codec/codec.ts"
-import { compareOn, compareWithSchema } from "./agreement.ts"
+import { compareFresh, compareOn, compareWithSchema } from "./agreement.ts"
 import { cross, nested, written } from "./support.ts"
 
 const expectAllTried = (counts, least) => {
@@ -44,6 +45,18 @@ describe("a compiled Schema", () => {
   it.each(Object.keys(corners))("agrees with Schema on %s", (name) => {
     const [schema, value] = corners[name]
     compareOn(schema, [value], name)
+  })
+
+  it("agrees with Schema on bytes that are to be transferred", () => {
+    const values = () => [Uint8Array.of(1, 2).subarray(1), Buffer.from("a"), Int8Array.of(1), { buffer: [] }, null]
+    const lists = () => values().map((value) => [value, value])
+    for (const [schema, make] of [
+      [Transferable.Uint8Array, values],
+      [Schema.Array(Transferable.Uint8Array), lists]
+    ]) {
+      const fresh = make().map((_, i) => () => make()[i])
+      expect(compareFresh(schema, fresh, "bytes")).toEqual({ arrived: 2, unread: 0, unwritten: 3, compiled: 2 })
+    }
   })
 
   it("sends no keys between threads and processes, and all of them to a store", () => {

@@ -2,11 +2,12 @@
  * Turns a Schema into a `Form`, and leaves to Schema each part that it does not understand.
  */
 import * as SchemaAST from "effect/SchemaAST"
+import * as Transferable from "effect/workers/Transferable"
 import { isClass } from "../declarations.ts"
 import { decoderOf, encoderOf, schemaOf, takeTransferable } from "../parse.ts"
 import { array, numbers, record } from "./collections.ts"
 import type { Form } from "./form.ts"
-import { bigint, boolean, checked, constant, nothing, number, string, unknown } from "./primitives.ts"
+import { bigint, boolean, checked, constant, movedBytes, nothing, number, string, unknown } from "./primitives.ts"
 import { struct } from "./struct.ts"
 import { union } from "./union.ts"
 
@@ -118,6 +119,7 @@ const uncheckedForm = (ast: SchemaAST.AST): Form | undefined => {
 }
 
 const understood = (ast: SchemaAST.AST): Form | undefined => {
+  if (ast === Transferable.Uint8Array.ast) return movedBytes
   if (ast.encoding?.length === 1 && isClass(ast) && keepsItsKey(ast))
     return instance(ast as SchemaAST.Declaration, ast.encoding[0])
   if (ast.encoding || ("encodingChecks" in ast && ast.encodingChecks)) return undefined

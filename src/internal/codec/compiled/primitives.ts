@@ -35,6 +35,18 @@ export const unknown: Form = {
   read: (_, values) => values.read()
 }
 
+/** `Transferable.Uint8Array`. Schema would start a fiber to find its buffer. */
+export const movedBytes: Form = {
+  write(_, value, values) {
+    values.mayTransfer([value instanceof Uint8Array ? value.buffer : giveUp()])
+    values.write(value)
+  },
+  read(_, values, isRaw) {
+    const value = values.read()
+    return isRaw || value instanceof Uint8Array ? value : giveUp()
+  }
+}
+
 const filtersOf = (checks: ReadonlyArray<SchemaAST.Check<unknown>>): Array<SchemaAST.Filter<unknown>> =>
   checks.flatMap((check) => (check._tag === "FilterGroup" ? filtersOf(check.checks) : [check]))
 
