@@ -23,7 +23,7 @@ export interface Link {
   drain(): void
   /** Like `drain`, but may spin for a moment if nothing has arrived yet. */
   linger?(): void
-  /** In the parent only: an answer is moments away, so `linger` for it once the current work is done. */
+  /** In the parent only: an answer is moments away, so watch for it once the current work is done. */
   expectAnswer?(): void
   /** In a worker only: blocks while the parent is far behind with its reading. */
   awaitRoom?(): void

@@ -13,11 +13,13 @@ import { Reader } from "../codec/reader.ts"
 import { Writer } from "../codec/writer.ts"
 import { nextTurn } from "../platform/nextTurn.ts"
 import type { Link, Receiver } from "./link.ts"
+import { type Expectation, Lookout } from "./lookout.ts"
 import { type Parcel, type Port, postParcel, readerOf, wakeUp } from "./port.ts"
 import { Opened, OpenedBytes, Posted, Read, ReaderState, recordSize, Ring, ringBytes, Wrap, Written } from "./ring.ts"
 import { SpinBudget } from "./spinBudget.ts"
 
-const lookingMillis = 0.5
+const lookout = new Lookout()
+
 /** How far `awaitRoom` lets the writer run ahead. */
 const mostParcels = 256
 const mostParcelBytes = 8 * 2 ** 20
@@ -36,9 +38,8 @@ export class ThreadLink implements Link {
   private readonly parcels: Array<Parcel> = []
   private receiver!: Receiver
   private readonly budget = new SpinBudget()
-  /** `lookForAnswers` is to come, so nothing needs to wake this side. */
+  /** The lookout is watching, so nothing needs to wake this side. */
   private isExpecting = false
-  private isLooking = false
   private isDraining = false
   private isClosed = false
 
@@ -78,34 +79,24 @@ export class ThreadLink implements Link {
 
   linger(): void {
     Atomics.store(this.incoming.header, ReaderState, Awake)
-    this.budget.spin(this.hasArrived)
-    if (this.isMidFrame) this.collect()
-    this.drain()
+    this.budget.spin(this.answer.hasArrived)
+    this.answer.end()
   }
 
   expectAnswer(): void {
-    if (this.isExpecting || !this.budget.allowsSpin()) return
+    if (this.isExpecting || !lookout.expect(this.answer)) return
     this.isExpecting = true
     Atomics.store(this.incoming.header, ReaderState, Awake)
-    if (!this.isLooking) nextTurn(this.lookForAnswers)
   }
 
-  /** An answer often brings the next question at once, so this goes on for a while before timers and I/O get a turn. */
-  private readonly lookForAnswers = (): void => {
-    const end = performance.now() + lookingMillis
-    this.isLooking = true
-    try {
-      while (this.isExpecting && !this.isClosed && performance.now() < end) {
-        this.isExpecting = false
-        this.linger()
-      }
-    } finally {
-      this.isLooking = false
-      if (this.isExpecting && !this.isClosed) nextTurn(this.lookForAnswers)
+  private readonly answer: Expectation = {
+    hasArrived: () => this.hasRecords || this.isMidFrame,
+    end: () => {
+      this.isExpecting = false
+      if (this.isMidFrame && !this.isClosed) this.collect()
+      this.drain()
     }
   }
-
-  private readonly hasArrived = (): boolean => this.hasRecords || this.isMidFrame
 
   awaitRoom(): void {
     const { header, parcelBytes, parcels } = this.outgoing
