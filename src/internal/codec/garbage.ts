@@ -1,9 +1,12 @@
 /**
  * Keeps the values that a thread receives cheap to collect. Nothing depends on this but speed.
  */
+import { builtin } from "../platform/builtins.ts"
 
 /** Smaller buffers come with enough other garbage, and larger ones are few. */
 const [smallest, largest] = [16 * 1024, 4 * 2 ** 20]
+/** A main thread's young generation is so large that, with bigger buffers in flight, the full collection comes first. */
+const largestWithGarbage = builtin("node:worker_threads")?.isMainThread ? 512 * 1024 : largest
 const chunkSlots = 1024
 const chunkBytes = 8 * chunkSlots
 const steadyFlow = 32 * 2 ** 20
@@ -24,7 +27,7 @@ export const noteCopy = (size: number): void => {
   if (size < smallest || size > largest) return
   // Once glibc has freed a block, it keeps up to twice that much for reuse. This one is never touched.
   if (received < steadyFlow && (received += size) >= steadyFlow) discarded[0] = new ArrayBuffer(heldByAllocator)
-  if (received < steadyFlow) return
+  if (received < steadyFlow || size > largestWithGarbage) return
   // As much garbage on the heap brings on a minor collection, which frees the dead buffers too.
   // oxlint-disable-next-line no-new-array
   for (let left = size; left > 0; left -= chunkBytes) discarded[0] = new Array(chunkSlots)
