@@ -4,6 +4,7 @@ export default defineConfig({
   test: {
     include: ["test/**/*.test.ts"],
     exclude: [...configDefaults.exclude, "test/matrix/**"],
+    globalSetup: "test/support/bundle.ts",
     // Tests start real threads, processes and servers; these limits only catch a hang.
     testTimeout: 120_000,
     hookTimeout: 120_000,

@@ -4,6 +4,7 @@ import { execSync, spawn } from "node:child_process"
 import { getHeapStatistics } from "node:v8"
 import * as Task from "../../src/Task.ts"
 import * as TaskSet from "../../src/TaskSet.ts"
+import { bundled } from "../support/bundled.ts"
 
 const spin = () => {
   for (;;);
@@ -61,4 +62,4 @@ export const hang = Task.make("hang", {
 
 export const doing = (name: keyof typeof acts, argument?: unknown) => act([name, argument])
 
-export default TaskSet.make(import.meta.url, [act, hang])
+export default TaskSet.make(bundled(import.meta.url), [act, hang])
