@@ -20,7 +20,7 @@ const runtimes = {
 beforeAll(() => {
   installPacked(app, ["effect", "@effect/platform-node", "@effect/platform-bun"])
   cpSync(join(import.meta.dirname, "app"), app, { recursive: true })
-  cpSync(join(root, "test/package/app"), join(app, "lifetime"), { recursive: true })
+  cpSync(join(root, "test/matrix/package/app"), join(app, "lifetime"), { recursive: true })
 })
 
 const heapLimit = "resourceLimits.maxOldGenerationSizeMb"

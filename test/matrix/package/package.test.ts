@@ -10,8 +10,8 @@ import { join } from "node:path"
 import { pathToFileURL } from "node:url"
 import { publint } from "publint"
 import { vi } from "vitest"
-import { installPacked } from "../matrix/pack.ts"
-import { bin, isAlive, launch, run, scratch } from "../support/programs.ts"
+import { installPacked } from "../pack.ts"
+import { bin, isAlive, launch, run, scratch } from "../../support/programs.ts"
 
 const directory = scratch("package-")
 const app = join(directory, "my app é")

@@ -1,6 +1,6 @@
 import { expect, it } from "@effect/vitest"
 import { Effect, Random } from "effect"
-import { soak } from "./soak.ts"
+import { soak } from "../soak/soak.ts"
 
 it.live.each([
   ["threads", 2],

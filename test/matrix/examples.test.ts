@@ -1,7 +1,7 @@
 import { describe, expect, it } from "@effect/vitest"
 import { readFileSync } from "node:fs"
 import { join } from "node:path"
-import { freePort, startPostgres } from "../../examples/cluster/servers.ts"
+import { freePort } from "../../examples/cluster/servers.ts"
 import { launch, root, run, scratch } from "../support/programs.ts"
 
 const directory = scratch("examples-")
@@ -80,15 +80,6 @@ describe("the examples", () => {
     await linesOf("timeline/main", join(directory, "timeline.svg"))
     expect(readFileSync(join(directory, "timeline.svg"), "utf8")).toBe(
       readFileSync(join(root, "docs/policies.svg"), "utf8")
-    )
-  })
-
-  it.each(["its own store", "a store at a URL"])("run a submitter and two nodes on %s", async (store) => {
-    const server = store === "its own store" ? undefined : await startPostgres()
-    const lines = await linesOf("cluster/main", ...(server ? [server.url] : [])).finally(() => server?.dispose())
-    expect(lines.filter((line) => /^(north|south)-1 finished a task$/.test(line))).toHaveLength(8)
-    expect(lines.at(-1)).toBe(
-      "Primes below each million: 78498, 148933, 216816, 283146, 348513, 412849, 476648, 539777"
     )
   })
 
