@@ -199,7 +199,13 @@ export const rows: ReadonlyArray<Row> = [
     targets: atLeast(5)
   }),
 
-  option("spans", "Each in its caller's own span", 0.4, plainRate),
+  row("options", {
+    id: "spans",
+    title: "Each in its caller's own span",
+    ours: ours("spans"),
+    others: [plainRate, entry("the span with no pool")],
+    targets: [...atLeast(0.4, plainRate.label), { against: "the span with no pool" }]
+  }),
   option("key", "With `key`", 0.5, plainRate),
   option("timeout", "With `timeout`", 0.6, plainRate),
   option("maxWait", "With `maxWait`", 0.6, plainRate),
@@ -212,15 +218,16 @@ export const rows: ReadonlyArray<Row> = [
     title: "Empty tasks on 8 fibers",
     load: { on: "fibers", workers: 8 },
     warmUpMillis: 1000,
-    others: (["p-limit", "p-queue", "Semaphore.withPermit", "Semaphore, never contended", "fastq"] as const).map(
-      (name) => entry(name)
-    ),
+    others: (
+      ["p-limit", "p-queue", "Semaphore.withPermit", "Semaphore, never contended", "fastq", "bare fibers"] as const
+    ).map((name) => entry(name)),
     targets: [
       ...atLeast(1, "p-limit"),
       ...atLeast(1.5, "p-queue"),
       ...atLeast(1.5, "Semaphore.withPermit"),
       { against: "Semaphore, never contended" },
-      { against: "fastq" }
+      { against: "fastq" },
+      { against: "bare fibers" }
     ]
   }),
 
