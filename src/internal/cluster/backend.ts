@@ -133,7 +133,8 @@ export const open = Effect.fnUntraced(function* (
   return {
     runInCaller: caller.runInCaller,
     close: Effect.ensuring(caller.close, close),
-    keepsTimeouts: true,
+    isLight: true,
+    isSharedQueue: true,
     refusal: (work, isStream) =>
       isStream
         ? "runs on BullMQ, which cannot carry a stream. Return one result, or stream on a local pool"

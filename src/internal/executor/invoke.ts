@@ -96,7 +96,7 @@ export const broadcast = (
     const { pool } = self
     check.knownFields(options, ["timeout"])
     checkWork(pool, work, false)
-    if (pool.backend.keepsTimeouts)
+    if (pool.backend.isSharedQueue)
       throw new TypeError(`${pool.describe()} cannot broadcast: its tasks go to whichever node takes them`)
     if (!pool.runState.isRunning) return Effect.fail(pool.rejectedError("ShutDown"))
     const workers = [...pool.workers.values()].map(({ info }) => info)

@@ -112,7 +112,7 @@ const defaultWorkers = defineWorkers({
 
 /** An adaptive pool of workers that cost next to nothing may grow far larger than one of threads. */
 export const withDefaultMaxSize = (options: AnyOptions, settings: Settings, backend: Backend): Settings =>
-  options.growth === "adaptive" && options.maxSize === undefined && (backend.isLight ?? backend.keepsTimeouts)
+  options.growth === "adaptive" && options.maxSize === undefined && backend.isLight
     ? { ...settings, maxSize: Math.max(settings.maxSize, 1024) }
     : settings
 

@@ -119,7 +119,7 @@ export interface Backend {
    * A worker only stands for a task in a shared queue. It enforces `timeout` itself, since only it knows when the
    * task is running, and `maxWait` ends when it has the task.
    */
-  readonly keepsTimeouts?: boolean
+  readonly isSharedQueue?: boolean
   /** Why this work can never run here, if it cannot. */
   refusal(work: unknown, isStream: boolean): string | undefined
   /**

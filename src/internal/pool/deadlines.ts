@@ -38,7 +38,7 @@ export const overdueError = (pool: Pool, job: Job): RejectedError | ExecutionErr
 
 /** Sets the last moment at which a worker may start the job. */
 export const stampStartBy = (pool: Pool, job: Job): void => {
-  if (!pool.timers.isLive || pool.backend.keepsTimeouts) return
+  if (!pool.timers.isLive || pool.backend.isSharedQueue) return
   const maxWait = maxWaitOf(pool, job)
   // No worker could be quick enough for zero, which asks only that one be free.
   const latest = Math.min(maxWait === 0 ? Infinity : job.since + maxWait, batchEnd(job))

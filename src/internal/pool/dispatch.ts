@@ -79,7 +79,7 @@ const markRunning = (pool: Pool, job: Job, now: number): void => {
 export const began = (pool: Pool, job: Job): void => {
   if (job.stage === "sent") markRunning(pool, job, pool.timers.now())
   markBegun(pool, job)
-  if (!pool.backend.keepsTimeouts) watchRun(pool, job)
+  if (!pool.backend.isSharedQueue) watchRun(pool, job)
 }
 
 /** The worker came to the job after its `startBy`. */
