@@ -13,6 +13,7 @@ const Pool = Executor.layer({
   onRejected: RejectionPolicy.callerRuns,
   workers: Workers.fibers(undefined, { spawn: ({ id }) => ({ name: `courier-${id}` }) }),
   hooks: {
+    beforeExecute: ({ id, worker }) => Console.log(`beforeExecute: task ${id} is for ${worker?.name}`),
     afterExecute: ({ id }, exit) => Console.log(`afterExecute: task ${id}: ${exit._tag}`),
     onUncaught: (cause, task) => Console.log(`onUncaught: task ${task?.id}: ${Cause.squash(cause)}`),
     terminated: Console.log("terminated")

@@ -44,6 +44,7 @@ describe("the examples", () => {
     const matching = (pattern) => lines.filter((line) => pattern.test(line))
     expect(lines).toEqual(
       expect.arrayContaining([
+        "beforeExecute: task 1 is for courier-1",
         "task 1 runs on courier-1",
         "task 6 runs on courier-4",
         "task 7 runs on the caller",
