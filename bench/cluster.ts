@@ -39,21 +39,22 @@ else console.log("Skipping Redis: redis-server is not on the path")
 const lines: Array<Array<string>> = []
 for (const [store, start] of stores) {
   const { dispose, url } = await start()
-  const [ours, bare] = [[] as Array<number>, [] as Array<number>]
+  const [ours, bare, one, four] = Array.from({ length: 4 }, (): Array<number> => [])
   for (let round = 0; round < 3; round++) {
     ours.push(await measure("ours", url, 2, 0))
     bare.push(await measure("bare", url, 2, 0))
+    one.push(await measure("ours", url, 1, 100))
+    four.push(await measure("ours", url, 4, 100))
   }
-  const [one, four] = [await measure("ours", url, 1, 100), await measure("ours", url, 4, 100)]
   await dispose()
-  const [share, gain] = [median(ours) / median(bare), four / one]
+  const [share, gain] = [median(ours) / median(bare), median(four) / median(one)]
   lines.push([
     store,
     withSpread(ours),
     withSpread(bare),
     `${figure(share)} (≥ 0.8: ${verdict(share >= 0.8)})`,
-    figure(one),
-    figure(four),
+    withSpread(one),
+    withSpread(four),
     `${figure(gain)} (≥ 3.6: ${verdict(gain >= 3.6)})`
   ])
 }

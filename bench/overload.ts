@@ -1,6 +1,6 @@
 /**
  * `npm run bench:overload -- [shedding] [adaptive] [cores] [--publish]` runs the named benchmarks, or all three.
- * `--publish` writes the figures of the last two into docs/adaptive.md.
+ * `--publish` writes their figures into the docs.
  */
 import { spawnSync } from "node:child_process"
 import { fileURLToPath } from "node:url"
@@ -20,7 +20,8 @@ const chosen = positionals.length > 0 ? positionals : names
 
 if (chosen.includes("shedding")) {
   const script = fileURLToPath(new URL("shedding.js", import.meta.url))
-  if (spawnSync(process.execPath, [script], { stdio: "inherit" }).status !== 0) process.exitCode = 1
+  const flags = values.publish ? ["--publish"] : []
+  if (spawnSync(process.execPath, [script, ...flags], { stdio: "inherit" }).status !== 0) process.exitCode = 1
 }
 if (chosen.includes("adaptive")) await compareSizes(values.publish)
 if (chosen.includes("cores")) settleOnCores(values.publish)

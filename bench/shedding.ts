@@ -3,8 +3,9 @@
  * counts from the moment a request was due, so a late sender hides nothing.
  */
 import { setTimeout } from "node:timers/promises"
+import { fill } from "./docs.ts"
 import { workerFile } from "./load.ts"
-import { figure, inOwnProcess, machine, percentile, table, verdict } from "./report.ts"
+import { inOwnProcess, machine, median, percentile, table, verdict, withSpread } from "./report.ts"
 import { lasting } from "./rows.ts"
 import type { Job } from "./workers/work.ts"
 
@@ -93,7 +94,7 @@ const flood = async (serve: Serve, rounds: number, rate: number): Promise<Result
 }
 
 const [name, ...numbers] = process.argv.slice(2)
-if (name !== undefined) {
+if (name in contenders) {
   const [rounds, rate] = numbers.map(Number)
   const serve = await contenders[name]()
   await capacityOf(serve, rounds, 1500)
@@ -103,22 +104,25 @@ if (name !== undefined) {
 
 const rounds = String(lasting(taskMillis))
 const names = Object.keys(contenders)
-const capacity = inOwnProcess<number>("shedding.js", names[0], rounds)
-const results = names.map((name) => inOwnProcess<Result>("shedding.js", name, rounds, String(overload * capacity)))
-const percent = (share: number): string => `${Math.round(100 * share)}%`
-console.log(`${machine}. Tasks of ${taskMillis} ms; capacity ${figure(capacity)} a second.\n`)
-console.log(
+const runs = [1, 2, 3].map(() => {
+  const capacity = inOwnProcess<number>("shedding.js", names[0], rounds)
+  const results = names.map((name) => inOwnProcess<Result>("shedding.js", name, rounds, String(overload * capacity)))
+  return {
+    capacity,
+    results: results.map((one) => ({ ...one, served: 100 * one.served, goodput: (100 * one.goodput) / capacity }))
+  }
+})
+const figuresOf = (pool: number, field: keyof Result): Array<number> => runs.map(({ results }) => results[pool][field])
+
+const fields = ["served", "goodput", "p50", "p99", "megabytes"] as const
+const shedding = names.indexOf('`shed: "codel"`')
+const report =
   table(
-    ["Pool", "Served", "Goodput, of capacity", "p50, ms", "p99, ms", "Peak memory, MB"],
-    results.map(({ goodput, megabytes, p50, p99, served }, i) => [
-      names[i],
-      percent(served),
-      percent(goodput / capacity),
-      ...[p50, p99, megabytes].map(figure)
-    ])
-  )
-)
-const { goodput, p99 } = results[2]
-console.log(
-  `With shedding, p99 under 150 ms: ${verdict(p99 < 150)}. Goodput above 90%: ${verdict(goodput > 0.9 * capacity)}.`
-)
+    ["Pool", "Served, %", "Goodput, % of capacity", "p50, ms", "p99, ms", "Peak memory, MB"],
+    names.map((name, pool) => [name, ...fields.map((field) => withSpread(figuresOf(pool, field)))])
+  ) +
+  `\nMeasured on: ${machine}, at a capacity of ${withSpread(runs.map(({ capacity }) => capacity))} tasks a second. ` +
+  `With shedding, p99 under 150 ms: ${verdict(median(figuresOf(shedding, "p99")) < 150)}. ` +
+  `Goodput above 90%: ${verdict(median(figuresOf(shedding, "goodput")) > 90)}.\n`
+console.log(report)
+if (name === "--publish") fill("overload.md", { shedding: report })
