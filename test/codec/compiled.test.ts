@@ -5,7 +5,7 @@ import { deepStrictEqual } from "node:assert"
 import { execFileSync } from "node:child_process"
 import { Codec } from "../../src/internal/codec/codec.ts"
 import { compareFresh, compareOn, compareWithSchema } from "./agreement.ts"
-import { cross, nested, written } from "./support.ts"
+import { cross, nested, readerOf, written } from "./support.ts"
 
 const expectAllTried = (counts, least) => {
   for (const count of Object.values(counts)) expect(count, JSON.stringify(counts)).toBeGreaterThan(least)
@@ -56,6 +56,17 @@ describe("a compiled Schema", () => {
     ]) {
       const fresh = make().map((_, i) => () => make()[i])
       expect(compareFresh(schema, fresh, "bytes")).toEqual({ arrived: 2, unread: 0, unwritten: 3, compiled: 2 })
+    }
+  })
+
+  it("reads transferred bytes whose Schema only the other side knows, as with a second copy of Effect", () => {
+    const copy = Transferable.schema(Schema.Uint8Array, (bytes) => [bytes.buffer])
+    for (const [from, to] of [
+      [Transferable.Uint8Array, copy],
+      [copy, Transferable.Uint8Array]
+    ]) {
+      const reader = readerOf(written(Uint8Array.of(1, 2), "threads", new Codec(from)))
+      deepStrictEqual(new Codec(to).read(reader), Uint8Array.of(1, 2))
     }
   })
 

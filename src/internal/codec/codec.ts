@@ -4,7 +4,7 @@
 import * as Cause from "effect/Cause"
 import * as Exit from "effect/Exit"
 import * as Predicate from "effect/Predicate"
-import { formOf } from "./compiled/compile.ts"
+import { compile, formOf } from "./compiled/compile.ts"
 import type { Form } from "./compiled/form.ts"
 import { declarationsOf } from "./declarations.ts"
 import { describe, type Direction, EndingTag, ReasonTag } from "./ending.ts"
@@ -91,8 +91,8 @@ export class Codec {
   }
 
   private readCompiled(reader: Reader, isRaw: boolean): unknown {
-    const { form } = this
-    if (form === undefined) throw damaged("it was written with another Schema")
+    // The writer may have known `Transferable.Uint8Array` where this side has it from another copy of Effect.
+    const form = this.form ?? compile(this.schema.ast)
     const values = reader.beginValue(this.declarations)
     const value = form.read(reader, values, isRaw)
     values.finish()

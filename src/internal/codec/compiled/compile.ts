@@ -129,7 +129,7 @@ const understood = (ast: SchemaAST.AST): Form | undefined => {
 
 const forms = new WeakMap<SchemaAST.AST, Form>()
 
-const compile = (ast: SchemaAST.AST): Form => {
+export const compile = (ast: SchemaAST.AST): Form => {
   let form = forms.get(ast)
   if (form === undefined) forms.set(ast, (form = understood(ast) ?? throughSchema(ast, unknown)))
   return form
