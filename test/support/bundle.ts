@@ -1,5 +1,5 @@
 /**
- * Bundles the fixtures that many workers load, before each run of `npm test`. The suite starts over a thousand
+ * Bundles the fixtures that many workers load, before each run of `npm test`. The suite starts hundreds of
  * workers, and each would spend most of its life loading 350 modules.
  */
 import { build } from "esbuild"

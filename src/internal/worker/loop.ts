@@ -17,7 +17,7 @@ const timeSlice = 1
 
 const start = (run: Run): void => run.handler.start(run)
 
-/** A scope of its own, since before Node 24 `enterWith` writes to the scope that it is called in. */
+// Both give the task a scope of its own, since before Node 24 `enterWith` writes to the scope that it is called in.
 const startAlone = (run: Run): void => {
   setOnlyTask(run)
   runIn(captureAsyncScope(), start, run)
