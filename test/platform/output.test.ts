@@ -1,9 +1,13 @@
 import { describe, expect, it } from "@effect/vitest"
 import { Deferred, Effect, Stream } from "effect"
+import { join } from "node:path"
 import { onTestFinished, vi } from "vitest"
-import { outcome, remote } from "../support/scenario.ts"
+import { scratch } from "../support/programs.ts"
+import { outcome, remote, threads } from "../support/scenario.ts"
 import { program, scenario } from "./support.ts"
 import { doing } from "./tasks.ts"
+
+const directory = scratch("executor-output-")
 
 const numbers = (count) => Array.from({ length: count }, (_, i) => String(i))
 const linesOf = (text) =>
@@ -23,16 +27,17 @@ const spyOnStdout = () => {
 it.each(remote)(
   "output that nobody reads until the pool has closed is whole, though its worker was killed (%s)",
   async (kind) => {
+    const doneFile = join(directory, kind)
     const { child, done } = program([
       kind,
-      { timeout: 2000, cancelGrace: 10 },
+      { cancelOn: doneFile, cancelGrace: 10 },
       "print",
-      { lines: 3000, width: 200, then: "spin" }
+      { lines: 3000, width: 200, doneFile, then: "spin" }
     ])
     child.stdout.pause()
     child.stderr.on("data", (text) => text.includes("closed") && child.stdout.resume())
     const { stderr, stdout } = await done
-    expect(stderr).toContain("closed: TimedOut")
+    expect(stderr).toContain("closed: Cancelled")
     expect(linesOf(stdout)).toEqual(numbers(3000))
   }
 )
@@ -90,15 +95,11 @@ describe("a reader of a worker's output", () => {
     expect(warnings()).toEqual([expect.stringContaining("stdout reader that failed with 'no disk'")])
   })
 
-  scenario(
-    "that is stuck does not hold up shutdownNow, and loses nothing",
-    ["threads"],
-    function* ({ pool, warnings }) {
-      const printed = spyOnStdout()
-      const executor = yield* pool({ stdout: () => Effect.never, cancelGrace: 50 })
-      yield* Effect.all([executor.run(doing("print", { lines: 3 })), executor.shutdownNow, executor.awaitTermination])
-      expect(printed()).toBe("0\n1\n2\n")
-      expect(warnings()).toEqual([expect.stringContaining("stdout reader that was interrupted")])
-    }
-  )
+  scenario("that is stuck does not hold up shutdownNow, and loses nothing", threads, function* ({ pool, warnings }) {
+    const printed = spyOnStdout()
+    const executor = yield* pool({ stdout: () => Effect.never, cancelGrace: 50 })
+    yield* Effect.all([executor.run(doing("print", { lines: 3 })), executor.shutdownNow, executor.awaitTermination])
+    expect(printed()).toBe("0\n1\n2\n")
+    expect(warnings()).toEqual([expect.stringContaining("stdout reader that was interrupted")])
+  })
 })

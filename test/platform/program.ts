@@ -1,15 +1,22 @@
 // node program.ts "[kind, options, act, argument]": runs one act, and tells stderr how it went once the pool has closed.
 import * as Effect from "effect/Effect"
 import * as Logger from "effect/Logger"
+import { existsSync } from "node:fs"
 import * as Executor from "../../src/Executor.ts"
 import * as Workers from "../../src/Workers.ts"
 import tasks, { doing } from "./tasks.ts"
 
 const [kind, options, name, argument] = JSON.parse(process.argv[2])
-const { staysOpen, timeout, ...workerOptions } = options
+// `staysOpen` prints the result and never closes the pool. `cancelOn` names a file, whose appearance cancels the act.
+const { cancelOn, staysOpen, ...workerOptions } = options
+
+const cancelOnCue = (handle) =>
+  Effect.andThen(Effect.repeat(Effect.sleep(5), { until: () => existsSync(cancelOn) }), handle.cancel)
 
 const result = await Executor.make({ coreSize: 1, workers: Workers[kind](tasks, workerOptions) }).pipe(
-  Effect.flatMap((executor) => executor.run(doing(name, argument), { timeout })),
+  Effect.flatMap((executor) => executor.submit(doing(name, argument))),
+  Effect.tap((handle) => (cancelOn === undefined ? Effect.void : cancelOnCue(handle))),
+  Effect.flatMap((handle) => handle.join),
   Effect.catch((error) => Effect.succeed(error.reason._tag)),
   Effect.tap((result) =>
     staysOpen

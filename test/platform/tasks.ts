@@ -1,6 +1,7 @@
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import { execSync, spawn } from "node:child_process"
+import { writeFileSync } from "node:fs"
 import { getHeapStatistics } from "node:v8"
 import * as Task from "../../src/Task.ts"
 import * as TaskSet from "../../src/TaskSet.ts"
@@ -28,8 +29,9 @@ const acts = {
       return error.name
     }
   },
-  print({ lines, width = 0, then }) {
+  print({ doneFile, lines, then, width = 0 }) {
     for (let i = 0; i < lines; i++) console.log(String(i).padEnd(width))
+    if (doneFile !== undefined) writeFileSync(doneFile, "")
     if (then !== undefined) acts[then]()
   },
   complain: (text) => console.error(text),
