@@ -3,7 +3,8 @@ import { Effect, Fiber, Option } from "effect"
 import { RejectionPolicy, WorkQueue } from "../../src/index.ts"
 import { double, mark, whoAmI } from "../fixtures/tasks.ts"
 import { holdUntil, lineUp as lineUpOn, newMarks, release, runsOf, warm } from "../support/marks.ts"
-import { outcome, outcomes, scenario, remote, until } from "../support/scenario.ts"
+import { outcome, outcomes, remote, scenario, until } from "../support/scenario.ts"
+import { runLineAlone } from "./support.ts"
 
 /** Lines five tasks up on a pool of its own, whose queue they fill. */
 const lineUp = Effect.fnUntraced(function* (world, options = {}, workerOptions = {}, then = {}) {
@@ -11,29 +12,22 @@ const lineUp = Effect.fnUntraced(function* (world, options = {}, workerOptions =
   return { executor, ...(yield* lineUpOn(world, executor, undefined, then)) }
 })
 
-/**
- * Lets the line run while this thread is held. A hiccup of the machine makes the last task look long,
- * and then rightly few are offered, so it may take another try.
- */
-const runLineAlone = (world) =>
-  lineUp(world).pipe(
-    Effect.tap(({ marks }) => release(marks)),
-    Effect.map((line) => ({ ...line, ranAlone: holdUntil(line.marks, 5, 1000) === 1 })),
-    Effect.repeat({ until: ({ ranAlone }) => ranAlone, times: 9 })
-  )
-
 describe("look-ahead", () => {
-  scenario("lets a worker go on to queued tasks without a word from the parent", remote, function* (world) {
-    expect((yield* runLineAlone(world)).ranAlone).toBe(true)
+  scenario("lets a worker run queued tasks by itself, and shutdownNow keeps their results", remote, function* (world) {
+    const executor = yield* world.pool({ queue: WorkQueue.dropping(5) })
+    const { handles, ranAlone } = yield* runLineAlone(world, executor)
+    expect(ranAlone).toBe(true)
+    expect(yield* executor.shutdownNow).toEqual([])
+    expect(yield* outcomes(handles.slice(0, 4))).toEqual([undefined, undefined, undefined, undefined])
   })
 
-  const speakers = {
+  const switchesOff = {
     "lookAhead: false": [{}, { lookAhead: false }],
     beforeExecute: [{ hooks: { beforeExecute: () => Effect.void } }],
     afterExecute: [{ hooks: { afterExecute: () => Effect.void } }],
     "an order other than FIFO": [{ queue: WorkQueue.priority() }]
   }
-  for (const [name, options] of Object.entries(speakers)) {
+  for (const [name, options] of Object.entries(switchesOff)) {
     scenario(`is off with ${name}`, remote, function* (world) {
       const { marks } = yield* lineUp(world, ...options)
       yield* release(marks)
@@ -67,12 +61,6 @@ describe("look-ahead", () => {
     expect(runs()).toEqual([1, 0, 0, 0, 0])
   })
 
-  scenario("keeps the results of offers that ran before shutdownNow could reach them", remote, function* (world) {
-    const { executor, handles } = yield* runLineAlone(world)
-    expect(yield* executor.shutdownNow).toEqual([])
-    expect(yield* outcomes(handles.slice(0, 4))).toEqual([undefined, undefined, undefined, undefined])
-  })
-
   scenario("keeps finished results and unclaimed offers when the worker dies", remote, function* (world) {
     const { marks, handles, runs } = yield* lineUp(world, {}, {}, { 3: "exit" })
     yield* release(marks)
@@ -98,7 +86,7 @@ describe("look-ahead", () => {
     yield* release(marks)
   })
 
-  scenario("moves them while the other worker never runs out of later work", remote, function* (world) {
+  scenario("moves offers even if the other worker never runs out of later work", remote, function* (world) {
     const executor = yield* world.pool({ coreSize: 2 })
     yield* warm(executor)
     const marks = newMarks(world)

@@ -8,16 +8,13 @@ import { WorkQueue } from "../../src/index.ts"
 import { count, double, mark } from "../fixtures/tasks.ts"
 import { holdUntil, lineUp, newMarks, release, runsOf, warm } from "../support/marks.ts"
 import { forkNow, outcome, outcomes, remote, scenario, threads } from "../support/scenario.ts"
+import { afterThisRead, runLineAlone } from "./support.ts"
 
 describe("look-ahead", () => {
   scenario("stays on under key, maxWait, timeout and shed", remote, function* (world) {
     const executor = yield* TestClock.withLive(world.pool({ maxWait: "1 hour", shed: { target: "1 hour" } }))
-    // A hiccup of the machine makes the last task look long, and then rightly few are offered.
-    const hasRunAlone = yield* lineUp(world, executor, (key) => ({ key, timeout: "1 hour" })).pipe(
-      Effect.flatMap(({ marks }) => Effect.map(release(marks), () => holdUntil(marks, 5, 1000) === 1)),
-      Effect.repeat({ until: (hasRun) => hasRun, times: 9 })
-    )
-    expect(hasRunAlone).toBe(true)
+    const { ranAlone } = yield* runLineAlone(world, executor, (key) => ({ key, timeout: "1 hour" }))
+    expect(ranAlone).toBe(true)
   })
 
   scenario("lets no offer start once its maxWait has passed on the pool's clock", threads, function* (world) {
@@ -84,20 +81,14 @@ describe("look-ahead", () => {
       const [first, second] = [newMarks(world), newMarks(world)]
       const block = (marks) => executor.submit(mark({ marks, index: 1, then: "block" }))
       yield* warm(executor)
-      const third = executor.submit(mark({ marks: second, index: 2 }))
-      const [lead, earlier, , late] = yield* Effect.all([
-        executor.submit(double(1)),
-        block(first),
-        block(second),
-        third
-      ])
-      yield* lead.join.pipe(Effect.andThen(Effect.promise(() => Promise.resolve())), Effect.andThen(release(first)))
+      const lead = yield* executor.submit(double(1))
+      const earlier = yield* block(first)
+      yield* block(second)
+      const late = yield* executor.submit(mark({ marks: second, index: 2 }))
+      yield* Effect.all([lead.join, afterThisRead, release(first)])
       holdUntil(second, 1, 1000)
       yield* brake(executor)
-      yield* Effect.andThen(
-        earlier.join,
-        Effect.promise(() => Promise.resolve())
-      )
+      yield* Effect.andThen(earlier.join, afterThisRead)
       yield* release(second)
       expect(holdUntil(second, 2, 200)).toBe(0)
       yield* executor.resume.pipe(Effect.andThen(world.gates.openAll), Effect.andThen(late.join))
