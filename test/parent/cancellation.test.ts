@@ -69,14 +69,15 @@ describe("cancel", () => {
   )
 
   scenario("never lets one task's deadline or late reply touch the next", remote, function* ({ gates, pool, task }) {
-    const executor = yield* pool({}, { cancelGrace: "2 seconds" })
+    const cancelGrace = 1000
+    const executor = yield* pool({}, { cancelGrace })
     const a = yield* executor.submit(task("a"))
     yield* gates.started("a")
     const cancelledAt = performance.now()
     yield* forkNow(a.cancel)
     const b = yield* executor.submit(task("b"))
     yield* gates.started("b")
-    yield* until(() => performance.now() - cancelledAt > 2100)
+    yield* until(() => performance.now() - cancelledAt > cancelGrace + 100)
     yield* gates.open("b")
     expect(yield* outcomes([a, b])).toEqual(["Cancelled", "b"])
     expect((yield* executor.run(whoAmI())).name).toBe("executor-1")

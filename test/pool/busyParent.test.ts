@@ -8,20 +8,21 @@ import { RejectionPolicy, WorkQueue } from "../../src/index.ts"
 import { double, mark } from "../fixtures/tasks.ts"
 import { holdFor, holdUntil, newMarks, release, runsOf, warm } from "../support/marks.ts"
 import { doing, fibers, forkNow, outcome, outcomes, remote, scenario, summary } from "../support/scenario.ts"
+import { afterThisRead } from "./support.ts"
+
+/** Ample for a worker on a loaded machine to finish a short task. */
+const timeout = 1000
 
 describe("a busy parent", () => {
   scenario("lets no timeout fire on a task that finished in time", remote, function* (world) {
     const executor = yield* TestClock.withLive(world.pool({}, { concurrency: 2, cancelGrace: 0 }))
     yield* executor.run(double(1))
     const marks = newMarks(world)
-    const handle = yield* executor.submit(mark({ marks, index: 1, then: "block" }), { timeout: 1500 })
+    const handle = yield* executor.submit(mark({ marks, index: 1, then: "block" }), { timeout })
     yield* handle.started
-    const batch = yield* forkNow(executor.invokeAll([mark({ marks, index: 2 })], { timeout: 1500 }))
-    yield* Effect.andThen(
-      release(marks),
-      Effect.promise(() => Promise.resolve())
-    )
-    holdFor(1600)
+    const batch = yield* forkNow(executor.invokeAll([mark({ marks, index: 2 })], { timeout }))
+    yield* Effect.andThen(release(marks), afterThisRead)
+    holdFor(timeout + 100)
     expect([yield* outcome(handle.join), ...(yield* Fiber.join(batch)).map(summary)]).toEqual([undefined, undefined])
   })
 
@@ -30,9 +31,9 @@ describe("a busy parent", () => {
     ["processes"],
     function* (world) {
       const executor = yield* TestClock.withLive(world.pool({}, { cancelGrace: "1 minute" }))
-      const handle = yield* executor.submit(doing("returnBytes", 2 ** 24), { timeout: 1500 })
+      const handle = yield* executor.submit(doing("returnBytes", 2 ** 24), { timeout })
       yield* handle.started
-      holdFor(1600)
+      holdFor(timeout + 100)
       expect((yield* handle.join).length).toBe(2 ** 24)
     }
   )
@@ -41,10 +42,10 @@ describe("a busy parent", () => {
     const executor = yield* TestClock.withLive(world.pool({ queue: WorkQueue.handoff() }))
     const marks = newMarks(world)
     yield* (yield* executor.submit(mark({ marks, index: 1, then: "block" }))).started
-    const waiter = yield* forkNow(executor.run(double(2), { onRejected: RejectionPolicy.wait({ timeout: 1000 }) }))
+    const waiter = yield* forkNow(executor.run(double(2), { onRejected: RejectionPolicy.wait({ timeout }) }))
     // From the end of a turn, so that timers come before the next look at I/O.
     yield* Effect.andThen(Effect.yieldNow, release(marks))
-    holdFor(1100)
+    holdFor(timeout + 100)
     expect(yield* Fiber.join(waiter)).toBe(4)
   })
 
@@ -63,7 +64,7 @@ describe("a busy parent", () => {
       const first = yield* executor.submit(mark({ marks, index: 1, then: "block" }))
       const late = yield* forkNow(submit(executor, mark({ marks, index: 2 })))
       const last = yield* executor.submit(mark({ marks, index: 3 }))
-      yield* Effect.promise(() => Promise.resolve())
+      yield* afterThisRead
       holdFor(150)
       yield* release(marks)
       expect(holdUntil(marks, 3)).toBe(1)
