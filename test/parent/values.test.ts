@@ -7,10 +7,13 @@ import { runInNewContext } from "node:vm"
 import { WorkQueue } from "../../src/index.ts"
 import { nested } from "../codec/support.ts"
 import schemaTasks, { echoes, Opaque, schemas } from "../fixtures/schemas.ts"
-import { double, echo, increment, keptLength, bump, whoAmI } from "../fixtures/tasks.ts"
+import tasks, { bump, double, echo, increment, keptLength, whoAmI } from "../fixtures/tasks.ts"
 import { warm } from "../support/marks.ts"
 import { doing, outcome, remote, scenario, summary, threads } from "../support/scenario.ts"
+import { on, sharedPools } from "../worker/pools.ts"
 
+const sharedPool = sharedPools(tasks)
+const sharedEchoPool = sharedPools(schemaTasks)
 const echoPool = ({ pool, workers }) => pool({ isBroken: true, workers: workers({}, schemaTasks) })
 const codecError = (direction, text) => ({
   reason: { _tag: "Codec", direction },
@@ -33,8 +36,8 @@ const views = [
 ]
 
 describe("a value", () => {
-  scenario("generated from any of many Schemas arrives equal, or fails with Codec", remote, function* (world) {
-    const executor = yield* echoPool(world)
+  on("generated from any of many Schemas arrives equal, or fails with Codec", remote, function* (kind) {
+    const executor = yield* sharedEchoPool(kind)
     for (const [name, schema] of Object.entries(schemas)) {
       const values = yield* Arbitrary.sampleEffect(Arbitrary.schema(schema), { count: 100, seed: name })
       const exits = yield* executor.invokeAll(values.map(echoes[name]))
@@ -50,48 +53,40 @@ describe("a value", () => {
     }
   })
 
-  scenario("that a clone or JSON would change arrives as it left", remote, function* (world) {
-    const executor = yield* echoPool(world)
+  on("that a clone or JSON would change arrives as it left", remote, function* (kind) {
+    const executor = yield* sharedEchoPool(kind)
     const values = [
-      ...[
-        -0,
-        NaN,
-        -Infinity,
-        2 ** 31,
-        -(2n ** 200n),
-        undefined,
-        null,
-        Symbol.for("shared"),
-        "",
-        "\ud800 lone",
-        "nul\0",
-        "\ufeffbom",
-        "é".repeat(99),
-        "😀".repeat(99_999)
-      ],
-      ...[
-        new Date(5),
-        /a/giu,
-        new Set([1n, {}]),
-        Object.assign([1], { 3: undefined }),
-        Object.create(null),
-        { [Symbol.for("key")]: 1 },
-        JSON.parse(`{"__proto__":{"a":1}}`)
-      ],
-      ...[
-        cycle,
-        new AggregateError([new RangeError("a")], "all", { cause: 1 }),
-        Buffer.from("slab"),
-        Buffer.alloc(100_000, 7),
-        new ArrayBuffer(3),
-        new Uint8Array(0)
-      ],
-      ...[
-        new DataView(new ArrayBuffer(9), 1, 4),
-        BigInt64Array.of(-1n),
-        BigUint64Array.of(1n),
-        new Float64Array(50_000).fill(0.1).subarray(1)
-      ],
+      -0,
+      NaN,
+      -Infinity,
+      2 ** 31,
+      -(2n ** 200n),
+      undefined,
+      null,
+      Symbol.for("shared"),
+      "",
+      "\ud800 lone",
+      "nul\0",
+      "\ufeffbom",
+      "é".repeat(99),
+      "😀".repeat(99_999),
+      new Date(5),
+      /a/giu,
+      new Set([1n, {}]),
+      Object.assign([1], { 3: undefined }),
+      Object.create(null),
+      { [Symbol.for("key")]: 1 },
+      JSON.parse(`{"__proto__":{"a":1}}`),
+      cycle,
+      new AggregateError([new RangeError("a")], "all", { cause: 1 }),
+      Buffer.from("slab"),
+      Buffer.alloc(100_000, 7),
+      new ArrayBuffer(3),
+      new Uint8Array(0),
+      new DataView(new ArrayBuffer(9), 1, 4),
+      BigInt64Array.of(-1n),
+      BigUint64Array.of(1n),
+      new Float64Array(50_000).fill(0.1).subarray(1),
       ...views.map((View) => View.of(1, 2, 300).subarray(1))
     ]
     for (const value of values) deepStrictEqual(yield* executor.run(echoes.unknown(value)), value)
@@ -99,8 +94,8 @@ describe("a value", () => {
     expect(Redacted.value(yield* executor.run(echoes.secret(Redacted.make("hush"))))).toBe("hush")
   })
 
-  scenario("of the runtime's, or from another realm, arrives wherever it can be carried", remote, function* (world) {
-    const executor = yield* echoPool(world)
+  on("of the runtime's, or from another realm, arrives wherever it can be carried", remote, function* (kind) {
+    const executor = yield* sharedEchoPool(kind)
     const echoed = (value) => executor.run(echoes.unknown(value))
     const bytes = new Uint8Array(50_000)
     const [whole, part, key, foreign] = yield* echoed([
@@ -111,7 +106,7 @@ describe("a value", () => {
     ])
     deepStrictEqual([whole.buffer === part.buffer, String(key.export()), foreign], [true, "k", { a: [1] }])
     const file = echoed(new File(["text"], "a.txt"))
-    if (world.kind === "processes")
+    if (kind === "processes")
       expect(yield* Effect.flip(file)).toMatchObject(codecError("payload", "needs Workers.threads"))
     else
       expect(yield* Effect.flatMap(file, (back) => Effect.promise(async () => [back.name, await back.text()]))).toEqual(
@@ -119,6 +114,7 @@ describe("a value", () => {
       )
   })
 
+  // On a new worker, whose code is not yet optimised and so takes the most stack.
   scenario("nested as deeply as is allowed fits the stacks of both sides", remote, function* (world) {
     const executor = yield* echoPool(world)
     let [levels, list] = [0, yield* executor.run(echoes.unknown(nested(20_000)))]
@@ -147,7 +143,7 @@ describe("a value", () => {
       [echoes.opaque(new Opaque()), "an instance of Opaque"],
       [echoes.positive(-1), "greater than 0"]
     ]
-    // Among good tasks, so that on threads they are met as offers too.
+    // Among good tasks, so that they are met as offers too.
     const exits = yield* executor.invokeAll(payloads.flatMap(([work]) => [echoes.number(1), echoes.number(1), work]))
     for (const [i, [, text]] of payloads.entries()) {
       expect(exits[3 * i + 1]).toEqual(Exit.succeed(1))
@@ -178,8 +174,8 @@ describe("a value", () => {
     expect(yield* executor.run(echo(new Uint8Array(2 ** 20 - 100)))).toHaveLength(2 ** 20 - 100)
   })
 
-  scenario("of any size keeps its place among the others", remote, function* ({ pool }) {
-    const executor = yield* pool()
+  on("of any size keeps its place among the others", remote, function* (kind) {
+    const executor = yield* sharedPool(kind)
     const sizes = Array.from({ length: 600 }, (_, i) => (i * 7919) ** 2 % (i % 10 === 0 ? 400_000 : 9000))
     const exits = yield* executor.invokeAll(
       sizes.map((size, i) => echo(i % 3 === 0 ? new Uint8Array(size) : "x".repeat(size)))
@@ -201,9 +197,9 @@ describe("a transferable buffer", () => {
     }
   )
 
-  scenario("is copied if it lies in Node's shared slab", remote, function* ({ pool }) {
+  on("is copied if it lies in Node's shared slab", remote, function* (kind) {
     const [small, neighbour] = [Buffer.from("abc"), Buffer.from("xyz")]
-    expect(String(yield* (yield* pool()).run(increment(small)))).toBe("bbc")
+    expect(String(yield* (yield* sharedPool(kind)).run(increment(small)))).toBe("bbc")
     expect([String(small), String(neighbour)]).toEqual(["abc", "xyz"])
   })
 
@@ -225,8 +221,8 @@ describe("a transferable buffer", () => {
     }
   )
 
-  scenario("is not encoded in vain while it waits behind others like it", threads, function* ({ pool }) {
-    const executor = yield* pool()
+  on("is not encoded in vain while it waits behind others like it", threads, function* (kind) {
+    const executor = yield* sharedPool(kind)
     yield* warm(executor)
     const reads = Array.from({ length: 50 }, () => 0)
     const counted = (i, buffer = new ArrayBuffer(8)) =>
@@ -236,8 +232,8 @@ describe("a transferable buffer", () => {
     expect(new Set(reads)).toEqual(new Set([reads[0]]))
   })
 
-  scenario("may be any typed array, or a port", threads, function* (world) {
-    const executor = yield* echoPool(world)
+  on("may be any typed array, or a port", threads, function* (kind) {
+    const executor = yield* sharedEchoPool(kind)
     const floats = Float64Array.of(1, 2, 3)
     deepStrictEqual(
       [yield* executor.run(echoes.movedFloats(floats.subarray(1))), floats.length],
@@ -254,9 +250,9 @@ describe("a transferable buffer", () => {
 })
 
 describe("shared memory", () => {
-  scenario("is shared with a thread, and refused by a process", remote, function* ({ kind, pool }) {
+  on("is shared with a thread, and refused by a process", remote, function* (kind) {
     const cells = SharedMemory.make(Int32Array, 2)
-    const call = (yield* pool()).run(bump(cells))
+    const call = (yield* sharedPool(kind)).run(bump(cells))
     if (kind === "threads") expect(yield* Effect.map(call, () => cells[0])).toBe(1)
     else expect(yield* Effect.flip(call)).toMatchObject(codecError("payload", "needs Workers.threads"))
   })

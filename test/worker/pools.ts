@@ -17,7 +17,9 @@ export const poolOf = (kind: Kind, set, workerOptions = {}, options = {}) =>
   Executor.make({ coreSize: 1, workers: Workers[kind](set, workerOptions), ...options })
 
 /** A pool of each kind, made when it is first asked for. Call it at the top level. */
-export const sharedPools = (set, workerOptions = {}) => {
+export const sharedPools = (set, options = {}) => {
+  // Long enough that a slow machine never kills the worker over a cancelled task.
+  const workerOptions = { cancelGrace: "30 seconds", ...options }
   const scope = Scope.makeUnsafe()
   const pools = new Map()
   afterAll(() => Effect.runPromise(Scope.close(scope, Exit.void)))
