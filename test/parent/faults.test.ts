@@ -6,7 +6,8 @@ import { join } from "node:path"
 import { fileURLToPath } from "node:url"
 import { Task, TaskSet, WorkQueue } from "../../src/index.ts"
 import addonTasks, { isLoaded } from "../fixtures/addon.ts"
-import { double, Unreadable, whoAmI } from "../fixtures/tasks.ts"
+import tasks, { double, Unreadable, whoAmI } from "../fixtures/tasks.ts"
+import { holdFor } from "../support/marks.ts"
 import {
   defectOf,
   doing,
@@ -68,23 +69,20 @@ describe("a worker that dies", () => {
     ["exhaustHeap", undefined, ["processes"], { signal: "SIGABRT" }]
   ]
   for (const [what, argument, kinds, reason] of deaths) {
-    scenario(
-      `by ${what} ${argument ?? ""} fails only its started task, and is replaced`,
-      kinds,
-      function* ({ journal, pool }) {
-        const executor = yield* pool({}, { resourceLimits: { maxOldGenerationSizeMb: 128 } })
-        const works = [
-          doing("nothing", 0, "before"),
-          doing(what, argument, "fatal"),
-          doing("nothing", 0, "after"),
-          whoAmI()
-        ]
-        const [before, fatal, after, last] = yield* Effect.forEach(works, (work) => executor.submit(work))
-        expect(yield* reasonOf(fatal.join)).toMatchObject({ _tag: "WorkerDied", ...reason })
-        expect(yield* outcomes([before, after, last])).toMatchObject([undefined, undefined, { name: "executor-2" }])
-        expect(journal()).toEqual(["build executor-1", "before", "fatal", "build executor-2", "after"])
-      }
-    )
+    const how = argument === undefined ? what : `${what} ${argument}`
+    scenario(`by ${how} fails only its started task, and is replaced`, kinds, function* ({ journal, pool }) {
+      const executor = yield* pool({}, { resourceLimits: { maxOldGenerationSizeMb: 64 } })
+      const works = [
+        doing("nothing", 0, "before"),
+        doing(what, argument, "fatal"),
+        doing("nothing", 0, "after"),
+        whoAmI()
+      ]
+      const [before, fatal, after, last] = yield* Effect.forEach(works, (work) => executor.submit(work))
+      expect(yield* reasonOf(fatal.join)).toMatchObject({ _tag: "WorkerDied", ...reason })
+      expect(yield* outcomes([before, after, last])).toMatchObject([undefined, undefined, { name: "executor-2" }])
+      expect(journal()).toEqual(["build executor-1", "before", "fatal", "build executor-2", "after"])
+    })
   }
 
   scenario(
@@ -96,7 +94,7 @@ describe("a worker that dies", () => {
       if (kind === "threads") [...children][0].terminate()
       else process.kill(pid, "SIGKILL")
       // This thread has not heard of the death yet, so the task is sent to the dead worker.
-      for (const end = performance.now() + 300; performance.now() < end;);
+      holdFor(300)
       expect((yield* executor.run(whoAmI())).name).toBe("executor-2")
       yield* executor.run(doing("exitAfterResult"))
       yield* until(() => logs.length === 2)
@@ -152,6 +150,7 @@ describe("a worker that cannot start", () => {
           cause: { _tag: "Unreadable", path: "model.bin" }
         })
       }
+      // The four waits between five tries, less a little for timers that fire early.
       expect(performance.now() - start).toBeGreaterThan(50 + 100 + 200 + 400 - 20)
     }
   )
@@ -174,7 +173,7 @@ describe("a worker that cannot start", () => {
     remote,
     function* ({ pool, workers }) {
       const extra = Task.make("extra", { run: () => Effect.void })
-      const executor = yield* pool({ isBroken: true, workers: workers({}, TaskSet.make(addonTasks.url, [extra])) })
+      const executor = yield* pool({ isBroken: true, workers: workers({}, TaskSet.make(tasks.url, [extra])) })
       expect((yield* Effect.flip(executor.run(extra()))).message).toContain("its TaskSet lacks extra")
       expect((yield* defectOf(executor.run(double(1)))).message).toContain(
         "has no task 'double'. Add it to the TaskSet"
