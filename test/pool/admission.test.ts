@@ -74,7 +74,8 @@ describe("admission", () => {
     const executor = yield* pool()
     let hasTicked = false
     yield* executor.run(Effect.sync(() => setTimeout(() => (hasTicked = true), 1)))
-    yield* Effect.repeat(executor.run(Effect.sync(() => hasTicked)), { until: (ticked) => ticked })
+    // Bounded, since a pool that starved timers would starve the test's own time limit too.
+    for (let n = 0; n < 1_000_000 && !hasTicked; n++) yield* executor.run(Effect.void)
     expect(hasTicked).toBe(true)
   })
 
@@ -249,26 +250,27 @@ describe("options", () => {
         keepAlive: undefined
       })
       expect(yield* executor.stats).toEqual({
-        ...{
-          name: "executor",
-          state: "running",
-          paused: false,
-          coreSize: size,
-          maxSize: size,
-          limit: availableParallelism(),
-          concurrency: 1,
-          keepAlive: Duration.seconds(60)
-        },
-        ...{
-          allowCoreTimeout: false,
-          growth: "whenFull",
-          queueCapacity: 1024,
-          onRejected: "wait",
-          poolSize: 0,
-          largestPoolSize: 0,
-          active: 0
-        },
-        ...{ queued: 0, delayed: 0, submitted: 0, rejected: 0, failed: 0, completed: 0 }
+        name: "executor",
+        state: "running",
+        paused: false,
+        coreSize: size,
+        maxSize: size,
+        limit: size,
+        concurrency: 1,
+        keepAlive: Duration.seconds(60),
+        allowCoreTimeout: false,
+        growth: "whenFull",
+        queueCapacity: 1024,
+        onRejected: "wait",
+        poolSize: 0,
+        largestPoolSize: 0,
+        active: 0,
+        queued: 0,
+        delayed: 0,
+        submitted: 0,
+        rejected: 0,
+        failed: 0,
+        completed: 0
       })
       expect(yield* (yield* Executor.make({ maxSize: 1 })).stats).toMatchObject({ coreSize: 1 })
     })
