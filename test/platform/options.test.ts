@@ -20,8 +20,16 @@ scenario(
 describe("an option that cannot be honoured gets one warning, and the workers run:", () => {
   scenario("those of threads and processes", fibers, function* ({ pool, warnings }) {
     const options = {
-      ...{ env: {}, execArgv: [], resourceLimits: {}, startTimeout: 1, maxTasks: 1, maxMemory: 1, maxMessageSize: 1 },
-      ...{ stdout: Effect.succeed, stderr: Effect.succeed, lookAhead: true }
+      env: {},
+      execArgv: [],
+      resourceLimits: {},
+      startTimeout: 1,
+      maxTasks: 1,
+      maxMemory: 1,
+      maxMessageSize: 1,
+      stdout: Effect.succeed,
+      stderr: Effect.succeed,
+      lookAhead: true
     }
     const executor = yield* pool({ ...options, spawn: () => ({ name: "a", argv: [] }) }, { coreSize: 2 })
     yield* executor.invokeAll([doing("nothing"), doing("nothing")])
@@ -38,8 +46,13 @@ describe("an option that cannot be honoured gets one warning, and the workers ru
     })
     expect(yield* executor.run(doing("execArgv"))).toEqual(["--no-deprecation"])
     expect(named(warnings).sort()).toEqual([
-      ...["concurrency", "env.NODE_OPTIONS", "env.TZ", "execArgv", "maxMessageSize"],
-      ...["resourceLimits.codeRangeSizeMb", "resourceLimits.stackSizeMb"]
+      "concurrency",
+      "env.NODE_OPTIONS",
+      "env.TZ",
+      "execArgv",
+      "maxMessageSize",
+      "resourceLimits.codeRangeSizeMb",
+      "resourceLimits.stackSizeMb"
     ])
   })
 

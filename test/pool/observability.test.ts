@@ -1,5 +1,5 @@
 import { describe, expect } from "@effect/vitest"
-import { Effect, Exit, Fiber, Layer, Metric, Option, References, Stream, Tracer } from "effect"
+import { Effect, Exit, Fiber, Layer, Metric, Option, References, Stream } from "effect"
 import { FetchHttpClient } from "effect/http"
 import { OtlpMetrics, OtlpSerialization, OtlpTracer, PrometheusMetrics } from "effect/observability"
 import { TestClock } from "effect/testing"
@@ -8,12 +8,7 @@ import { json } from "node:stream/consumers"
 import { RejectionPolicy, WorkQueue } from "../../src/index.ts"
 import { double } from "../fixtures/tasks.ts"
 import { doing, everywhere, fibers, forkNow, remote, scenario, threads } from "../support/scenario.ts"
-
-const recording = () => {
-  const spans = []
-  const tracer = Tracer.make({ span: (options) => spans[spans.push(new Tracer.NativeSpan(options)) - 1] })
-  return { spans, traced: Effect.withTracer(tracer), named: (name) => spans.find((span) => span.name === name) }
-}
+import { spanRecorder } from "../worker/pools.ts"
 
 /** An OTLP collector on loopback. */
 const collector = Effect.gen(function* () {
@@ -46,24 +41,18 @@ describe("metrics", () => {
       })
     )
     const lines = [
-      ...[
-        `pool_size{} 1`,
-        `active_tasks{} 1`,
-        `queued_tasks{} 0`,
-        `tasks_total{,outcome="succeeded"} 1`,
-        `tasks_total{,outcome="failed"} 1`
-      ],
-      ...[
-        `rejections_total{,reason="Saturated"} 1`,
-        `worker_starts_total{} 1`,
-        `worker_deaths_total{} 0`,
-        `queue_duration_seconds_sum{} 2`
-      ],
-      ...[
-        `queue_duration_seconds_count{} 3`,
-        `run_duration_seconds_bucket{,le="1"} 1`,
-        `run_duration_seconds_bucket{,le="2.5"} 2`
-      ]
+      `pool_size{} 1`,
+      `active_tasks{} 1`,
+      `queued_tasks{} 0`,
+      `tasks_total{,outcome="succeeded"} 1`,
+      `tasks_total{,outcome="failed"} 1`,
+      `rejections_total{,reason="Saturated"} 1`,
+      `worker_starts_total{} 1`,
+      `worker_deaths_total{} 0`,
+      `queue_duration_seconds_sum{} 2`,
+      `queue_duration_seconds_count{} 3`,
+      `run_duration_seconds_bucket{,le="1"} 1`,
+      `run_duration_seconds_bucket{,le="2.5"} 2`
     ]
     for (const line of lines) expect(text).toContain(`executor_${line.replace("{", `{pool="a\\"b"`)}\n`)
   })
@@ -87,7 +76,7 @@ describe("metrics", () => {
 
 describe("spans and logs made in a worker", () => {
   scenario("reach the submitter's tracer and logger", everywhere, function* ({ logs, pool }) {
-    const { named, traced } = recording()
+    const { named, traced } = spanRecorder()
     const executor = yield* pool()
     const innerId = yield* executor
       .run(doing("observe"))
@@ -114,7 +103,7 @@ describe("spans and logs made in a worker", () => {
   })
 
   scenario("include the layer's own", remote, function* ({ logs, pool }) {
-    const { named, traced } = recording()
+    const { named, traced } = spanRecorder()
     yield* (yield* traced(pool({}, { data: { onBuild: "log" } }))).run(double(1))
     expect([logs, named("build").status]).toMatchObject([
       [{ text: "building", annotations: { worker: "executor-1" } }],
@@ -129,7 +118,7 @@ describe("spans and logs made in a worker", () => {
   })
 
   scenario("are ended if the worker dies", remote, function* ({ pool }) {
-    const { named, traced } = recording()
+    const { named, traced } = spanRecorder()
     yield* (yield* pool()).run(doing("exit", 1)).pipe(Effect.ignore, Effect.withSpan("request"), traced)
     expect(Option.getOrThrow(Exit.findErrorOption(named("act").status.exit)).reason._tag).toBe("WorkerDied")
   })
@@ -165,17 +154,21 @@ describe("events", () => {
       [_tag, task, outcome, reason, state].filter(Boolean).join(" ")
     )
     expect(story).toEqual([
-      ...[
-        "WorkerStarted",
-        "TaskSubmitted 1",
-        "TaskStarted 1",
-        "TaskFinished 1 succeeded",
-        "TaskSubmitted 2",
-        "TaskStarted 2",
-        "TaskSubmitted 3"
-      ],
-      ...["TaskQueued 3", "TaskSubmitted 4", "TaskRejected 4 Discarded", "TaskWithdrawn 3", "TaskFinished 2 failed"],
-      ...["StateChanged shuttingDown", "WorkerStopped retired", "StateChanged terminated"]
+      "WorkerStarted",
+      "TaskSubmitted 1",
+      "TaskStarted 1",
+      "TaskFinished 1 succeeded",
+      "TaskSubmitted 2",
+      "TaskStarted 2",
+      "TaskSubmitted 3",
+      "TaskQueued 3",
+      "TaskSubmitted 4",
+      "TaskRejected 4 Discarded",
+      "TaskWithdrawn 3",
+      "TaskFinished 2 failed",
+      "StateChanged shuttingDown",
+      "WorkerStopped retired",
+      "StateChanged terminated"
     ])
     expect(yield* Stream.runCollect(executor.events)).toEqual([])
   })

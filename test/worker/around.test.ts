@@ -1,7 +1,7 @@
 import { describe, expect, it } from "@effect/vitest"
 import { Effect, Schema, Stream } from "effect"
 import { RejectionPolicy, Task, TaskSet, WorkQueue } from "../../src/index.ts"
-import { defectOf, everywhere, outcome, threads } from "../support/scenario.ts"
+import { defectOf, everywhere, fibers, outcome, threads } from "../support/scenario.ts"
 import { countTo, divide, rest, takeJournal, wrapped } from "./fixtures/reports.ts"
 import { on, poolOf, sharedPools } from "./pools.ts"
 
@@ -13,8 +13,14 @@ describe("a set's around", () => {
     expect([yield* pool.run(divide({ by: 2 })), yield* outcome(pool.run(divide({ by: 0 })))]).toEqual([3, "zero"])
     expect(yield* Stream.runCollect(pool.stream(countTo(2)))).toEqual([1, 2])
     expect(yield* pool.run(takeJournal())).toEqual([
-      ...[`before divide {"by":2}`, "after Success", `before divide {"by":0}`, "after Failure"],
-      ...["before countTo 2", "element 1", "element 2", "after Success"]
+      `before divide {"by":2}`,
+      "after Success",
+      `before divide {"by":0}`,
+      "after Failure",
+      "before countTo 2",
+      "element 1",
+      "element 2",
+      "after Success"
     ])
   })
 
@@ -43,7 +49,7 @@ describe("a set's around", () => {
     yield* busy.cancel
   })
 
-  on("must be a function that returns an Effect", ["fibers"], function* (kind) {
+  on("must be a function that returns an Effect", fibers, function* (kind) {
     expect(() => TaskSet.make(import.meta.url, [rest], { around: Effect.void })).toThrow("around must be a function")
     const pool = yield* poolOf(kind, TaskSet.make(import.meta.url, [rest], { around() {} }))
     expect((yield* defectOf(pool.run(rest(0)))).message).toContain("around must return an Effect")
