@@ -4,7 +4,7 @@ import { existsSync, readFileSync } from "node:fs"
 import { join } from "node:path"
 import { vi } from "vitest"
 import { isAlive } from "../support/programs.ts"
-import { outcome, scenario as gated, until } from "../support/scenario.ts"
+import { outcome, scenario as scenarioWithGates, until } from "../support/scenario.ts"
 import { whoAmI } from "../fixtures/tasks.ts"
 import { program, scenario } from "./support.ts"
 import { doing } from "./tasks.ts"
@@ -16,7 +16,7 @@ describe("a child process", () => {
     expect(yield* executor.run(doing("execArgv"))).toEqual([])
   })
 
-  gated(
+  scenarioWithGates(
     "leaves stopping to its parent when every process is signalled",
     ["processes"],
     function* ({ gates, pool, task }) {
@@ -32,7 +32,7 @@ describe("a child process", () => {
 })
 
 describe("what a child process has started ends", () => {
-  scenario("when that is killed, exits or is closed", ["processes"], function* ({ directory, pool }) {
+  scenario("when the child is killed, exits or is closed", ["processes"], function* ({ directory, pool }) {
     const executor = yield* pool({ cancelGrace: 10 })
     const pidFile = join(directory, "pid")
     const stuck = yield* executor.submit(doing("awaitTool", pidFile))

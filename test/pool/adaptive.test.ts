@@ -2,7 +2,7 @@ import { describe, expect, it } from "@effect/vitest"
 import { Effect, Metric, Queue } from "effect"
 import { TestClock } from "effect/testing"
 import { Executor, TaskSet, Workers, WorkQueue } from "../../src/index.ts"
-import { until } from "../support/scenario.ts"
+import { remote, until } from "../support/scenario.ts"
 import { seeded } from "./simulation.ts"
 import slowTasks, { slowToRead } from "./slowToRead.ts"
 
@@ -56,7 +56,10 @@ describe('growth: "adaptive"', () => {
     Effect.gen(function* () {
       const world = yield* setUp()
       yield* world.callers(64)
-      for (world.service.capacity of [9, 3, 21]) yield* expectNearBest(world)
+      for (const capacity of [9, 3, 21]) {
+        world.service.capacity = capacity
+        yield* expectNearBest(world)
+      }
     })
   )
 
@@ -159,7 +162,7 @@ describe('growth: "adaptive"', () => {
     })
   )
 
-  for (const kind of ["threads", "processes"])
+  for (const kind of remote)
     it.live(`waits for ${kind} to boot, and grows to its maximum for tasks that wait`, () =>
       Effect.gen(function* () {
         const work = TaskSet.fromModule(new URL("./waiting.ts", import.meta.url))

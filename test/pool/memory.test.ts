@@ -74,8 +74,9 @@ describe("a long-lived pool lets go of", () => {
         (_, i) => executor.run(Effect.void, { key: `${round} ${i >> 1}`, group: `${round} ${i}` }),
         { concurrency: 50, discard: true }
       ).pipe(Effect.map(() => (gc(), process.memoryUsage().heapUsed)))
-    const [warm] = [yield* heapAfter(1), yield* heapAfter(2), yield* heapAfter(3)]
+    const baseline = yield* heapAfter(1)
+    yield* Effect.andThen(heapAfter(2), heapAfter(3))
     // Each key or group kept would cost over 100 bytes, so 7 MB or more in all.
-    expect((yield* heapAfter(4)) - warm).toBeLessThan(2_000_000)
+    expect((yield* heapAfter(4)) - baseline).toBeLessThan(2_000_000)
   })
 })

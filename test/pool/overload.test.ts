@@ -49,7 +49,7 @@ describe("maxWait", () => {
 })
 
 describe("shed", () => {
-  /** Tasks of 10 ms arrive every `gap` ms. Gives how long each served one waited, and how many were shed. */
+  /** Tasks of 10 ms arrive every `gap` ms. Gives how many were served, and the longest wait among them. */
   const offer = Effect.fnUntraced(function* (executor, count, gap) {
     const handles = []
     for (let i = 0; i < count; i++) {

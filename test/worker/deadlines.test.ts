@@ -2,7 +2,7 @@ import { describe, expect } from "@effect/vitest"
 import { Effect } from "effect"
 import { writeFileSync } from "node:fs"
 import { TaskSet } from "../../src/index.ts"
-import { outcome, remote } from "../support/scenario.ts"
+import { outcome, remote, threads } from "../support/scenario.ts"
 import { fileLatches, fixture, holdThread, on, poolOf } from "./pools.ts"
 
 const work = TaskSet.fromModule(fixture("plain/work.ts"))
@@ -53,7 +53,7 @@ describe("a busy parent", () => {
 })
 
 describe("a caller of one brief task after another", () => {
-  on("leaves this thread's timers their turns", ["threads"], function* (kind) {
+  on("leaves this thread's timers their turns", threads, function* (kind) {
     const pool = yield* poolOf(kind, work)
     let beats = 0
     const heartbeat = setInterval(() => beats++, 1)

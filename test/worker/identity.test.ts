@@ -108,13 +108,13 @@ describe("a call", () => {
     expect((yield* defectOf(pool.run(copy.no()))).message).toContain("is not the task of that name")
   })
 
-  it("is known for a copy's by where it is written, and not by a wrapper's text", () => {
+  it("to a copy of a task is accepted by its text or, if a wrapper hides that, by its file's name", () => {
     const load = (folder, name, run) => {
       mkdirSync(join(directory, folder), { recursive: true })
       writeFileSync(join(directory, folder, name), `module.exports = (Task, Effect) => Task.make("a", { run: ${run} })`)
       return createRequire(import.meta.url)(join(directory, folder, name))(Task, Effect)
     }
-    const isTaken = (run, [folder, name, otherRun = run]) => {
+    const isAccepted = (run, [folder, name, otherRun = run]) => {
       const [own, other] = [
         [`own ${run.length}`, "tasks.cjs", run],
         [folder, name, otherRun]
@@ -122,9 +122,11 @@ describe("a call", () => {
       return refuseClosures(taskSetOf(TaskSet.make(import.meta.url, [own])), "threads")(other(), false) === undefined
     }
     const [bare, wrapped] = ["() => Effect.void", "Effect.fnUntraced(function* () {})"]
-    expect([isTaken(bare, ["1", "copy.cjs"]), isTaken(wrapped, ["2", "tasks.cjs"])]).toEqual([true, true])
-    expect(isTaken(bare, ["3", "tasks.cjs", "() => Effect.never"])).toBe(false)
-    expect(isTaken(wrapped, ["4", "other.cjs", "Effect.fnUntraced(function* () { yield* Effect.never })"])).toBe(false)
+    expect([isAccepted(bare, ["1", "copy.cjs"]), isAccepted(wrapped, ["2", "tasks.cjs"])]).toEqual([true, true])
+    expect(isAccepted(bare, ["3", "tasks.cjs", "() => Effect.never"])).toBe(false)
+    expect(isAccepted(wrapped, ["4", "other.cjs", "Effect.fnUntraced(function* () { yield* Effect.never })"])).toBe(
+      false
+    )
   })
 
   it("prints as its name, without its payload", () => {

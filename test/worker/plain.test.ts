@@ -4,7 +4,7 @@ import { fileURLToPath } from "node:url"
 import { move } from "piscina"
 import { Executor, RejectionPolicy, TaskSet, WorkQueue } from "../../src/index.ts"
 import { abortSignal, isCancelled, transfer } from "../../src/worker.ts"
-import { defectOf, everywhere, outcome, remote, threads } from "../support/scenario.ts"
+import { defectOf, everywhere, local, outcome, remote, threads } from "../support/scenario.ts"
 import { failureOf, fileLatches, fixture, on, poolOf, sharedPools, spanRecorder } from "./pools.ts"
 
 const work = TaskSet.fromModule(fixture("plain/work.ts"))
@@ -139,7 +139,7 @@ describe("a plain module", () => {
     expect((yield* errorOf("absent.mjs")).message).toMatch(/absent\.mjs.*If a bundler/s)
   })
 
-  on("may be CommonJS", ["fibers", "threads"], function* (kind) {
+  on("may be CommonJS", local, function* (kind) {
     const members = TaskSet.fromModule(fileURLToPath(fixture("plain/members.cjs")))
     expect(yield* (yield* poolOf(kind, members)).run(members.tasks.scale(2))).toBe(6)
     const compiled = TaskSet.fromModule(fixture("plain/compiled.cjs"))

@@ -182,6 +182,7 @@ describe("AsyncLocalStorage", () => {
 })
 
 describe("a Metric that a task updates", () => {
+  /** Runs the task twice, and gives an Effect that reads the submitter's registry. */
   const measured = Effect.fnUntraced(function* (kind) {
     const registry = new Map()
     const pool = yield* shared(kind)
