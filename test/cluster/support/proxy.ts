@@ -77,8 +77,10 @@ export class Proxy {
         if (trap.lose === "request") return this.destroy(pair)
       }
       const millis = this.thinkingTime(data)
-      if (millis > 0) setTimeout(() => far.resume(), millis)
-      if (millis > 0) far.pause()
+      if (millis > 0) {
+        far.pause()
+        setTimeout(() => far.resume(), millis)
+      }
       if (!pair.isSilent) far.write(data)
     })
     far.on("data", (data: Buffer) => {
