@@ -7,10 +7,12 @@ import * as BullMQ from "../../src/BullMQ.ts"
 import { Executor, Task, TaskSet, WorkQueue } from "../../src/index.ts"
 import tasks, { count, double, echo, increment, Unreadable, whoAmI } from "../fixtures/tasks.ts"
 import { defectOf, doing, forkNow, outcome, outcomes, until } from "../support/scenario.ts"
-import { liveSleep, onEachStore, untilAsync } from "./support/world.ts"
+import { liveSleep, shareStores, untilAsync } from "./support/world.ts"
 import stored from "./version1.json" with { type: "json" }
 
-onEachStore((test) => {
+const { inTurn, sideBySide } = shareStores()
+
+inTurn((test) => {
   test("carries results, typed errors, defects and the trace to a node's threads", function* ({
     nodeProcess,
     submitter
@@ -34,7 +36,9 @@ onEachStore((test) => {
     )
     expect(seen).toEqual([span.traceId, span.spanId])
   })
+})
 
+sideBySide((test) => {
   test("refuses what cannot cross, and keeps the pool's bounds", function* ({ node, submitAll, submitter }) {
     const executor = yield* submitter({ queue: WorkQueue.dropping(1) }, { maxMessageSize: 1000 })
     expect((yield* defectOf(Stream.runDrain(executor.stream(count({ to: 1 }))))).message).toContain(
@@ -54,6 +58,7 @@ onEachStore((test) => {
     }
     yield* submitAll(executor, [1, 2, 3])
     expect(yield* outcome(executor.submit(double(1)))).toBe("Saturated")
+    // Without a node, the submitter could not drain as it closes.
     yield* node()
   })
 
@@ -65,7 +70,7 @@ onEachStore((test) => {
     task,
     untilWaiting
   }) {
-    const executor = yield* submitter({ coreSize: 5, isBroken: true })
+    const executor = yield* submitter({ coreSize: 5, isBroken: true }, { cancelGrace: "1 minute" })
     const handles = yield* Effect.forEach([-1, 0, 9, 1e12, 3], (priority) =>
       executor.submit(task(priority), { priority })
     )
@@ -78,14 +83,15 @@ onEachStore((test) => {
 
   test("interrupts a running task on cancel and on timeout, which counts no queueing", function* ({
     gates,
-    nodeProcess,
+    node,
     submitter,
     task
   }) {
     const executor = yield* submitter({}, { cancelGrace: "1 minute" })
     const slow = yield* executor.submit(task("slow"), { timeout: 500 })
     yield* TestClock.adjust("1 hour")
-    yield* nodeProcess()
+    // The node times the task, on the real clock.
+    yield* TestClock.withLive(node())
     expect(yield* outcome(slow.join)).toBe("TimedOut")
     const running = yield* executor.submit(task("running"))
     yield* running.started.pipe(Effect.andThen(gates.started("running")), Effect.andThen(running.cancel))
@@ -207,6 +213,7 @@ onEachStore((test) => {
     bareQueue,
     node,
     submitter,
+    untilCompleted,
     untilWaiting
   }) {
     const [executor, queue] = [yield* submitter({}, { keepResults: "1 second" }), yield* bareQueue]
@@ -218,11 +225,17 @@ onEachStore((test) => {
     expect((yield* Effect.flip(handle.join)).message).toContain("gone from the queue")
     const { id } = yield* Effect.promise(() => queue.add("echo", stored.job))
     yield* node()
-    yield* untilAsync(async () => (await queue.getJobState(id)) === "completed")
+    yield* untilCompleted(queue, id)
     yield* untilAsync(async () => !(await queue.getJob(id)))
   })
 
-  test("runs a stored job of version 1, and reads a stored result", function* ({ bareQueue, node, store, submitter }) {
+  test("runs a stored job of version 1, and reads a stored result", function* ({
+    bareQueue,
+    node,
+    store,
+    submitter,
+    untilCompleted
+  }) {
     const queue = yield* bareQueue
     const executor = yield* submitter({ coreSize: 1 })
     const replies = [stored.result, stored.failure, { v: 2 }]
@@ -246,10 +259,7 @@ onEachStore((test) => {
     yield* Effect.promise(() => older.close())
 
     const { id } = yield* Effect.promise(() => queue.add("echo", stored.job))
-    yield* Effect.andThen(
-      node(),
-      until(() => Effect.promise(async () => (await queue.getJobState(id)) === "completed"))
-    )
+    yield* Effect.andThen(node(), untilCompleted(queue, id))
     expect((yield* Effect.promise(() => queue.getJob(id))).returnvalue).toEqual(stored.result)
   })
 

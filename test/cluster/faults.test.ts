@@ -4,12 +4,14 @@ import { TestClock } from "effect/testing"
 import { Executor, Task, TaskSet, Workers } from "../../src/index.ts"
 import tasks, { double, echo } from "../fixtures/tasks.ts"
 import { forkNow, outcome, outcomes, until, untilStats } from "../support/scenario.ts"
-import { onEachStore, within } from "./support/world.ts"
+import { shareStores, within } from "./support/world.ts"
 
 const attempt = Task.make("attempt", { success: Schema.Number, run: () => Task.attempt })
 const healthy = TaskSet.make(import.meta.url, [attempt])
 
-onEachStore((test, store) => {
+const { inTurn, sideBySide } = shareStores()
+
+sideBySide((test, store) => {
   for (const lose of ["request", "answer"]) {
     test(`stores a result whose ${lose} was cut, and uses up no attempt`, function* (world) {
       const { gates, logged, node, submitAll, submitter } = world
@@ -150,21 +152,6 @@ onEachStore((test, store) => {
     expect(yield* handle.join).toBe(1)
   })
 
-  for (const [lack, lacking] of [
-    ["set", { set: tasks }],
-    ["executor", { set: healthy, pool: { workers: Workers.threads(tasks, { data: {} }) } }]
-  ]) {
-    test(`leaves a task that a node's ${lack} lacks to a node that has it`, function* ({ logged, node, ...world }) {
-      const able = yield* node({ set: healthy })
-      yield* Effect.andThen(able.executor.pause, able.untilStatus("paused"))
-      yield* world.untilAnnounced("attempt")
-      yield* node(lacking)
-      const handle = yield* (yield* world.submitter({ isBroken: true }, {}, healthy)).submit(attempt())
-      yield* until(() => logged(/leaves 'attempt' to other nodes/).length > 0)
-      expect(yield* Effect.andThen(able.executor.resume, handle.join)).toBe(1)
-    })
-  }
-
   test("takes the error of a task's own pool for the task's, whatever the pool's name", function* ({
     node,
     submitter
@@ -180,4 +167,21 @@ onEachStore((test, store) => {
     expect(yield* outcome((yield* submitter({ isBroken: true }, {}, set)).run(nested()))).toBe("defect")
     expect((yield* executor.stats).submitted).toBe(1)
   })
+})
+
+inTurn((test) => {
+  for (const [lack, lacking] of [
+    ["set", { set: tasks }],
+    ["executor", { set: healthy, pool: { workers: Workers.threads(tasks, { data: {} }) } }]
+  ]) {
+    test(`leaves a task that a node's ${lack} lacks to a node that has it`, function* ({ logged, node, ...world }) {
+      const able = yield* node({ set: healthy })
+      yield* Effect.andThen(able.executor.pause, able.untilStatus("paused"))
+      yield* world.untilAnnounced("attempt")
+      yield* node(lacking)
+      const handle = yield* (yield* world.submitter({ isBroken: true }, {}, healthy)).submit(attempt())
+      yield* until(() => logged(/leaves 'attempt' to other nodes/).length > 0)
+      expect(yield* Effect.andThen(able.executor.resume, handle.join)).toBe(1)
+    })
+  }
 })

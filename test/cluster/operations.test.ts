@@ -8,12 +8,12 @@ import { Task, TaskSet } from "../../src/index.ts"
 import { double, echo } from "../fixtures/tasks.ts"
 import { doing, outcome, until } from "../support/scenario.ts"
 import { command, nothing, postgres, redis, sql } from "./support/stores.ts"
-import { onStore, untilAsync } from "./support/world.ts"
+import { shareStores, untilAsync } from "./support/world.ts"
 import stored from "./version1.json" with { type: "json" }
 
 const large = "x".repeat(100_000)
 
-const anyStore = (test) => {
+const testAnyStore = (test) => {
   test("keeps handed-off jobs at closing, and says how many of execute's it withdrew", function* (world) {
     const { contents, gates, logged, node, task } = world
     const [executor, queue] = [yield* world.submitter({ coreSize: 4, shutdownTimeout: 0 }), yield* world.bareQueue]
@@ -47,21 +47,23 @@ const anyStore = (test) => {
     expect(yield* executor.invokeAll([echo(large), double(1)])).toEqual([Exit.succeed(large), Exit.succeed(2)])
     expect(yield* outcome(executor.run(doing("fail")))).toBe("Unreadable")
     expect((yield* Effect.promise(world.contents)).eventBytes).toBeLessThan(20_000)
-    yield* untilAsync(async () => (await world.contents()).jobs + (await world.contents()).logs === 0)
+    yield* untilAsync(() => world.contents().then(({ jobs, logs }) => jobs + logs === 0))
 
     // The submitter of an earlier release reads a result only where it always was.
     const payload = Buffer.concat([Buffer.from([7, 160, 134, 1, 0]), Buffer.from(large)]).toString("base64")
     const { id } = yield* Effect.promise(() => queue.add("echo", { ...stored.job, payload }))
-    yield* untilAsync(async () => (await queue.getJobState(id)) === "completed")
+    yield* world.untilCompleted(queue, id)
     expect((yield* Effect.promise(() => queue.getJob(id))).returnvalue.exit.length).toBeGreaterThan(large.length)
   })
 
   test("leaves nothing after keepResults, with the submitter gone and no later job", function* (world) {
     const { contents, gates, task } = world
-    const [executor, queue] = [yield* world.submitter({}, { keepResults: 1000 }), yield* world.bareQueue]
-    yield* world.node()
+    const executor = yield* world.submitter({}, { keepResults: 1000, cancelGrace: "1 minute" })
+    const [queue, node] = [yield* world.bareQueue, yield* world.node()]
     const cancelled = yield* executor.submit(task("cancelled"))
     yield* gates.started("cancelled").pipe(Effect.andThen(cancelled.cancel), Effect.andThen(executor.close))
+    // Paused, so that the jobs cannot end and expire before they are counted.
+    yield* node.executor.pause
     yield* Effect.promise(() =>
       queue.addBulk([
         { name: "echo", data: stored.job },
@@ -69,7 +71,8 @@ const anyStore = (test) => {
       ])
     )
     expect((yield* Effect.promise(contents)).jobs).toBe(2)
-    yield* untilAsync(async () => (await contents()).jobs + (await contents()).events === 0)
+    yield* node.executor.resume
+    yield* untilAsync(() => contents().then(({ events, jobs }) => jobs + events === 0))
     expect(yield* Effect.promise(contents)).toEqual(nothing)
   })
 
@@ -188,14 +191,13 @@ const anyStore = (test) => {
   })
 }
 
-onStore(postgres, (test) => {
-  anyStore(test)
-
+const testPostgres = (test) => {
   test("holds eight connections at most for a node and a submitter", function* ({ node, submitter, ...world }) {
     const proxy = yield* world.proxy()
     yield* node({ connection: proxy.url, pool: { coreSize: 32, isBroken: true } })
     const executor = yield* submitter({ coreSize: 64, isBroken: true }, { connection: proxy.url })
-    yield* executor.invokeAll(Array.from({ length: 200 }, (_, n) => double(n)))
+    const numbers = [...Array(200).keys()]
+    expect(yield* executor.invokeAll(numbers.map((n) => double(n)))).toEqual(numbers.map((n) => Exit.succeed(2 * n)))
     expect(proxy.peak).toBeLessThanOrEqual(8)
   })
 
@@ -233,11 +235,9 @@ onStore(postgres, (test) => {
     const unprepared = { connection: { postgres: { connectionString: server.url, migrate: false } }, prefix: "absent" }
     expect((yield* Effect.flip(node({ ...unprepared, startTimeout: "1 hour" }))).message).toContain("not initialized")
   })
-})
+}
 
-onStore(redis, (test) => {
-  anyStore(test)
-
+const testRedis = (test) => {
   test("uses the application's own client and its keyPrefix, and leaves it open", function* ({
     server,
     shared,
@@ -269,4 +269,10 @@ onStore(redis, (test) => {
     )
     expect(gates.starts).toEqual(["1", "2", "3"])
   })
+}
+
+shareStores().sideBySide((test, store) => {
+  testAnyStore(test)
+  if (store === postgres) testPostgres(test)
+  else testRedis(test)
 })

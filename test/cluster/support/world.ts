@@ -94,22 +94,31 @@ const clusterOf = (world, store, server) => {
       ),
     contents: () => store.contents(server, shared.queue),
     untilWaiting: (queue, count) => untilAsync(async () => (await queue.getPrioritizedCount()) === count),
+    untilCompleted: (queue, id) => untilAsync(async () => (await queue.getJobState(id)) === "completed"),
     logged: (pattern: RegExp) => world.logs.filter(({ text }) => pattern.test(text))
   }
 }
 
 export const clusterTest = (store, server: () => unknown) => (name, body) =>
-  it.live(name, () =>
-    Effect.provide(
-      play("fibers", (world) => body(clusterOf(world, store, server()))),
-      TestClock.layer({ warningDelay: "1 hour" })
-    )
+  it.live(
+    name,
+    () =>
+      Effect.provide(
+        play("fibers", (world) => body(clusterOf(world, store, server()))),
+        TestClock.layer({ warningDelay: "1 hour" })
+      ),
+    // A test may make its whole store refuse, so one store never has two at once.
+    { concurrent: false }
   )
+
+const describeStore = (store, options, define) => {
+  if (!store.isInstalled) console.warn("Skipping the cluster tests on Redis: redis-server is not on the path")
+  describe.skipIf(!store.isInstalled)(`on ${store.name}`, options, define)
+}
 
 /** Defines tests on one store, which starts with the `options` given. */
 export const onStore = (store, define, options?: () => object) => {
-  if (!store.isInstalled) console.warn("Skipping the cluster tests on Redis: redis-server is not on the path")
-  describe.skipIf(!store.isInstalled)(`on ${store.name}`, () => {
+  describeStore(store, {}, () => {
     let server
     beforeAll(async () => void (server = await store.start(await options?.())))
     afterAll(() => server.dispose())
@@ -122,4 +131,25 @@ export const onStore = (store, define, options?: () => object) => {
 
 export const onEachStore = (define) => {
   for (const store of stores) onStore(store, define)
+}
+
+/** Starts a server of each store for all of a file's tests. Call it at the top level. */
+export const shareStores = () => {
+  const servers = new Map()
+  beforeAll(async () => {
+    for (const store of stores) if (store.isInstalled) servers.set(store, await store.start())
+  })
+  afterAll(() => Promise.all([...servers.values()].map((server) => server.dispose())))
+  const onEach = (options) => (define) => {
+    for (const store of stores) {
+      const test = clusterTest(store, () => servers.get(store))
+      describeStore(store, options, () => define(test, store))
+    }
+  }
+  return {
+    /** Defines tests that run on both stores at once, since most of their time is spent waiting. */
+    sideBySide: onEach({ concurrent: true }),
+    /** For tests that start a thread or a process, which the harness would count as left over by the other store's. */
+    inTurn: onEach({ concurrent: false })
+  }
 }
