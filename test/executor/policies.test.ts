@@ -176,7 +176,7 @@ describe("the other policies", () => {
   })
 
   scenario("forward hands the task to another pool, where its handle follows it", local, function* (world) {
-    const overflow = yield* world.pool({ name: "overflow", queue: WorkQueue.handoff() })
+    const overflow = yield* world.pool({ name: "overflow", queue: WorkQueue.handoff() }, { cancelGrace: "1 minute" })
     const { executor } = yield* saturated(world, RejectionPolicy.forward(overflow))
     expect((yield* executor.run(whoAmI())).name).toBe("overflow-1")
     const handle = yield* executor.submit(world.task("moved"))
@@ -239,7 +239,7 @@ describe("the other policies", () => {
     expect(yield* executor.run(double(1))).toBe("stale")
   })
 
-  scenario("one that throws, or retries for ever, costs only its own submission", local, function* (world) {
+  scenario("a policy that throws, or retries for ever, costs only its own submission", local, function* (world) {
     const { executor, queued } = yield* saturated(
       world,
       RejectionPolicy.make(() => {
@@ -282,6 +282,7 @@ describe("after shutdown", () => {
       expect(yield* outcome((yield* executor.submit(double(1), { onRejected })).join)).toBe("ShutDown")
     }
     expect(told).toEqual(["ShutDown"])
+    expect((yield* Effect.andThen(other.close, other.stats)).submitted).toBe(0)
     yield* world.gates.openAll
     expect(yield* queued.join).toBe("queued")
   })
