@@ -18,6 +18,7 @@ const full = Effect.fnUntraced(function* ({ gates, pool, task }, decide?, name =
   return Object.assign(executor, { heard })
 })
 
+/** Starts `effect`, moves the clock on, and gives its outcome. */
 const after = (millis, effect) =>
   Effect.flatMap(forkNow(outcome(effect)), (fiber) => Effect.andThen(TestClock.adjust(millis), Fiber.join(fiber)))
 

@@ -24,7 +24,10 @@ describe("recycle", () => {
     const executor = yield* pool({ coreSize: 2 }, { concurrency: 3 })
     let [isOver, sent] = [false, 0]
     const caller = Effect.repeat(
-      Effect.suspend(() => ((n) => Effect.map(executor.run(double(n)), (got) => expect(got).toBe(2 * n)))(++sent)),
+      Effect.gen(function* () {
+        const n = ++sent
+        expect(yield* executor.run(double(n))).toBe(2 * n)
+      }),
       { until: () => isOver }
     )
     const flood = yield* forkNow(Effect.replicateEffect(caller, 50, { concurrency: 50 }))

@@ -217,7 +217,6 @@ const script = Effect.fnUntraced(function* ({ pool }) {
   )
   const withHandle = (use) => pickFrom(() => tasks.filter(({ handle }) => handle).slice(-5), use)
   const expectAnswer = (effect, expected) => Effect.map(effect, (answer) => expect(answer).toEqual(expected))
-  const asked = (task, hasEnded) => ((task.wasChosen ||= hasEnded), hasEnded)
   const tick = Effect.suspend(() => {
     const timer = world.nextTimer
     if (timer === undefined) return Effect.void
@@ -274,7 +273,7 @@ const script = Effect.fnUntraced(function* ({ pool }) {
       3,
       Effect.suspend(() => {
         const drained = model.queued
-        for (const task of drained) asked(task, model.end(task, "Discarded"))
+        for (const task of drained) if (model.end(task, "Discarded")) task.wasChosen = true
         const ids = Effect.map(executor.drainQueue, (handles) => handles.map(({ work }) => idOf.get(work)))
         return expectAnswer(
           ids,

@@ -29,12 +29,15 @@ const policiesFor = (other) => [
   [make((rejection) => orElse(rejection.forward(other), rejection.wait()))],
   [make((rejection) => Effect.raceFirst(rejection.wait(), Effect.delay(rejection.forward(other), 10))), "Saturated"]
 ]
+/** When it is full, it may evict from its longest group under a policy that evicts nothing. */
+const fairQueue = WorkQueue.fair({ capacity: 3 })
 const queues = [
   WorkQueue.bounded(2),
   WorkQueue.sliding(3),
   WorkQueue.handoff(),
   WorkQueue.unbounded(),
-  ...["priority", "deque", "lifo", "fair"].map((kind) => WorkQueue[kind]({ capacity: 3 }))
+  ...["priority", "deque", "lifo"].map((kind) => WorkQueue[kind]({ capacity: 3 })),
+  fairQueue
 ]
 
 const upTo = (most) => Random.nextIntBetween(0, most)
@@ -63,16 +66,16 @@ const script = Effect.fnUntraced(function* ({ gates, kind, pool, task }) {
 
   const submit = Effect.gen(function* () {
     const [onRejected, refusal] = yield* policy
-    model.mayEvict ||= refusal === "evicts" || queue === queues.at(-1)
+    model.mayEvict ||= refusal === "evicts" || queue === fairQueue
     const options = {
       onRejected,
-      ...{
-        priority: yield* upTo(2),
-        front: yield* Random.nextBoolean,
-        group: yield* upTo(2),
-        key: yield* sometimes(yield* upTo(1))
-      },
-      ...{ delay: yield* sometimes(20), timeout: yield* sometimes(40), maxWait: yield* sometimes(30) }
+      priority: yield* upTo(2),
+      front: yield* Random.nextBoolean,
+      group: yield* upTo(2),
+      key: yield* sometimes(yield* upTo(1)),
+      delay: yield* sometimes(20),
+      timeout: yield* sometimes(40),
+      maxWait: yield* sometimes(30)
     }
     const entry = {
       id: String(model.tasks.length),
@@ -148,30 +151,26 @@ const script = Effect.fnUntraced(function* ({ gates, kind, pool, task }) {
     ...Array(3).fill(kind === "fibers" ? Effect.yieldNow : TestClock.withLive(Effect.sleep(10))),
     stop(({ handle }) => handle?.cancel ?? Effect.void),
     stop(({ caller }) => Fiber.interrupt(caller)),
-    ...[
-      configure,
-      executor.pause,
-      executor.resume,
-      executor.resume,
-      executor.prestartCore,
-      TestClock.adjust(15),
-      TestClock.adjust(60)
-    ]
+    configure,
+    executor.pause,
+    executor.resume,
+    executor.resume,
+    executor.prestartCore,
+    TestClock.adjust(15),
+    TestClock.adjust(60)
   ]
 
   const length = kind === "fibers" ? 80 : 400
   const [shutdownAt, haltAt] = [length / 2 + (yield* upTo(length)), length / 2 + (yield* upTo(2 * length))]
   for (let step = 0; step < length; step++) {
-    if (step === shutdownAt)
-      yield* Effect.andThen(
-        executor.shutdown,
-        Effect.sync(() => (model.isShutDown = true))
-      )
-    if (step === haltAt)
-      yield* Effect.andThen(
-        executor.shutdownNow,
-        Effect.sync(() => (model.isShutDown = model.isHalted = true))
-      )
+    if (step === shutdownAt) {
+      yield* executor.shutdown
+      model.isShutDown = true
+    }
+    if (step === haltAt) {
+      yield* executor.shutdownNow
+      model.isShutDown = model.isHalted = true
+    }
     yield* yield* Random.choice(steps)
     const stats = yield* executor.stats
     // A task that waits for a key which its caller or another pool holds needs no worker.

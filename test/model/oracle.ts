@@ -245,6 +245,7 @@ export class Pool {
 
   drop(task) {
     const error = this.isOpenTo(task) ? "Discarded" : "ShutDown"
+    // A drop that the user chose is not reported to `onUncaught`.
     task.wasChosen = error === "Discarded" && !task.wasDelayed
     if (!task.wasDelayed) this.release(task)
     this.end(task, error)
