@@ -25,16 +25,20 @@ describe("a generated value", () => {
   })
 
   it.each(destinations)("of any kind arrives equal on %s, or is refused when it is written", (destination) => {
-    const refused = seeds.filter((seed) => {
+    let refused = 0
+    for (const seed of seeds) {
       const value = valueFrom(seed, "any")
       try {
         written(value, destination)
       } catch (problem) {
-        return expect(problem.message).toMatch(/cannot be (sent|stored)/)
+        expect(problem.message).toMatch(/cannot be (sent|stored)/)
+        refused++
+        continue
       }
       deepStrictEqual(cross(value, destination), value, `seed ${seed}`)
-    })
-    expect([refused.length > 30, refused.length < 270]).toEqual([true, true])
+    }
+    expect(refused).toBeGreaterThan(30)
+    expect(refused).toBeLessThan(270)
   })
 
   it("always has a snapshot that can be stored", () => {
