@@ -14,7 +14,7 @@ const expectAllTried = (counts, least) => {
 describe("a compiled Schema", () => {
   it("agrees with Schema on every value and error", () => expectAllTried(compareWithSchema(0, 500), 100))
 
-  it("does so too where code generation is forbidden", () => {
+  it("agrees with Schema where code generation is forbidden", () => {
     const program = `import(process.argv[1]).then((tests) => console.log(JSON.stringify(tests.compareWithSchema(500, 200))))`
     const flags = ["--disallow-code-generation-from-strings", "--eval", program, import.meta.resolve("./agreement.ts")]
     expectAllTried(JSON.parse(execFileSync(process.execPath, flags, { encoding: "utf8" })), 30)

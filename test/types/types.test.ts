@@ -9,7 +9,7 @@ const compile = async (project) => {
 }
 
 describe("the public types", () => {
-  it("infer what api.ts expects, and refuse its mistakes", async () => {
+  it("infer what api.ts and tasks.ts expect, and refuse their mistakes", async () => {
     expect(await compile(import.meta.dirname)).toEqual({ code: 0, stdout: "" })
   })
 
