@@ -126,7 +126,9 @@ export const soak = Effect.fnUntraced(
           return yield* Effect.ignore(executor.recycle)
         }
         if (yield* oneIn(10)) return (chaos.broadcast += (yield* executor.broadcast(ping())).length)
-        if (yield* oneIn(50)) return yield* Effect.map(executor.drainQueue, recordDrained)
+        // Bounded by progress too, or the share of tasks that is drained would grow with the time that a run takes.
+        if ((yield* oneIn(50)) && chaos.drained < next / 50)
+          return yield* Effect.map(executor.drainQueue, recordDrained)
         chaos.paused++
         yield* Effect.acquireUseRelease(
           executor.pause,
