@@ -86,7 +86,7 @@ const scenarios = {
 
   *"a stray error"({ pool }) {
     const executor = yield* pool()
-    yield* executor.run(T.throwLater(500))
+    yield* executor.run(T.throwLater(null))
     return (yield* Effect.flip(executor.run(T.hang(null)))).message
   },
 

@@ -15,7 +15,12 @@ export const refuse = Task.make("refuse", { error: Refused, run: () => Effect.fa
 export const die = anything("die", () => Effect.die(new RangeError("a bug")))
 export const log = anything("log", (text) => Effect.as(Effect.log(text), null))
 export const count = Task.stream("count", { payload: Schema.Int, success: Schema.Int, run: (n) => Stream.range(1, n) })
-export const hang = anything("hang", () => Effect.never.pipe(Effect.onInterrupt(() => Effect.log("interrupted"))))
+
+let hasHung = false
+export const hang = anything("hang", () => {
+  hasHung = true
+  return Effect.never.pipe(Effect.onInterrupt(() => Effect.log("interrupted")))
+})
 
 export const spin = anything("spin", () =>
   Effect.sync(() => {
@@ -23,22 +28,23 @@ export const spin = anything("spin", () =>
   })
 )
 
-export const throwLater = anything("throwLater", (millis) =>
-  Effect.sync(() =>
-    setTimeout(() => {
-      throw new RangeError("uncaught")
-    }, millis)
-  ).pipe(Effect.as(null))
-)
+const throwOnceHung = () => {
+  if (hasHung) throw new RangeError("uncaught")
+  setTimeout(throwOnceHung, 10)
+}
+/** Leaves a timer behind, which throws once `hang` has started on this worker. */
+export const throwLater = anything("throwLater", () => Effect.as(Effect.sync(throwOnceHung), null))
+
+const endWorker = () => (globalThis.process ? process.exit(3) : close())
 export const crash = anything("crash", () => Effect.callback(() => void Promise.reject(new RangeError("unhandled"))))
-export const quit = anything("quit", () => Effect.callback(() => (globalThis.process ? process.exit(3) : close())))
+export const quit = anything("quit", () => Effect.callback(endWorker))
 
 /** It ends as soon as it has answered, and so never starts the task that is sent next. */
 export const quitNext = anything("quitNext", () =>
   Effect.sync(() => {
     setTimeout(() => {
       for (const end = Date.now() + 300; Date.now() < end;);
-      return globalThis.process ? process.exit(3) : close()
+      endWorker()
     })
     return null
   })
