@@ -9,9 +9,9 @@ import { tmpdir } from "node:os"
 import { join } from "node:path"
 import { pathToFileURL } from "node:url"
 import { publint } from "publint"
-import { vi } from "vitest"
+import { expectChildrenToEndWithParent, expectEveryLastLine } from "../lifetime.ts"
 import { installPacked } from "../pack.ts"
-import { bin, isAlive, launch, run, scratch } from "../../support/programs.ts"
+import { bin, launch, run, scratch } from "../../support/programs.ts"
 
 const directory = scratch("package-")
 const app = join(directory, "my app é")
@@ -19,6 +19,7 @@ const installed = join(app, "node_modules/effect-executor")
 const at = (name) => join(app, name)
 const greetings = "main starts\nhello Ada from a thread\nhello Ada from a process"
 const runElsewhere = (args, options) => run(args, { cwd: tmpdir(), ...options })
+const startLifetime = (...args) => launch([at("lifetime.js"), ...args])
 
 beforeAll(() => {
   installPacked(app, ["effect", "@effect", "@types", "vitest", "tsx"])
@@ -174,28 +175,22 @@ describe("workers start under Node's", () => {
 })
 
 describe.each(["threads", "processes"])("a program on %s", (kind) => {
-  it("prints every last line of its workers, and ends despite their timers", async () => {
-    const lines = (await run([at("lifetime.js"), kind, "chatter"])).split("\n").slice(1)
-    expect(lines).toEqual(Array.from({ length: 2000 }, (_, i) => `line ${i}`))
-  })
+  it("prints every last line of its workers, and ends despite their timers", () =>
+    expectEveryLastLine(startLifetime, kind))
 
   it("stays alive for pending work, and no longer", async () => {
     expect(await run([at("lifetime.js"), kind, "pending"])).toMatch(/slow began\nslow ended$/)
   })
 
   it("alone hears a Ctrl-C, so that it can stop its workers in order", async () => {
-    const { child, done, printed } = launch([at("lifetime.js"), kind, "interrupt"], { detached: true })
-    await printed(/slow began/)
+    const { child, done, printed } = launch([at("lifetime.js"), kind, "interrupt", at(`${kind} released`)], {
+      detached: true
+    })
+    await printed(/held began/)
     process.kill(-child.pid, "SIGINT")
-    expect((await done).stdout.split("\n")).toEqual(expect.arrayContaining(["parent was interrupted", "slow ended"]))
+    expect((await done).stdout.split("\n")).toEqual(expect.arrayContaining(["parent was interrupted", "held ended"]))
   })
 })
 
-it("child processes exit when their parent is killed, busy ones too", async () => {
-  const { child, printed } = launch([at("lifetime.js"), "processes", "spin"])
-  await printed(/spinning/)
-  const pids = (await printed(/worker (\d+)[^]*worker (\d+)/)).slice(1).map(Number)
-  expect(pids.map(isAlive)).toEqual([true, true])
-  child.kill("SIGKILL")
-  await vi.waitFor(() => expect(pids.map(isAlive)).toEqual([false, false]), 30_000)
-})
+it("child processes exit when their parent is killed, busy ones too", () =>
+  expectChildrenToEndWithParent(startLifetime))

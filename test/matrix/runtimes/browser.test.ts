@@ -62,7 +62,7 @@ describe.each([
     return tab.close
   })
 
-  it.each(Object.entries(inBrowser(warnedOf)))("%s", { timeout: 60_000 }, async (name, expected) => {
+  it.each(inBrowser(warnedOf))("%s", { timeout: 60_000 }, async (_, name, expected) => {
     expect(await tab.play(name)).toEqual(expected)
   })
 

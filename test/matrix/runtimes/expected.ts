@@ -1,44 +1,68 @@
+/**
+ * Each row is a test: its name, the scenario of app/scenarios.js that it plays, and what that must give.
+ */
 import { expect } from "vitest"
 
-/** What each scenario of app/scenarios.js must give, on every runtime. */
-export const everywhere = {
-  admission: ["Saturated", 2, [1, 2, 3]],
-  policy: [1, "Discarded", 3],
-  "typed errors": [true, 7, "RangeError: a bug"],
-  values: [[5, true, [1, 2], true], "Codec"],
-  "large and small values in order": 600,
-  streams: [100, 100, [1, 2], "next"],
-  "cancelling a waiting task": ["Cancelled", true, ["interrupted"]],
-  "cancelling a spinning task": ["TimedOut", false],
-  "a crash": [[1, "WorkerDied", 2, "WorkerDied", 3], "unhandled"],
-  "a stray error": expect.stringMatching(/died: RangeError: uncaught\. .* earlier task/),
-  "a death between tasks": "ran",
-  "a missing module": ["WorkerStartFailed", expect.stringMatching(/^(?![^]*(data:|blob:|eval)).*missing\.js.*bundler/)],
-  concurrency: [8, 1],
-  recycling: [3, 3, 1],
-  "a plain module": [103, "RangeError: plain", ["a", "b", "c"], "TimedOut", 1],
-  shutdown: [[50, "hello Ada", null], "ShutDown", ["logged", "released"]],
-  shutdownNow: ["Cancelled", "ShutDown"],
-  fibers: [1, 2]
-}
+const everywhere = [
+  ["grows once the queue is full, and then refuses", "admission", ["Saturated", 2, [1, 2, 3]]],
+  ["lets a policy discard the oldest task", "policy", [1, "Discarded", 3]],
+  ["gives back a typed error as itself, and a defect", "typed errors", [true, 7, "RangeError: a bug"]],
+  ["carries a cyclic value, and refuses a function", "values", [[5, true, [1, 2], true], "Codec"]],
+  ["keeps large and small values in order", "large and small values in order", 600],
+  ["streams to the end, or until the reader stops", "streams", [100, 100, [1, 2], "next"]],
+  [
+    "cancels a task that waits, and keeps its worker",
+    "cancelling a waiting task",
+    ["Cancelled", true, ["interrupted"]]
+  ],
+  ["replaces a worker whose task spins past its timeout", "cancelling a spinning task", ["TimedOut", false]],
+  ["fails only the task that ends its worker", "a crash", [[1, "WorkerDied", 2, "WorkerDied", 3], "unhandled"]],
+  [
+    "says that an uncaught error may be an earlier task's",
+    "a stray error",
+    expect.stringMatching(/died: RangeError: uncaught\. .* earlier task/)
+  ],
+  ["runs elsewhere a task that a dead worker never started", "a death between tasks", "ran"],
+  [
+    "names a missing module, and the likely cause",
+    "a missing module",
+    ["WorkerStartFailed", expect.stringMatching(/^(?![^]*(data:|blob:|eval)).*missing\.js.*bundler/)]
+  ],
+  ["runs several tasks at once on one worker", "concurrency", [8, 1]],
+  ["replaces a worker after maxTasks", "recycling", [3, 3, 1]],
+  [
+    "calls, streams and aborts the functions of a plain module",
+    "a plain module",
+    [103, "RangeError: plain", ["a", "b", "c"], "TimedOut", 1]
+  ],
+  [
+    "drains on shutdown, and releases the layer",
+    "shutdown",
+    [[50, "hello Ada", null], "ShutDown", ["logged", "released"]]
+  ],
+  ["stops a spinning task on shutdownNow, and refuses the rest", "shutdownNow", ["Cancelled", "ShutDown"]],
+  ["runs Effects and calls on fibers too", "fibers", [1, 2]]
+]
 
-export const onServer = (warnedOf: Array<string>) => ({
+const options = (expected) => ["honours each option of a worker, or warns of it", "options", expected]
+
+export const onServer = (warnedOf: Array<string>) => [
   ...everywhere,
-  options: {
+  options({
     seen: [["--fast", "a b"], "mint", "undefined", "undefined"],
     read: { stdout: "logged\nwritten\n", stderr: "complained\n" },
     isRecycled: true,
     warnedOf
-  }
-})
+  })
+]
 
-export const inBrowser = (alsoWarnedOf: Array<string>) => ({
+export const inBrowser = (alsoWarnedOf: Array<string>) => [
   ...everywhere,
-  options: {
+  options({
     seen: "ReferenceError: process is not defined",
     read: { stdout: "", stderr: "" },
     isRecycled: false,
     warnedOf: ["argv", "env", "execArgv", ...alsoWarnedOf, "maxMemory", "resourceLimits", "stderr", "stdout"]
-  },
-  processes: expect.stringContaining("Workers.processes needs Node, Bun or Deno")
-})
+  }),
+  ["refuses processes", "processes", expect.stringContaining("Workers.processes needs Node, Bun or Deno")]
+]

@@ -3,8 +3,9 @@ import { once } from "node:events"
 import { cpSync } from "node:fs"
 import { join } from "node:path"
 import { createInterface } from "node:readline"
-import { afterAll, beforeAll, describe, expect, it, vi } from "vitest"
-import { isAlive, launch, root, scratch } from "../../support/programs.ts"
+import { afterAll, beforeAll, describe, expect, it } from "vitest"
+import { launch, root, scratch } from "../../support/programs.ts"
+import { expectChildrenToEndWithParent, expectEveryLastLine } from "../lifetime.ts"
 import { installPacked } from "../pack.ts"
 import { onServer } from "./expected.ts"
 
@@ -22,6 +23,11 @@ beforeAll(() => {
   cpSync(join(import.meta.dirname, "app"), app, { recursive: true })
   cpSync(join(root, "test/matrix/package/app"), join(app, "lifetime"), { recursive: true })
 })
+
+const lifetimeOn = (runtime) => {
+  const [command, ...flags] = runtimes[runtime]
+  return (...args) => launch([...flags, "lifetime/lifetime.js", ...args], { command, cwd: app })
+}
 
 const heapLimit = "resourceLimits.maxOldGenerationSizeMb"
 
@@ -41,7 +47,7 @@ describe.each([
   })
   afterAll(() => void program.kill("SIGKILL"))
 
-  it.each(Object.entries(onServer(warnedOf)))("%s", { timeout: 60_000 }, async (name, expected) => {
+  it.each(onServer(warnedOf))("%s", { timeout: 60_000 }, async (_, name, expected) => {
     program.stdin.write(`${name}\n`)
     expect(JSON.parse((await lines.next()).value.replace(`${name}: `, ""))).toEqual(expected)
   })
@@ -51,20 +57,12 @@ describe.each([
     expect(await once(program, "exit")).toEqual([0, null])
   })
 
-  it("prints every last line of its workers", async () => {
-    const { stdout } = await launch([...flags, "lifetime/lifetime.js", kind, "chatter"], { command, cwd: app }).done
-    expect(stdout.trimEnd().split("\n").slice(1)).toEqual(Array.from({ length: 2000 }, (_, i) => `line ${i}`))
-  })
+  it("prints every last line of its workers", () => expectEveryLastLine(lifetimeOn(runtime), kind))
 })
 
-it.each(["Bun", "Deno"])("on %s, child processes exit when their parent is killed, busy ones too", async (runtime) => {
-  const [command, ...flags] = runtimes[runtime]
-  const { child, printed } = launch([...flags, "lifetime/lifetime.js", "processes", "spin"], { command, cwd: app })
-  await printed(/spinning/)
-  const pids = (await printed(/worker (\d+)[^]*worker (\d+)/)).slice(1).map(Number)
-  child.kill("SIGKILL")
-  await vi.waitFor(() => expect(pids.map(isAlive)).toEqual([false, false]), 30_000)
-})
+it.each(["Bun", "Deno"])("on %s, child processes exit when their parent is killed, busy ones too", (runtime) =>
+  expectChildrenToEndWithParent(lifetimeOn(runtime))
+)
 
 const play = async ([command, ...flags], cwd, ...names) => {
   const { child, done } = launch([...flags, "main.js", "threads"], { command, cwd })

@@ -1,6 +1,6 @@
-import { Effect, Layer } from "effect"
+import { Effect, Layer, Schema } from "effect"
 import { Task, TaskSet } from "effect-executor"
-import { writeSync } from "node:fs"
+import { existsSync, writeSync } from "node:fs"
 
 const say = (line) => Effect.sync(() => writeSync(1, `${line}\n`))
 
@@ -16,6 +16,16 @@ export const slow = Task.make("slow", {
   run: () => Effect.all([say("slow began"), Effect.sleep(1000), say("slow ended")], { discard: true })
 })
 
+/** Runs until the file exists. */
+export const held = Task.make("held", {
+  payload: Schema.String,
+  run: Effect.fnUntraced(function* (file) {
+    yield* say("held began")
+    while (!existsSync(file)) yield* Effect.sleep(10)
+    yield* say("held ended")
+  })
+})
+
 export const spin = Task.make("spin", {
   run: () =>
     Effect.andThen(
@@ -26,6 +36,6 @@ export const spin = Task.make("spin", {
     )
 })
 
-export default TaskSet.make(import.meta.url, [chatter, slow, spin], {
+export default TaskSet.make(import.meta.url, [chatter, held, slow, spin], {
   layer: Layer.effectDiscard(say(`worker ${process.pid}`))
 })
