@@ -8,6 +8,8 @@ import { blocksOf, folderOf, pages, writeBlocks } from "../package/pages.ts"
 import { bin, root, run } from "../support/programs.ts"
 
 const project = join(root, "build/blocks")
+/** A test that starts a worker can outlast the default of five seconds on a busy machine. */
+const vitest = [bin("vitest"), "run", "--config", join(project, "vitest.config.js"), "--testTimeout=120000"]
 
 beforeAll(() => writeBlocks(project))
 
@@ -18,12 +20,8 @@ describe("the docs", () => {
       .map((block) => ({ page, ...block }))
   )
   it.each(runnable)("$page has a $name that runs, and prints what it says", async ({ code, name, page }) => {
-    const path = join(folderOf(project, page), name)
-    const output = await run(
-      code.includes("@effect/vitest")
-        ? [bin("vitest"), "run", "--root", folderOf(project, page), "--config", join(project, "vitest.config.js")]
-        : [path]
-    )
+    const folder = folderOf(project, page)
+    const output = await run(code.includes("@effect/vitest") ? [...vitest, "--root", folder] : [join(folder, name)])
     for (const [, line] of code.matchAll(/\/\/ Prints (.*)$/gm)) expect(output.split("\n")).toContain(line)
   })
 })

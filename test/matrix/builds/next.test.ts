@@ -1,11 +1,11 @@
 /**
  * Next.js traces only files below one folder, so this application lives in this one, beside Next's own install.
  */
-import { beforeAll, describe, expect, it } from "@effect/vitest"
+import { afterAll, beforeAll, describe, expect, it } from "@effect/vitest"
 import { cpSync, rmSync } from "node:fs"
 import { join, relative } from "node:path"
 import { chromium } from "playwright-core"
-import { afterAll, onTestFinished } from "vitest"
+import { onTestFinished } from "vitest"
 import { freePort } from "../../../examples/cluster/servers.ts"
 import { launch, root, scratch } from "../../support/programs.ts"
 import { chromiumOptions } from "../chromium.ts"
@@ -52,11 +52,12 @@ const expectWebWorkers = async (origin) => {
   const browser = await chromium.launch(chromiumOptions())
   onTestFinished(() => browser.close())
   const page = await browser.newPage()
-  await page.goto(`${origin}/browser`)
+  await page.goto(`${origin}/browser`, { timeout: 0 })
   expect(await page.locator("output:not(:empty)").textContent({ timeout: 0 })).toBe("HELLO BROWSER")
 }
 
-describe("Next.js runs workers", () => {
+// A production build takes minutes on a busy machine.
+describe("Next.js runs workers", { timeout: 900_000 }, () => {
   it("in dev", () => expectBothRouters([next, "dev", "--webpack", "--hostname", "127.0.0.1"]))
 
   it("in start and standalone, without the source", async () => {

@@ -70,7 +70,8 @@ onEachStore((test) => {
     task
   }) {
     const lone = yield* nodeProcess({ shutdownTimeout: 0 })
-    const [executor, closing] = [yield* submitter({}, { startTimeout: 2000 }), yield* submitter()]
+    // The first connection must also be made within startTimeout.
+    const [executor, closing] = [yield* submitter({}, { startTimeout: 5000 }), yield* submitter()]
     yield* closing.run(double(1))
     const running = yield* executor.submit(task("running"))
     yield* Effect.andThen(gates.started("running"), Effect.promise(server.stop))
