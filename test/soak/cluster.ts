@@ -100,7 +100,7 @@ const endOf = (exit, { fails, id, size, way }) => {
   return error?._tag === "ExecutionError" ? error.reason._tag : "wrong"
 }
 
-export const clusterSoak = Effect.fnUntraced(
+const clusterSoak = Effect.fnUntraced(
   function* (store: (typeof stores)[number], total: number) {
     const { calls, chaos } = yield* plan(total)
     const directory = yield* disposable(

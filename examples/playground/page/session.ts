@@ -46,5 +46,3 @@ export const openSession = Effect.fn(function* (settings: Settings, currentLoad:
   const burst = (size: number) => Effect.forkIn(Effect.replicateEffect(submit, size), scope)
   return { executor, recording, settings, burst }
 })
-
-export type Session = Effect.Success<ReturnType<typeof openSession>>

@@ -4,14 +4,14 @@
 import { type Executor, RejectionPolicy, WorkQueue } from "effect-executor"
 
 const queues = {
-  dropping: { isBounded: true, make: WorkQueue.dropping, code: (capacity: number) => `dropping(${capacity})` },
+  dropping: { hasCapacity: true, make: WorkQueue.dropping, code: (capacity: number) => `dropping(${capacity})` },
   lifo: {
-    isBounded: true,
+    hasCapacity: true,
     make: (capacity: number) => WorkQueue.lifo({ capacity }),
     code: (capacity: number) => `lifo({ capacity: ${capacity} })`
   },
-  handoff: { isBounded: false, make: WorkQueue.handoff, code: () => "handoff()" },
-  unbounded: { isBounded: false, make: WorkQueue.unbounded, code: () => "unbounded()" }
+  handoff: { hasCapacity: false, make: WorkQueue.handoff, code: () => "handoff()" },
+  unbounded: { hasCapacity: false, make: WorkQueue.unbounded, code: () => "unbounded()" }
 }
 
 const policies = {
@@ -45,7 +45,7 @@ export const settingsOf = (form: HTMLFormElement): Settings => {
   }
 }
 
-export const hasCapacity = ({ queue }: Settings): boolean => queues[queue].isBounded
+export const hasCapacity = ({ queue }: Settings): boolean => queues[queue].hasCapacity
 
 /** A running pool can change all but these. */
 export const needsNewPool = (before: Settings, after: Settings): boolean =>
