@@ -3,16 +3,17 @@
  */
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import { codecFailure, codecOf } from "../codec/codec.ts"
+import type { ExecutionError } from "../../errors.ts"
+import { codecFailure, codecOf, type TaskCodec } from "../codec/codec.ts"
 import { makeCallerRunner, refuseClosures } from "../fibers/thisThread.ts"
 import { onLiveClock } from "../liveClock.ts"
 import { spanIn } from "../origin.ts"
-import type { Backend, Host, Runner, Supervisor } from "../pool/backend.ts"
+import type { AnyExit, Assignment, Backend, Host, Runner, Supervisor } from "../pool/backend.ts"
 import { Call, type TaskSetDefinition } from "../task.ts"
 import { encodeJob, type Stored } from "./envelope.ts"
 import { Link } from "./link.ts"
 import type { Store } from "./store.ts"
-import { Submitter, type SubmitterSettings } from "./submitter.ts"
+import { type Request, Submitter, type SubmitterSettings } from "./submitter.ts"
 
 export interface BackendSettings extends SubmitterSettings {
   readonly queue: string
@@ -23,6 +24,51 @@ export interface BackendSettings extends SubmitterSettings {
 
 /** A call that is done, for its submitter, once it is stored. To any other kind of worker it is a call like any. */
 export class HandedOffCall extends Call {}
+
+/** A class, since V8 may put all that a literal makes in the old generation, where it would keep dead tasks alive. */
+class AssignedRequest implements Request {
+  readonly codec: TaskCodec
+  readonly data: Stored
+  readonly unreachable: Request["unreachable"]
+  private readonly assignment: Assignment
+  private readonly supervisor: Supervisor
+  private isWaitedOn: boolean
+
+  constructor(
+    assignment: Assignment,
+    supervisor: Supervisor,
+    codec: TaskCodec,
+    data: Stored,
+    unreachable: Request["unreachable"]
+  ) {
+    this.assignment = assignment
+    this.supervisor = supervisor
+    this.codec = codec
+    this.data = data
+    this.unreachable = unreachable
+    this.isWaitedOn = assignment.isWatched
+  }
+
+  get priority(): number {
+    return this.assignment.priority
+  }
+
+  get isHandedOff(): boolean {
+    return this.assignment.work instanceof HandedOffCall
+  }
+
+  began(): void {
+    if (!this.isWaitedOn) return
+    this.isWaitedOn = false
+    this.supervisor.began(this.assignment)
+  }
+
+  finished(exit: AnyExit): void {
+    // The event may have been missed, but a result proves a start.
+    if (Exit.isSuccess(exit)) this.began()
+    this.supervisor.finished(this.assignment, exit)
+  }
+}
 
 /** For this long after callers were told of an outage, those who queued behind them get only a second more. */
 const aftermathMillis = 3000
@@ -46,9 +92,14 @@ export const open = Effect.fnUntraced(function* (
 
   const runnerFor = (supervisor: Supervisor, submitter: Submitter): Runner => {
     let cancel: () => void
+    const onUnreachable = (error: ExecutionError): void => {
+      gaveUpAt = performance.now()
+      // A worker that lived on would give each task in the pool's queue a `startTimeout` of its own, in turn.
+      supervisor.lost(error)
+    }
     return {
       start(assignment) {
-        const { context, isWatched, priority, timeout, work } = assignment
+        const { context, timeout, work } = assignment
         const { name, payload } = work as Call
         const codec = codecOf(set.tasks.get(name)!)
         let data: Stored
@@ -60,29 +111,7 @@ export const open = Effect.fnUntraced(function* (
         } catch (problem) {
           return codecFailure("payload", problem, host.fail, name)
         }
-        let isWaitedOn = isWatched
-        const began = (): void => {
-          if (!isWaitedOn) return
-          isWaitedOn = false
-          supervisor.began(assignment)
-        }
-        cancel = submitter.submit({
-          codec,
-          data,
-          priority,
-          isHandedOff: work instanceof HandedOffCall,
-          began,
-          finished(exit) {
-            // The event may have been missed, but a result proves a start.
-            if (Exit.isSuccess(exit)) began()
-            supervisor.finished(assignment, exit)
-          },
-          unreachable(error) {
-            gaveUpAt = performance.now()
-            // A worker that lived on would give each task in the pool's queue a `startTimeout` of its own, in turn.
-            supervisor.lost(error)
-          }
-        })
+        cancel = submitter.submit(new AssignedRequest(assignment, supervisor, codec, data, onUnreachable))
         return undefined
       },
       recall: () => false,

@@ -7,6 +7,7 @@ import * as Cause from "effect/Cause"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
+import type * as Fiber from "effect/Fiber"
 import * as Tracer from "effect/Tracer"
 import { ExecutionError, RejectedError } from "../../errors.ts"
 import type { Executor } from "../../Executor.ts"
@@ -36,7 +37,7 @@ type Progress = "refused" | "admitted" | "begun"
 interface RunState {
   progress: Progress
   stoppedAs: "cancelled" | "abandoned" | undefined
-  interrupt(): void
+  fiber: Fiber.Fiber<unknown, unknown> | undefined
 }
 
 /** How long a node pulls nothing after it has handed a job back, so that others get to it first. */
@@ -44,6 +45,8 @@ const [shortestRest, longestRest] = [1000, 10_000]
 
 /** Or a node with no `maxSize` would take the whole queue. */
 const mostJobs = 1024
+
+const waitForRoom = RejectionPolicy.wait()
 
 /** How many tasks the executor would run at once, rather than queue. */
 const widthOf = (stats: Stats): number => {
@@ -100,12 +103,12 @@ export class LocalRuns implements Runs {
   }
 
   start(job: Bull.JobJson): Run {
-    const state: RunState = { progress: "refused", stoppedAs: undefined, interrupt() {} }
+    const state: RunState = { progress: "refused", stoppedAs: undefined, fiber: undefined }
     return {
       outcome: this.outcomeOf(job, state),
       stop(why) {
         state.stoppedAs ??= why
-        state.interrupt()
+        state.fiber?.interruptUnsafe()
       }
     }
   }
@@ -141,7 +144,7 @@ export class LocalRuns implements Runs {
   private run(job: Bull.JobJson, call: Call, { span, timeout }: Stored, state: RunState): Promise<AnyExit> {
     const context = job.attemptsStarted > 1 ? Context.add(this.context, Attempt, job.attemptsStarted) : this.context
     const maxWait = this.settings.lockDuration
-    const submitted = this.executor.submit(call as never, { timeout, maxWait, onRejected: RejectionPolicy.wait() })
+    const submitted = this.executor.submit(call as never, { timeout, maxWait, onRejected: waitForRoom })
     const effect = Effect.uninterruptibleMask((restore) =>
       Effect.flatMap(restore(submitted), (handle) => {
         state.progress = "admitted"
@@ -153,7 +156,7 @@ export class LocalRuns implements Runs {
     const fiber = Effect.runForkWith(
       span ? Context.add(context, Tracer.ParentSpan, Tracer.externalSpan(span)) : context
     )(effect)
-    state.interrupt = () => fiber.interruptUnsafe()
+    state.fiber = fiber
     return new Promise((resolve) =>
       fiber.addObserver((exit) => {
         this.running--

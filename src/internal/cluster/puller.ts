@@ -8,6 +8,7 @@
  */
 import type * as Bull from "bullmq"
 import { randomUUID } from "node:crypto"
+import { Register } from "../collections/register.ts"
 import { belongsInLog, encodeFailure, inLog, type Outcome } from "./envelope.ts"
 import { type Link, retryMillis } from "./link.ts"
 import type { Commands, Session } from "./session.ts"
@@ -48,7 +49,7 @@ export class Puller {
   private readonly settings: PullerSettings
   private readonly token = randomUUID()
   /** From a job's delivery until its outcome is stored. */
-  private readonly held = new Map<string, Run>()
+  private readonly held = new Register<string, Run>()
   /** Held jobs that were delivered again, perhaps too late for the run that they have. */
   private readonly redelivered = new Set<string>()
   private activity: "none" | "pulling" | "waitingForJob" = "none"
@@ -126,7 +127,7 @@ export class Puller {
   }
 
   private async renew(session: Session): Promise<void> {
-    const held = new Map(this.held)
+    const held = new Map(this.held.entries())
     if (held.size === 0) return
     for (const id of await session.call(({ renewLocks }) => renewLocks([...held.keys()], this.token))) {
       // Another node has it by now, or soon will. A run that has ended meanwhile is not affected.

@@ -57,7 +57,7 @@ const setAttempts = `if redis.call("EXISTS", KEYS[1]) == 1 then redis.call("HSET
 /** BullMQ's own removal costs a round trip and an event for each job, and looks for it in every state. */
 const removeFinished = `
 for i = 2, #ARGV do
-  if redis.call("ZREM", KEYS[1], ARGV[i]) + redis.call("ZREM", KEYS[2], ARGV[i]) > 0 then
+  if redis.call("ZREM", KEYS[1], ARGV[i]) > 0 or redis.call("ZREM", KEYS[2], ARGV[i]) > 0 then
     redis.call("DEL", ARGV[1] .. ARGV[i], ARGV[1] .. ARGV[i] .. ":logs")
   end
 end`
@@ -107,8 +107,9 @@ export const redisCommands = async (
     // BullMQ's own blocking reads reconnect a client that is slow, even one whose session has ended.
     waitForJob: () => jobs!.bzpopmin(keys.marker, backend.minimumBlockTimeout < 1 ? blockMillis / 1000 : 1),
     cursorNow: async () => `${clock.now() - blockMillis}-0`,
+    // Taken out of the reply, which ioredis leaves reachable from the old generation until a full collection.
     readEvents: async (cursor) =>
-      (await events.xread("COUNT", 1000, "BLOCK", blockMillis, "STREAMS", stream, cursor))?.[0][1] ?? [],
+      (await events.xread("COUNT", 1000, "BLOCK", blockMillis, "STREAMS", stream, cursor))?.[0][1].splice(0) ?? [],
     renewLocks: (ids, token) =>
       client.eval(renewLocks, 2, [
         keys.stalled,

@@ -4,6 +4,8 @@
  * holds commands back for ever or sends them twice, and differs between ioredis and node-postgres.
  */
 import type * as Bull from "bullmq"
+import { constVoid } from "effect/Function"
+import { Chain } from "../collections/chain.ts"
 import { everyTick, type SilenceWatch, type Wire } from "./silence.ts"
 import { StoreClock } from "./storeClock.ts"
 
@@ -60,7 +62,7 @@ export class Session {
   /** In milliseconds, for the connections that the driver keeps to itself. */
   readonly silenceLimit: number
   private readonly driver: Driver
-  private readonly cleanups = new Set<(reason: unknown) => void>()
+  private readonly cleanups = new Chain<(reason: unknown) => void>()
   private readonly wires: Array<() => Array<Wire>> = []
   private commands: Commands | undefined
   private ending: { readonly reason: unknown } | undefined
@@ -123,16 +125,15 @@ export class Session {
 
   /** Runs `cleanup` when the session ends, or now if it has. Gives the function that takes it back. */
   onEnd(cleanup: (reason: unknown) => void): () => void {
-    if (this.ending === undefined) this.cleanups.add(cleanup)
-    else cleanup(this.ending.reason)
-    return () => this.cleanups.delete(cleanup)
+    if (this.ending !== undefined) return (cleanup(this.ending.reason), constVoid)
+    const link = this.cleanups.append(cleanup)
+    return () => link.remove()
   }
 
   /** Only the first reason counts: the others are its consequences. */
   end(reason: unknown): void {
     if (this.ending !== undefined) return
     this.ending = { reason }
-    for (const cleanup of this.cleanups) cleanup(reason)
-    this.cleanups.clear()
+    while (this.cleanups.size > 0) this.cleanups.shift()!(reason)
   }
 }

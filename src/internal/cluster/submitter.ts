@@ -7,6 +7,7 @@ import * as Exit from "effect/Exit"
 import { randomBytes } from "node:crypto"
 import type { ExecutionError } from "../../errors.ts"
 import type { TaskCodec } from "../codec/codec.ts"
+import { Register } from "../collections/register.ts"
 import type { AnyExit, Fail } from "../pool/backend.ts"
 import { Adder } from "./adder.ts"
 import { decodeFailure, decodeResult, isInLog, jobOptions, largeResult, type Stored } from "./envelope.ts"
@@ -41,22 +42,29 @@ export interface Request {
   unreachable(error: ExecutionError): void
 }
 
-interface Pending extends Request {
+class Pending {
   readonly id: string
+  readonly request: Request
   /** After `sent`, the store may have it, though it has not said so. */
-  stage: "unsent" | "sent" | "stored"
+  stage: "unsent" | "sent" | "stored" = "unsent"
   /** A command about it is under way. */
-  isBusy: boolean
+  isBusy = false
   /** Its caller has been told, and it is here only to be withdrawn. */
-  isSettled: boolean
+  isSettled = false
   /** Its data says that it is cancelled. */
-  isFlagged: boolean
+  isFlagged = false
   /** Why the last command about it failed, if it did. */
-  setback: { readonly error: unknown; readonly isRefusal: boolean } | undefined
+  setback: { readonly error: unknown; readonly isRefusal: boolean } | undefined = undefined
   readonly sentAt: number
   /** Since when, or from when, it needs an answer from the store. */
   dueAt: number
-  cancelledAt: number | undefined
+  cancelledAt: number | undefined = undefined
+
+  constructor(id: string, request: Request, now: number) {
+    this.id = id
+    this.request = request
+    this.sentAt = this.dueAt = now
+  }
 }
 
 export class Submitter {
@@ -66,7 +74,7 @@ export class Submitter {
   private readonly adder: Adder
   private readonly read: ReadResults
   private readonly states = new StateLookup()
-  private readonly pending = new Map<string, Pending>()
+  private readonly pending = new Register<string, Pending>()
   private readonly prefix = randomBytes(9).toString("base64url")
   private readonly stopTicking: () => void
   private serial = 0
@@ -92,18 +100,7 @@ export class Submitter {
 
   /** Gives the function that cancels the job. */
   submit(request: Request): () => void {
-    const job: Pending = {
-      ...request,
-      id: `${this.prefix}-${++this.serial}`,
-      stage: "unsent",
-      isBusy: false,
-      isSettled: false,
-      isFlagged: false,
-      setback: undefined,
-      sentAt: this.now,
-      dueAt: this.now,
-      cancelledAt: undefined
-    }
+    const job = new Pending(`${this.prefix}-${++this.serial}`, request, this.now)
     this.pending.set(job.id, job)
     void this.attend(job)
     return () => {
@@ -120,8 +117,8 @@ export class Submitter {
 
   private onEvent({ event, failedReason, jobId, returnvalue }: Record<string, string>): void {
     const job = this.pending.get(jobId)
-    if (job === undefined || job.isHandedOff) return
-    if (event === "active" && !job.isSettled) job.began()
+    if (job === undefined || job.request.isHandedOff) return
+    if (event === "active" && !job.isSettled) job.request.began()
     else if (event === "failed") this.finishRead(job, decodeFailure(failedReason, this.fail))
     else if (event !== "completed") return
     else if (!isInLog(returnvalue)) this.finishWithResult(job, returnvalue)
@@ -134,18 +131,18 @@ export class Submitter {
   private onTick(elapsed: number): void {
     const { cancelGrace, startTimeout } = this.settings
     this.now += elapsed
-    for (const job of [...this.pending.values()]) {
+    for (const job of this.pending.values()) {
       const { cancelledAt, dueAt } = job
       if (cancelledAt === undefined && this.now - dueAt >= startTimeout) this.giveUp(job)
       else if (cancelledAt !== undefined && this.now - cancelledAt >= cancelGrace + tickMillis)
-        this.abandon(job, () => job.finished(Exit.interrupt()))
+        this.abandon(job, () => job.request.finished(Exit.interrupt()))
       if (cancelledAt !== undefined || dueAt <= this.now) void this.attend(job)
     }
     void this.read.remove()
   }
 
   private finish(job: Pending, exit: AnyExit): void {
-    if (this.pending.delete(job.id) && !job.isSettled) job.finished(exit)
+    if (this.pending.delete(job.id) && !job.isSettled) job.request.finished(exit)
   }
 
   private finishRead(job: Pending, exit: AnyExit, isLarge = false): void {
@@ -154,7 +151,7 @@ export class Submitter {
   }
 
   private finishWithResult(job: Pending, json: string): void {
-    this.finishRead(job, decodeResult(job.codec, json, this.fail), json.length > largeResult)
+    this.finishRead(job, decodeResult(job.request.codec, json, this.fail), json.length > largeResult)
   }
 
   /** Tells the caller now. The job is withdrawn whenever the store is back. */
@@ -177,7 +174,9 @@ export class Submitter {
       { _tag: job.stage === "stored" ? "WorkerDied" : "WorkerStartFailed", cause },
       `${store.label} has ${trouble} for startTimeout, ${this.settings.startTimeout} ms: ${cause.message}${outlook}`
     )
-    this.abandon(job, () => (session === undefined ? job.unreachable(error) : job.finished(Exit.fail(error))))
+    this.abandon(job, () =>
+      session === undefined ? job.request.unreachable(error) : job.request.finished(Exit.fail(error))
+    )
   }
 
   /** Takes the next step for a job. One that fails is taken again at the next tick. */
@@ -208,12 +207,12 @@ export class Submitter {
 
   private async add(job: Pending): Promise<void> {
     job.stage = "sent"
-    const opts = jobOptions(job.id, job.priority, this.settings.keepResults, job.isHandedOff)
-    await this.adder.add({ name: job.codec.task.name, data: job.data, opts })
+    const opts = jobOptions(job.id, job.request.priority, this.settings.keepResults, job.request.isHandedOff)
+    await this.adder.add({ name: job.request.codec.task.name, data: job.request.data, opts })
     job.stage = "stored"
     job.dueAt = this.now + 2 * tickMillis
     this.refusals.until = -Infinity
-    if (job.isHandedOff && job.cancelledAt === undefined) this.finish(job, Exit.void)
+    if (job.request.isHandedOff && job.cancelledAt === undefined) this.finish(job, Exit.void)
   }
 
   private async ask(job: Pending, session: Session): Promise<void> {
@@ -228,7 +227,7 @@ export class Submitter {
       return this.finish(job, exit)
     }
     job.dueAt = this.now + Math.min(this.now - job.sentAt, longestGapMillis, this.settings.keepResults / 2)
-    if (state === "active" && !job.isSettled) job.began()
+    if (state === "active" && !job.isSettled) job.request.began()
   }
 
   /** Gives false if the outcome has expired just now. */
@@ -248,7 +247,8 @@ export class Submitter {
     if ((await session.call(({ backend }) => backend.remove(job.id, false))) === 1)
       return this.finish(job, Exit.interrupt())
     await session.call(async ({ backend, control }) => {
-      if (!job.isFlagged) await backend.updateData({ id: job.id } as Bull.MinimalJob, { ...job.data, cancelled: true })
+      if (!job.isFlagged)
+        await backend.updateData({ id: job.id } as Bull.MinimalJob, { ...job.request.data, cancelled: true })
       // Repeated until the job ends, because a node that is just starting it can miss one.
       await control.publishEvent({ event: "cancel", job: job.id }, 10_000)
     })

@@ -44,6 +44,7 @@ export const consume = (
     const submission = toSubmission({ ...options, maxWait: Infinity })
     const allEnded = Latch.makeUnsafe(true)
     let open = 0
+    const onExit = (): unknown => --open === 0 && allEnded.openUnsafe()
 
     const start = (element: unknown): void => {
       let work: unknown
@@ -55,7 +56,7 @@ export const consume = (
       const job = makeJob(pool, work, context, submission, "execute")
       open++
       allEnded.closeUnsafe()
-      job.onExit = () => --open === 0 && allEnded.openUnsafe()
+      job.onExit = onExit
       startAccepted(pool, job)
     }
 

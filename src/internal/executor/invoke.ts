@@ -71,9 +71,9 @@ export const invokeAny = (
     check.satisfying("works", jobs, jobs.length > 0, "at least one task, for invokeAny to have a result")
     const winner = Deferred.makeUnsafe<unknown, unknown>()
     let open = jobs.length
-    for (const job of jobs) {
-      job.onExit = (exit) => (--open === 0 || exit._tag === "Success") && Deferred.doneUnsafe(winner, exit)
-    }
+    const onExit = (exit: AnyExit): unknown =>
+      (--open === 0 || exit._tag === "Success") && Deferred.doneUnsafe(winner, exit)
+    for (const job of jobs) job.onExit = onExit
     // The second wait never ends: it is there to be seen by the starvation warning.
     const entering = Effect.andThen(
       enterAll,

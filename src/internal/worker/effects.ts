@@ -115,7 +115,8 @@ class EffectWorker {
     }
     const exit = fiber.pollUnsafe()
     if (exit !== undefined) return finish(exit)
-    run.onInterrupt = () => fiber.interruptUnsafe()
+    // V8 would put a function written here in the old generation, where it would keep the dead task alive.
+    run.onInterrupt = fiber.interruptUnsafe.bind(fiber)
     fiber.addObserver(finish)
   }
 }
