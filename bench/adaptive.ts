@@ -5,12 +5,11 @@
 import { execFile } from "node:child_process"
 import { writeFileSync } from "node:fs"
 import { availableParallelism, loadavg } from "node:os"
-import { fileURLToPath } from "node:url"
 import { promisify } from "node:util"
 import type { Scenario, Second } from "./adaptiveSide.ts"
 import { docsFile, fill } from "./docs.ts"
 import { lineChart, type Panel } from "./lineChart.ts"
-import { inOwnProcess, machine, median, table, verdict, withSpread } from "./report.ts"
+import { inOwnProcess, machine, median, scriptPath, table, verdict, withSpread } from "./report.ts"
 import { lasting } from "./rows.ts"
 
 const service = { capacities: [30, 10, 70], secondsEach: 20, unloadedMillis: 20 }
@@ -33,7 +32,7 @@ type Run = Array<Array<Second>>
 const runOnce = (): Promise<Run> =>
   Promise.all(
     pools.map(async ({ size }) => {
-      const script = fileURLToPath(new URL("adaptiveSide.js", import.meta.url))
+      const script = scriptPath("adaptiveSide.js")
       const scenario: Scenario = { ...service, size }
       return JSON.parse((await promisify(execFile)(process.execPath, [script, JSON.stringify(scenario)])).stdout)
     })

@@ -52,7 +52,7 @@ const main = `
     console.log(JSON.stringify({
       millis: performance.now() - began,
       cpuMillis: (system + user) / 1000 / ${workers},
-      megabytes: (process.memoryUsage.rss() - rssBefore) / 1e6 / ${workers}
+      megabytes: (process.memoryUsage.rss() - rssBefore) / 2 ** 20 / ${workers}
     }))
   })))`
 

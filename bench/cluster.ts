@@ -5,9 +5,8 @@
 import { spawn, spawnSync } from "node:child_process"
 import { randomUUID } from "node:crypto"
 import { once } from "node:events"
-import { fileURLToPath } from "node:url"
 import type { Settings } from "./clusterSide.ts"
-import { figure, inOwnProcess, machine, median, table, verdict, withSpread } from "./report.ts"
+import { figure, inOwnProcess, machine, median, scriptPath, table, verdict, withSpread } from "./report.ts"
 
 type Start = () => Promise<{ readonly url: string; dispose(): Promise<void> }>
 
@@ -20,12 +19,12 @@ const measure = async (library: string, url: string, nodes: number, waitMillis: 
   const queue = `bench-${randomUUID()}`
   const settings = (width: number): string => JSON.stringify({ url, queue, width, waitMillis } satisfies Settings)
   const [perNode, inFlight] = waitMillis > 0 ? [4, 32] : [32, 128]
-  const script = fileURLToPath(new URL("clusterSide.js", import.meta.url))
+  const script = scriptPath("clusterSide.js")
   const children = Array.from({ length: nodes }, () =>
     spawn(process.execPath, [script, library, "node", settings(perNode)], { stdio: ["ignore", "pipe", "inherit"] })
   )
   try {
-    await Promise.all(children.map((child) => once(child.stdout, "data")))
+    await Promise.all(children.map((child) => once(child.stdout, "data", { signal: AbortSignal.timeout(60_000) })))
     return inOwnProcess("clusterSide.js", library, "submitter", settings(inFlight))
   } finally {
     for (const child of children) child.kill("SIGKILL")
@@ -40,13 +39,16 @@ const lines: Array<Array<string>> = []
 for (const [store, start] of stores) {
   const { dispose, url } = await start()
   const [ours, bare, one, four] = Array.from({ length: 4 }, (): Array<number> => [])
-  for (let round = 0; round < 3; round++) {
-    ours.push(await measure("ours", url, 2, 0))
-    bare.push(await measure("bare", url, 2, 0))
-    one.push(await measure("ours", url, 1, 100))
-    four.push(await measure("ours", url, 4, 100))
+  try {
+    for (let round = 0; round < 3; round++) {
+      ours.push(await measure("ours", url, 2, 0))
+      bare.push(await measure("bare", url, 2, 0))
+      one.push(await measure("ours", url, 1, 100))
+      four.push(await measure("ours", url, 4, 100))
+    }
+  } finally {
+    await dispose()
   }
-  await dispose()
   const [share, gain] = [median(ours) / median(bare), median(four) / median(one)]
   lines.push([
     store,

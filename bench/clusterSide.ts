@@ -46,7 +46,10 @@ const bareSubmitter = async (): Promise<Drive> => {
   jobs.setMaxListeners(0)
   await events.waitUntilReady()
   // It can miss the event, and then only asking again helps.
-  const result = (job: Bull.Job): Promise<unknown> => job.waitUntilFinished(events, 400).catch(() => result(job))
+  const result = (job: Bull.Job): Promise<unknown> =>
+    job
+      .waitUntilFinished(events, 400)
+      .catch((error) => (/timed out/.test(error.message) ? result(job) : Promise.reject(error)))
   return drivePromises({
     compute: async (job) =>
       result(await jobs.add("compute", job, { removeOnComplete: { age: 3600 }, removeOnFail: { age: 3600 } }))
@@ -65,7 +68,7 @@ if (side === "node") {
 } else {
   const drive = await (library === "ours" ? ourSubmitter() : bareSubmitter())
   const load: Load = { on: "fibers", workers: width, inFlight: width, millis: 3000, rounds: 0 }
-  await drive({ ...load, millis: 3000 })
+  await drive(load)
   let count = 0
   const millis = await timed(async () => (count = await drive(load)))
   console.log((count * 1000) / millis)

@@ -3,9 +3,9 @@
  * `--publish` writes their figures into the docs.
  */
 import { spawnSync } from "node:child_process"
-import { fileURLToPath } from "node:url"
 import { parseArgs } from "node:util"
 import { compareSizes, settleOnCores } from "./adaptive.ts"
+import { scriptPath } from "./report.ts"
 
 const names = ["shedding", "adaptive", "cores"]
 const { positionals, values } = parseArgs({
@@ -19,7 +19,7 @@ if (positionals.some((name) => !names.includes(name))) {
 const chosen = positionals.length > 0 ? positionals : names
 
 if (chosen.includes("shedding")) {
-  const script = fileURLToPath(new URL("shedding.js", import.meta.url))
+  const script = scriptPath("shedding.js")
   const flags = values.publish ? ["--publish"] : []
   if (spawnSync(process.execPath, [script, ...flags], { stdio: "inherit" }).status !== 0) process.exitCode = 1
 }

@@ -5,9 +5,11 @@ import { execFileSync } from "node:child_process"
 import { availableParallelism, cpus } from "node:os"
 import { fileURLToPath } from "node:url"
 
+export const scriptPath = (name: string): string => fileURLToPath(new URL(name, import.meta.url))
+
 /** Runs a script beside this one in a process of its own, and gives the JSON on its last line. */
 export const inOwnProcess = <A>(script: string, ...args: Array<string>): A => {
-  const path = fileURLToPath(new URL(script, import.meta.url))
+  const path = scriptPath(script)
   const output = execFileSync(process.execPath, ["--expose-gc", path, ...args], { encoding: "utf8", timeout: 300_000 })
   return JSON.parse(output.trim().split("\n").at(-1)!)
 }

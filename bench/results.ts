@@ -24,7 +24,7 @@ export const saved = (id: string): Result | undefined => {
   return existsSync(file) ? JSON.parse(readFileSync(file, "utf8")) : undefined
 }
 
-export const valuesOf = ({ runs }: Result, label: string): Array<number> => runs.map((run) => run[label].value)
+const valuesOf = ({ runs }: Result, label: string): Array<number> => runs.map((run) => run[label].value)
 
 export interface Comparison {
   readonly row: Row
@@ -39,15 +39,15 @@ export interface Comparison {
 
 export const compare = (row: Row, result: Result): Array<Comparison> => {
   const ours = valuesOf(result, "ours")
-  const [fastest] = row.peers
-    .map(({ label }) => label)
-    .filter((label) => label in result.runs[0])
-    .sort((a, b) => median(valuesOf(result, b)) - median(valuesOf(result, a)))
+  const finalists = row.peers.map(({ label }) => label).filter((label) => label in result.runs[0])
+  const [fastest] = finalists.toSorted((a, b) => median(valuesOf(result, b)) - median(valuesOf(result, a)))
+  const bestOfEachRun = result.runs.map((run) => Math.max(...finalists.map((label) => run[label].value)))
   return row.targets.map((target) => {
     const { against, least = -Infinity, most = Infinity } = target
     const label = against === fastestPeer ? fastest : against
     const other = label === undefined ? undefined : { label, values: valuesOf(result, label) }
-    const figures = ours.map((value, run) => value / (other?.values[run] ?? 1))
+    const divisors = row.inEachOf && against === fastestPeer ? bestOfEachRun : other?.values
+    const figures = ours.map((value, run) => value / (divisors?.[run] ?? 1))
     const judged = row.inEachOf ? figures : [median(figures)]
     return { row, target, ours, other, figures, isMet: judged.every((value) => value >= least && value <= most) }
   })

@@ -4,7 +4,7 @@
  */
 import { setTimeout } from "node:timers/promises"
 import { fill } from "./docs.ts"
-import { workerFile } from "./load.ts"
+import { check, workerFile } from "./load.ts"
 import { inOwnProcess, machine, median, percentile, table, verdict, withSpread } from "./report.ts"
 import { lasting } from "./rows.ts"
 import type { Job } from "./workers/work.ts"
@@ -31,7 +31,7 @@ const ours = async (queue: "unbounded" | "bounded" | "codel"): Promise<Serve> =>
   )
   return (job) =>
     executor.run(compute(job)).pipe(
-      Effect.map((result) => result === job.n + 1),
+      Effect.map((result) => (check(result, job.n + 1), true)),
       Effect.catchTag("RejectedError", () => Effect.succeed(false)),
       Effect.runPromise
     )
@@ -43,7 +43,7 @@ const contenders: Record<string, () => Promise<Serve>> = {
   '`shed: "codel"`': () => ours("codel"),
   async "piscina's defaults"() {
     const pool = new (await import("piscina")).Piscina({ filename: workerFile("plain").href })
-    return async (job) => (await pool.run(job)) === job.n + 1
+    return async (job) => (check(await pool.run(job), job.n + 1), true)
   }
 }
 
