@@ -9,6 +9,8 @@ export default defineConfig({
     testTimeout: 120_000,
     hookTimeout: 120_000,
     maxWorkers: 2,
+    // Loading Effect and the source again for each file would add half a minute, so no test may rely on fresh globals.
+    isolate: false,
     execArgv: ["--expose-gc"]
   }
 })

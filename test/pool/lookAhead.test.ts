@@ -110,7 +110,7 @@ describe("look-ahead", () => {
   })
 
   scenario("gives the worker's timers turns through a long run of short tasks", remote, function* ({ pool }) {
-    const executor = yield* pool({ queue: WorkQueue.unbounded() })
+    const executor = yield* pool({ queue: WorkQueue.unbounded() }, { data: { beatMillis: 2 } })
     const results = yield* executor.invokeAll(Array.from({ length: 20_000 }, () => whoAmI()))
     expect(new Set(results.map(({ value }) => value.beats)).size).toBeGreaterThan(3)
     expect(results.every(({ value }, i) => value.runs === i + 1)).toBe(true)

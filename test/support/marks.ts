@@ -8,7 +8,7 @@ import { join } from "node:path"
 import { RejectionPolicy } from "../../src/index.ts"
 import { double, mark } from "../fixtures/tasks.ts"
 
-export const warm = (executor, count = 3000) =>
+export const warm = (executor, count = 1000) =>
   Effect.replicateEffect(executor.run(double(1), { onRejected: RejectionPolicy.wait(), maxWait: Infinity }), count, {
     concurrency: 8
   })

@@ -14,9 +14,10 @@ const newLatch = fileLatches()
 
 describe("a plain module", () => {
   on("is loaded neither here nor with Effect", remote, function* (kind) {
-    const pool = yield* poolOf(kind, work, { execArgv: ["--import", fixture("plain/forbidEffect.mjs").href] })
-    expect(yield* pool.run(tasks.add(1, 2))).toBe(3)
-    expect(yield* Stream.runCollect(pool.stream(tasks.upTo(2)))).toEqual([1, 2])
+    const set = TaskSet.fromModule(fixture("plain/onlyInWorkers.ts"))
+    const pool = yield* poolOf(kind, set, { execArgv: ["--import", fixture("plain/forbidEffect.mjs").href] })
+    expect(yield* pool.run(set.tasks.add(1, 2))).toBe(3)
+    expect(yield* Stream.runCollect(pool.stream(set.tasks.upTo(2)))).toEqual([1, 2])
     expect("hasLoadedPlainWork" in globalThis).toBe(false)
   })
 
