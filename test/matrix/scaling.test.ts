@@ -7,7 +7,7 @@ import { run } from "../support/programs.ts"
 
 describe("ten times as many", () => {
   it("callers, keys or workers take about ten times the steps", async () => {
-    const ratios = JSON.parse(await run(["test/pool/countSteps.ts"]))
+    const ratios = JSON.parse(await run(["test/matrix/countSteps.ts"]))
     expect(Object.keys(ratios).length).toBeGreaterThan(8)
     // A heap adds a logarithm, and a square would give 100.
     expect(Object.entries(ratios).filter(([, ratio]) => !(ratio > 5 && ratio < 20))).toEqual([])
