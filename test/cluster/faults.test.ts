@@ -108,6 +108,9 @@ sideBySide((test, store) => {
     const executor = yield* world.submitter({ isBroken: true }, { connection: proxy.url, startTimeout: 2000 })
     const handles = yield* world.submitAll(executor, [...Array(100).keys()])
     yield* world.untilWaiting(queue, 2)
+    // The submitter asks after a job only once it has heard that the job is stored.
+    const [, last] = (yield* Effect.promise(() => queue.getPrioritized())).map(({ id }) => id).sort()
+    yield* Effect.promise(() => proxy.nextRequest((request) => request.includes(last)))
     proxy.newcomers = "cut"
     proxy.cut()
     expect(yield* within(15_000)(outcomes(handles))).toEqual([

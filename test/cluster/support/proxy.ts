@@ -30,6 +30,7 @@ export class Proxy {
   // Half open, so that a silent connection does not even answer a goodbye.
   private readonly server = createServer({ allowHalfOpen: true }, (near) => this.accept(near))
   private trap: { matches(request: Buffer): boolean; lose: "request" | "answer"; sprung(): void } | undefined
+  private onRequest = (_request: Buffer): unknown => undefined
 
   static async start({ port, url }: { port: number; url: string }) {
     const proxy = new Proxy(port)
@@ -57,6 +58,11 @@ export class Proxy {
     return new Promise<void>((sprung) => (this.trap = { matches, lose, sprung }))
   }
 
+  /** Waits for the next request that matches, and lets it through. */
+  nextRequest(matches: (request: Buffer) => boolean) {
+    return new Promise<void>((seen) => (this.onRequest = (request) => matches(request) && seen()))
+  }
+
   async close() {
     this.cut()
     await once(this.server.close(), "close")
@@ -69,6 +75,7 @@ export class Proxy {
     const pair = { near, far, isSilent: this.newcomers === "silence", isDoomed: false }
     this.peak = Math.max(this.peak, this.pairs.add(pair).size)
     near.on("data", (data: Buffer) => {
+      this.onRequest(data)
       const trap = this.trap?.matches(data) ? this.trap : undefined
       if (trap !== undefined) {
         this.trap = undefined
