@@ -29,7 +29,12 @@ describe("a plain module", () => {
   })
 
   on("finds the start-up data while it loads, and later", everywhere, function* (kind) {
-    expect(yield* (yield* shared(kind)).run(tasks.data())).toEqual([{ level: 3n }, { level: 3n }])
+    const set = TaskSet.fromModule(fixture("plain/dataAtLoad.ts"))
+    const pool = yield* poolOf(kind, set, { data: { level: 3n } })
+    expect([yield* pool.run(set.tasks.dataAtLoad()), yield* pool.run(set.tasks.data())]).toEqual([
+      { level: 3n },
+      { level: 3n }
+    ])
   })
 
   on("has a throw arrive as Effect.tryPromise gives it", everywhere, function* (kind) {
@@ -114,7 +119,7 @@ describe("a plain module", () => {
     const options = { queue: WorkQueue.handoff(), onRejected: RejectionPolicy.callerRuns }
     const [pool, latch] = [yield* poolOf(kind, work, { data: "given" }, options), newLatch()]
     yield* pool.execute(tasks.wait(latch.path))
-    expect([yield* pool.run(tasks.whoAmI()), (yield* pool.run(tasks.data()))[1]]).toEqual([
+    expect([yield* pool.run(tasks.whoAmI()), yield* pool.run(tasks.data())]).toEqual([
       yield* (yield* Executor.make()).run(tasks.whoAmI()),
       "given"
     ])
