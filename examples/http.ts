@@ -43,7 +43,9 @@ const Primes = HttpRouter.use(
 
 const Server = NodeHttpServer.layerConfig(createServer, {
   host: Config.withDefault(Config.String("HOST"), "127.0.0.1"),
-  port: Config.withDefault(Config.Int("PORT"), 3000)
+  port: Config.withDefault(Config.Int("PORT"), 3000),
+  // After this the server cuts off open requests, so it must cover a full queue of tasks at their time limit.
+  gracefulShutdownTimeout: Config.succeed("6 minutes")
 })
 
 // Layers close in reverse: the server stops listening and finishes its requests, and then the pool closes.
