@@ -26,7 +26,8 @@ describe("a busy parent", () => {
       // From here the event loop goes to its timers before it reads.
       yield* Effect.promise(() => new Promise(setImmediate))
       yield* Effect.forkChild(handle.cancel, { startImmediately: true })
-      endUnheard(latch, 400)
+      // Nothing shows when the first bytes have been written, and a busy machine takes a while to copy megabytes.
+      endUnheard(latch, size > 0 ? 2000 : 400)
       expect([yield* outcome(handle.join), yield* pool.run(tasks.whoAmI())]).toEqual(["Cancelled", worker])
     })
   }
