@@ -6,9 +6,8 @@ import { Effect, Fiber } from "effect"
 import { TestClock } from "effect/testing"
 import { RejectionPolicy, WorkQueue } from "../../src/index.ts"
 import { double, mark } from "../fixtures/tasks.ts"
-import { holdFor, holdUntil, newMarks, release, runsOf, warm } from "../support/marks.ts"
+import { afterThisRead, holdFor, holdUntil, newMarks, release, runsOf, warm } from "../support/marks.ts"
 import { doing, fibers, forkNow, outcome, outcomes, remote, scenario, summary } from "../support/scenario.ts"
-import { afterThisRead } from "./support.ts"
 
 /** Ample for a worker on a loaded machine to finish a short task. */
 const timeout = 1000

@@ -6,9 +6,9 @@ import { Effect, Stream } from "effect"
 import { TestClock } from "effect/testing"
 import { WorkQueue } from "../../src/index.ts"
 import { count, double, mark } from "../fixtures/tasks.ts"
-import { holdUntil, lineUp, newMarks, release, runsOf, warm } from "../support/marks.ts"
+import { afterThisRead, holdUntil, lineUp, newMarks, release, runsOf, warm } from "../support/marks.ts"
 import { forkNow, outcome, outcomes, remote, scenario, threads } from "../support/scenario.ts"
-import { afterThisRead, runLineAlone } from "./support.ts"
+import { runLineAlone } from "./support.ts"
 
 describe("look-ahead", () => {
   scenario("stays on under key, maxWait, timeout and shed", remote, function* (world) {

@@ -26,6 +26,12 @@ export const holdUntil = (marks, index, millis = 30_000) => {
 }
 
 /**
+ * A fiber that a worker's answer resumes runs inside the pool's reading of that answer. This lets the pool
+ * finish, and make its offers, without giving timers or I/O a turn.
+ */
+export const afterThisRead = Effect.promise(() => Promise.resolve())
+
+/**
  * Gives a warm one-worker pool a task that blocks, with tasks 2 to 5 behind it, and returns in the turn
  * after they were offered: well before the offers count as stalled. `each` gives a task's submission options.
  */
@@ -37,7 +43,7 @@ export const lineUp = Effect.fnUntraced(function* (world, executor, each = () =>
     executor.submit(mark({ marks, index, then: { 1: "block", ...then }[index] }), each(index))
   )
   yield* lead.join
-  yield* Effect.promise(() => Promise.resolve())
+  yield* afterThisRead
   holdUntil(marks, 1)
   return { marks, handles, runs: () => [1, 2, 3, 4, 5].map((index) => runsOf(marks, index)) }
 })
