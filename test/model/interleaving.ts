@@ -3,7 +3,7 @@
  * no one right answer, as `exact.test.ts` has: each task must end in a way that its own policy and options allow.
  */
 import { expect } from "@effect/vitest"
-import { Effect, Fiber, Queue, Random, Scheduler, Stream } from "effect"
+import { Effect, Exit, Fiber, Queue, Random, Scheduler, Stream } from "effect"
 import { TestClock } from "effect/testing"
 import { RejectionPolicy, WorkQueue } from "../../src/index.ts"
 import { double } from "../fixtures/tasks.ts"
@@ -42,6 +42,12 @@ const queues = [
 
 const upTo = (most) => Random.nextIntBetween(0, most)
 const sometimes = (value) => Effect.map(upTo(4), (roll) => (roll === 0 ? value : undefined))
+
+/** A caller that was interrupted may have left its task behind. */
+const hasEnded = ({ caller }) => {
+  const exit = caller.pollUnsafe()
+  return exit !== undefined && !Exit.hasInterrupts(exit)
+}
 
 const script = Effect.fnUntraced(function* ({ gates, kind, pool, task }) {
   const model = { tasks: [], isShutDown: false, isHalted: false, largestMax: 4, capacity: 0, mayEvict: false }
@@ -174,7 +180,7 @@ const script = Effect.fnUntraced(function* ({ gates, kind, pool, task }) {
     yield* yield* Random.choice(steps)
     const stats = yield* executor.stats
     // A task that waits for a key which its caller or another pool holds needs no worker.
-    if (model.tasks.every(({ options }) => options.key === undefined)) expectWorkersForQueue(stats)
+    if (model.tasks.every((entry) => entry.options.key === undefined || hasEnded(entry))) expectWorkersForQueue(stats)
     expect(stats.poolSize).toBeLessThanOrEqual(model.largestMax)
     // A pause hands the first tasks of booting workers back to the queue.
     expect(stats.queued).toBeLessThanOrEqual(model.capacity + model.largestMax * concurrency)
