@@ -16,8 +16,8 @@ import { eventually, stores } from "../cluster/support/stores.ts"
 import tasks, { answerTo, queue, step } from "./clusterTasks.ts"
 
 const callers = 96
-/** Longer than the submitter can be cut off: a second silence within a minute takes it 20 seconds to notice. */
-const keepResults = 50_000
+/** Longer than the submitter can be cut off: silences that follow each other take it up to a minute to notice. */
+const keepResults = 70_000
 /** A caller that has waited this long hangs. */
 const hangMillis = 120_000
 /** The queue's counters get longer, and its short-lived markers come and go. */
