@@ -17,11 +17,17 @@ export const newMarks = ({ directory }) => join(directory, randomUUID())
 export const runsOf = (marks, index) => statSync(`${marks} ${index}`, { throwIfNoEntry: false })?.size ?? 0
 export const release = (marks) => Effect.sync(() => writeFileSync(`${marks} open`, ""))
 
-export const holdFor = (millis) => void Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, millis)
+/** Blocks this thread, as a busy program would, until the time is up or the condition holds. */
+export const holdFor = (millis, condition = () => false) => {
+  const nap = new Int32Array(new SharedArrayBuffer(4))
+  for (const end = performance.now() + millis; !condition() && performance.now() < end;) {
+    Atomics.wait(nap, 0, 0, Math.min(0.2, end - performance.now()))
+  }
+}
 
 /** Holds this thread, so that nothing can be sent to a worker, until the task has run or the time is up. */
 export const holdUntil = (marks, index, millis = 30_000) => {
-  for (const end = performance.now() + millis; runsOf(marks, index) === 0 && performance.now() < end;) holdFor(0.2)
+  holdFor(millis, () => runsOf(marks, index) > 0)
   return runsOf(marks, index)
 }
 

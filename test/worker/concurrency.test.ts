@@ -2,9 +2,10 @@ import { describe, expect } from "@effect/vitest"
 import { Effect, Fiber, Option, Stream } from "effect"
 import { TaskSet, WorkQueue } from "../../src/index.ts"
 import { transfer } from "../../src/worker.ts"
+import { holdFor } from "../support/marks.ts"
 import { everywhere, outcome, outcomes, remote, threads, untilStats } from "../support/scenario.ts"
 import reports, { say, watchFlag } from "./fixtures/reports.ts"
-import { fileLatches, fixture, holdThread, logRecorder, on, poolOf, sharedPools } from "./pools.ts"
+import { fileLatches, fixture, logRecorder, on, poolOf, sharedPools } from "./pools.ts"
 
 const work = TaskSet.fromModule(fixture("plain/work.ts"))
 const { tasks } = work
@@ -90,7 +91,7 @@ describe("a worker with concurrency", () => {
     const blocker = yield* started(pool, tasks.block)
     const handles = yield* Effect.replicateEffect(pool.submit(tasks.whoAmI()), 3)
     yield* blocker.open
-    holdThread(100)
+    holdFor(100)
     expect(countsOf(yield* outcomes(handles))).toEqual([1, 2])
   })
 

@@ -2,8 +2,9 @@ import { describe, expect } from "@effect/vitest"
 import { Effect } from "effect"
 import { writeFileSync } from "node:fs"
 import { TaskSet } from "../../src/index.ts"
+import { holdFor } from "../support/marks.ts"
 import { outcome, remote, threads } from "../support/scenario.ts"
-import { fileLatches, fixture, holdThread, on, poolOf } from "./pools.ts"
+import { fileLatches, fixture, on, poolOf } from "./pools.ts"
 
 const work = TaskSet.fromModule(fixture("plain/work.ts"))
 const { tasks } = work
@@ -12,8 +13,8 @@ const newLatch = fileLatches()
 /** Lets a blocked task end, and then keeps this thread busy for `millis`. */
 const endUnheard = (latch, millis: number) => {
   writeFileSync(`${latch.path} open`, "")
-  holdThread(30_000, () => latch.has("ended"))
-  holdThread(millis)
+  holdFor(30_000, () => latch.has("ended"))
+  holdFor(millis)
 }
 
 describe("a busy parent", () => {
@@ -46,7 +47,7 @@ describe("a busy parent", () => {
     yield* Effect.andThen(pool.execute(tasks.block(blocker.path)), blocker.reached())
     yield* late.open
     const handle = yield* pool.submit(tasks.block(late.path), { maxWait: 10 })
-    holdThread(200)
+    holdFor(200)
     endUnheard(blocker, 100)
     expect([yield* outcome(handle.join), late.has("started")]).toEqual(["Expired", false])
     expect(yield* pool.run(tasks.add(1, 2), { maxWait: "10 seconds" })).toBe(3)

@@ -53,12 +53,6 @@ export const spanRecorder = () => {
   return { spans, traced: Effect.withTracer(tracer), named: (name) => spans.find((span) => span.name === name) }
 }
 
-/** Blocks this thread, as a busy program would, until the condition holds or the time is up. */
-export const holdThread = (millis: number, condition = () => false) => {
-  const nap = new Int32Array(new SharedArrayBuffer(4))
-  for (const end = performance.now() + millis; !condition() && performance.now() < end;) Atomics.wait(nap, 0, 0, 1)
-}
-
 /** Latches made of files, which work even while a thread is blocked. Call it at the top level. */
 export const fileLatches = () => {
   const directory = scratch("executor-latches-")

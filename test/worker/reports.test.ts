@@ -4,9 +4,10 @@ import { Headers, UrlParams } from "effect/http"
 import { TestClock } from "effect/testing"
 import { AsyncLocalStorage } from "node:async_hooks"
 import { inspect } from "node:util"
+import { holdFor } from "../support/marks.ts"
 import { defectOf, everywhere, remote, threads } from "../support/scenario.ts"
 import set, * as tasks from "./fixtures/reports.ts"
-import { fileLatches, holdThread, logRecorder, on, poolOf, sharedPools, spanRecorder } from "./pools.ts"
+import { fileLatches, logRecorder, on, poolOf, sharedPools, spanRecorder } from "./pools.ts"
 
 const shared = sharedPools(set)
 const newLatch = fileLatches()
@@ -83,8 +84,8 @@ describe("what a task reports", () => {
       pool.submit(tasks.flood({ latch: latch.path, lines: 200 })),
       Logger.layer([logger])
     )
-    holdThread(10_000, () => latch.has("started"))
-    holdThread(400, () => latch.has("ended"))
+    holdFor(10_000, () => latch.has("started"))
+    holdFor(400, () => latch.has("ended"))
     expect(latch.has("ended")).toBe(false)
     yield* handle.join
     expect(seen).toEqual(Array.from({ length: 200 }, (_, i) => i))
