@@ -2,6 +2,7 @@ import { expect } from "@effect/vitest"
 import { Effect } from "effect"
 import { double, echo } from "../../fixtures/tasks.ts"
 import { liveSleep, onEachStore, within } from "../../cluster/support/world.ts"
+import { holdFor } from "../../support/marks.ts"
 import { until } from "../../support/scenario.ts"
 
 /** Both notice a silence after two seconds, the least that they wait. */
@@ -90,7 +91,7 @@ onEachStore((test, store) => {
     yield* world.node({ connection: proxy.url, ...quickNode, lockDuration: 9000 })
     const executor = yield* world.submitter()
     yield* executor.run(double(1))
-    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 3500)
+    holdFor(3500)
     yield* liveSleep(1000)
     proxy.downloadRate = 400_000
     const text = "x".repeat(1_200_000)
