@@ -9,7 +9,7 @@ import { failureOf, fileLatches, fixture, on, poolOf, sharedPools, spanRecorder 
 
 const work = TaskSet.fromModule(fixture("plain/work.ts"))
 const { tasks } = work
-const shared = sharedPools(work, { data: { level: 3n } })
+const shared = sharedPools(work)
 const newLatch = fileLatches()
 
 describe("a plain module", () => {
