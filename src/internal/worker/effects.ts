@@ -1,6 +1,7 @@
 /**
  * The worker of an Effect task set: it builds the layer, runs each task in a fiber, and releases the layer.
  */
+import { connect } from "#platform/worker"
 import * as Cause from "effect/Cause"
 import * as Clock from "effect/Clock"
 import * as Context from "effect/Context"
@@ -28,7 +29,7 @@ import { forwardingLogger } from "./forwardLogs.ts"
 import { ForwardingRegistry } from "./forwardMetrics.ts"
 import { ForwardingTracer } from "./forwardSpans.ts"
 import type { Handler, Run } from "./run.ts"
-import { serve, type Session } from "./serve.ts"
+import { type Live, serve, type Session } from "./serve.ts"
 
 const clock = Clock.Clock.defaultValue()
 
@@ -122,8 +123,9 @@ class EffectWorker {
 }
 
 /** `exported` is any set of the module that the worker was started for. */
-export const serveTaskSet = (exported: TaskSetDefinition, port: unknown): Promise<never> =>
-  serve(port, async (session, reader) => {
+export const liveTaskSet =
+  (exported: TaskSetDefinition): Live =>
+  async (session, reader) => {
     const set = findSet(exported, session.setup.set)
     const data = set.data && new Codec(set.data).read(reader)
     // The layer's code must not run inside the link's delivery of this frame.
@@ -143,4 +145,7 @@ export const serveTaskSet = (exported: TaskSetDefinition, port: unknown): Promis
     const closed = Effect.promise(() => session.closeRequested)
     const exit = await Effect.runPromiseExit(Effect.raceFirst(life, closed))
     if (Exit.isFailure(exit)) throw Cause.squash(exit.cause)
-  })
+  }
+
+export const serveTaskSet = async (exported: TaskSetDefinition, port: unknown): Promise<never> =>
+  serve(await connect(port), liveTaskSet(exported))

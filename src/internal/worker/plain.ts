@@ -1,6 +1,7 @@
 /**
  * The worker of a plain module. Nothing that it imports loads Effect.
  */
+import { connect } from "#platform/worker"
 import { workerUrlKey } from "../bundled.ts"
 import { TaskFlag } from "../channel/protocol.ts"
 import type { Encoder, Ending } from "../codec/ending.ts"
@@ -17,7 +18,7 @@ import {
 } from "../plain/module.ts"
 import { setThreadData } from "../platform/workerData.ts"
 import { failed, type Handler, interrupted, type Run } from "./run.ts"
-import { serve } from "./serve.ts"
+import { type Live, serve } from "./serve.ts"
 
 const died = (defect: unknown): Ending => ({ _tag: "Failure", cause: { reasons: [{ _tag: "Die", defect }] } })
 
@@ -75,19 +76,25 @@ const handlerOf = (name: string, functionNamed: FunctionNamed): Handler => {
   return { payload, result, error, start }
 }
 
-/** A worker entry that serves a module's functions. `load` is called only once the start-up data is in place. */
-export const plainEntry = (load: (url: string) => Promise<object>): { "~serve"(port: unknown): Promise<never> } => ({
-  "~serve": (port) =>
-    serve(port, async ({ closeRequested, open, setup }, reader) => {
-      const { url } = setup.set
-      const data = reader.value()
-      Reflect.set(globalThis, Symbol.for(workerUrlKey), url)
-      setThreadData(data)
-      const functionNamed = await Promise.race([loadModule(url, () => load(url), data, true), closeRequested])
-      if (functionNamed === undefined) return
-      const stop = open((name) => handlerOf(name, functionNamed), false)
-      await closeRequested.then(stop)
-    })
+type Load = (url: string) => Promise<object>
+
+/** `load` is called only once the start-up data is in place. */
+export const livePlain =
+  (load: Load): Live =>
+  async ({ closeRequested, open, setup }, reader) => {
+    const { url } = setup.set
+    const data = reader.value()
+    Reflect.set(globalThis, Symbol.for(workerUrlKey), url)
+    setThreadData(data)
+    const functionNamed = await Promise.race([loadModule(url, () => load(url), data, true), closeRequested])
+    if (functionNamed === undefined) return
+    const stop = open((name) => handlerOf(name, functionNamed), false)
+    await closeRequested.then(stop)
+  }
+
+/** A worker entry that serves a module's functions. */
+export const plainEntry = (load: Load): { "~serve"(port: unknown): Promise<never> } => ({
+  "~serve": async (port) => serve(await connect(port), livePlain(load))
 })
 
 /** The entry of a module that no bundler has built. */

@@ -2,7 +2,7 @@
  * The life of a thread or process, from the inside: get ready, run the loop until the parent says to
  * close, exit. What it gets ready is an Effect task set or a plain module.
  */
-import { connect } from "#platform/worker"
+import type { Endpoint } from "../channel/endpoint.ts"
 import { type Setup, ToParent, ToWorker } from "../channel/protocol.ts"
 import type { Reader } from "../codec/reader.ts"
 import { snapshot } from "../codec/snapshot.ts"
@@ -24,8 +24,7 @@ export interface Session {
  */
 export type Live = (session: Session, data: Reader) => Promise<void>
 
-export const serve = async (port: unknown, live: Live): Promise<never> => {
-  const endpoint = await connect(port)
+export const serve = async (endpoint: Endpoint, live: Live): Promise<never> => {
   const { closeRequested, link } = endpoint
   let loop: Loop | undefined
   let life: Promise<void> | undefined
