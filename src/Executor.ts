@@ -342,10 +342,21 @@ export const Executor: Context.Service<Executor, Executor> = Context.Service("ef
  * }).pipe(Effect.scoped)
  * ```
  */
-export const make = <A = never, E = never, Names extends string = string, R = never, RHooks = never, Provided = never>(
-  options: Options<A, E, Names, R, RHooks, Provided> = {}
-): Effect.Effect<NoInfer<Executor<A, E, Names, Provided>>, InvalidOptionsError, NoInfer<R | RHooks> | Scope.Scope> =>
-  internal.make(options) as Effect.Effect<never, InvalidOptionsError, Scope.Scope>
+export const make = <
+  A = never,
+  E = never,
+  Names extends string = string,
+  R = never,
+  RHooks = never,
+  Provided = never,
+  RWorkers = never
+>(
+  options: Options<A, E, Names, R, RHooks, Provided, RWorkers> = {}
+): Effect.Effect<
+  NoInfer<Executor<A, E, Names, Provided>>,
+  InvalidOptionsError,
+  NoInfer<R | RHooks | RWorkers> | Scope.Scope
+> => internal.make(options) as Effect.Effect<never, InvalidOptionsError, Scope.Scope>
 
 type WithoutOwnTypes<Own> = [Own] extends [never]
   ? unknown
@@ -355,20 +366,20 @@ type WithoutOwnTypes<Own> = [Own] extends [never]
  * Provides `Executor.Executor`. That service has one type for every application, so its policy cannot
  * add results or errors of its own: use `Executor.Service` for `fail` and `fallback`.
  */
-export const layer = <A = never, E = never, R = never, RHooks = never>(
-  options?: Options<A, E, string, R, RHooks> & NoInfer<WithoutOwnTypes<A | E>>
-): Layer.Layer<Executor, InvalidOptionsError, NoInfer<R | RHooks>> =>
+export const layer = <A = never, E = never, R = never, RHooks = never, RWorkers = never>(
+  options?: Options<A, E, string, R, RHooks, unknown, RWorkers> & NoInfer<WithoutOwnTypes<A | E>>
+): Layer.Layer<Executor, InvalidOptionsError, NoInfer<R | RHooks | RWorkers>> =>
   Layer.effect(Executor, internal.make(options ?? {}))
 
-type Configurable<R, RHooks> = Options<never, never, string, R, RHooks> & {
+type Configurable<R, RHooks, RWorkers> = Options<never, never, string, R, RHooks, unknown, RWorkers> & {
   readonly queueCapacity?: number | undefined
 }
 
 /** The options of `layerConfig`: those of `layer`, of which sizes, durations, flags and the policy may be a `Config`. */
-export type ConfigOptions<R = never, RHooks = never> = {
-  readonly [K in keyof Configurable<R, RHooks>]:
-    | Configurable<R, RHooks>[K]
-    | (K extends ConfigField ? Config.Config<Configurable<R, RHooks>[K] | string> : never)
+export type ConfigOptions<R = never, RHooks = never, RWorkers = never> = {
+  readonly [K in keyof Configurable<R, RHooks, RWorkers>]:
+    | Configurable<R, RHooks, RWorkers>[K]
+    | (K extends ConfigField ? Config.Config<Configurable<R, RHooks, RWorkers>[K] | string> : never)
 } & {
   /** The start of each variable's name. The default is `"EXECUTOR"`. */
   readonly prefix?: string | undefined
@@ -388,9 +399,9 @@ export type ConfigOptions<R = never, RHooks = never> = {
  * const Pool = Executor.layerConfig({ prefix: "IMAGES", coreSize: 2, maxSize: Config.String("THREADS") })
  * ```
  */
-export const layerConfig = <R = never, RHooks = never>(
-  options: ConfigOptions<R, RHooks> = {}
-): Layer.Layer<Executor, InvalidOptionsError | Config.ConfigError, NoInfer<R | RHooks>> =>
+export const layerConfig = <R = never, RHooks = never, RWorkers = never>(
+  options: ConfigOptions<R, RHooks, RWorkers> = {}
+): Layer.Layer<Executor, InvalidOptionsError | Config.ConfigError, NoInfer<R | RHooks | RWorkers>> =>
   Layer.effect(Executor, Effect.flatMap(readOptions(options), internal.make))
 
 /** What `Executor.Service` gives a class to extend. */
@@ -425,14 +436,20 @@ export const Service =
     Names extends string = string,
     R = never,
     RHooks = never,
-    Provided = never
+    Provided = never,
+    RWorkers = never
   >(
     id: Id,
-    options: Options<A, E, Names, R, RHooks, Provided> = {}
-  ): ServiceClass<Self, Id, Executor<A, E, Names, Provided>, R | RHooks> => {
+    options: Options<A, E, Names, R, RHooks, Provided, RWorkers> = {}
+  ): ServiceClass<Self, Id, Executor<A, E, Names, Provided>, R | RHooks | RWorkers> => {
     const key = Context.Service<Self, Executor<A, E, Names, Provided>>()(id)
     const layer = Layer.effect(key, make({ ...options, name: options.name ?? id }))
-    return Object.assign(key, { layer }) as ServiceClass<Self, Id, Executor<A, E, Names, Provided>, R | RHooks>
+    return Object.assign(key, { layer }) as ServiceClass<
+      Self,
+      Id,
+      Executor<A, E, Names, Provided>,
+      R | RHooks | RWorkers
+    >
   }
 
 /** The worker that runs the current task. It is none outside a task, and when the caller runs it. */

@@ -27,10 +27,11 @@ export type { Spawn } from "./internal/pool/launchOptions.ts"
 
 /**
  * The `workers` option of an executor. `Names` are the tasks that they know, or `string` if they take any work.
- * `Provided` are the services that they give a task call, or `unknown` if that is all it needs.
+ * `Provided` are the services that they give a task call, or `unknown` if that is all it needs. `R` are the
+ * services that the executor must be built with.
  */
-export interface Workers<out Names extends string = string, out Provided = unknown> {
-  readonly "~effect-executor/Workers": { readonly names: Names; readonly provided: Provided }
+export interface Workers<out Names extends string = string, out Provided = unknown, out R = never> {
+  readonly "~effect-executor/Workers": { readonly names: Names; readonly provided: Provided; readonly services: R }
 }
 
 /**

@@ -27,7 +27,8 @@ export interface Options<
   Names extends string = string,
   R = never,
   RHooks = never,
-  Provided = unknown
+  Provided = unknown,
+  RWorkers = never
 > {
   /** Names the pool in errors, logs and metrics, and its workers `name-1`, `name-2`, … The default is `"executor"`. */
   readonly name?: string | undefined
@@ -52,7 +53,7 @@ export interface Options<
   /** What becomes of a task that finds no room. The default is the queue's own. */
   readonly onRejected?: RejectionPolicy.RejectionPolicy<A, E, R> | undefined
   /** The default is `Workers.fibers()`. */
-  readonly workers?: Workers.Workers<Names, Provided> | undefined
+  readonly workers?: Workers.Workers<Names, Provided, RWorkers> | undefined
   readonly hooks?: Hooks<RHooks> | undefined
   /** How long closing the scope lets work drain before it calls `shutdownNow`. The default is 30 seconds. */
   readonly shutdownTimeout?: Duration.Input | undefined
@@ -72,7 +73,7 @@ export interface Options<
     | undefined
 }
 
-export type AnyOptions = Options<unknown, unknown, string, unknown, unknown>
+export type AnyOptions = Options<unknown, unknown, string, unknown, unknown, unknown, unknown>
 
 const fields = [
   ...["name", "coreSize", "maxSize", "keepAlive", "allowCoreTimeout", "prestart", "growth", "queue", "onRejected"],
