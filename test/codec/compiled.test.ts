@@ -36,6 +36,10 @@ describe("a compiled Schema", () => {
       }),
       {}
     ],
+    "a filter on the encoded side of a Struct": [
+      Schema.flip(Struct({ a: Schema.FiniteFromString }).check(Schema.makeFilter(({ a }) => a > 0))),
+      { a: "-1" }
+    ],
     "a literal 0 given -0": [Struct({ a: Literal(0) }), { a: -0 }],
     "a field that encoding omits": [
       Struct({ a: Number.pipe(Schema.withDecodingDefaultKey(Effect.succeed(1), { encodingStrategy: "omit" })) }),

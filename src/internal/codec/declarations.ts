@@ -3,13 +3,15 @@
  * how to take them apart, so this finds those Schemas.
  */
 import type { BigDecimal } from "effect/BigDecimal"
+import type * as DateTime from "effect/DateTime"
 import * as Equal from "effect/Equal"
 import * as Predicate from "effect/Predicate"
 import * as Redacted from "effect/Redacted"
 import * as Schema from "effect/Schema"
 import * as SchemaAST from "effect/SchemaAST"
+import { addressSchemas } from "./addresses.ts"
 import type { Declarations } from "./format.ts"
-import { baseKindOf, blankError, define, errorKeys, isEnumerable } from "./kinds.ts"
+import { baseKindOf, blankError, classNameOf, define, errorKeys, isEnumerable } from "./kinds.ts"
 import { type AnySchema, schemaOf } from "./parse.ts"
 import { cannotBeStored } from "./refusals.ts"
 
@@ -20,9 +22,16 @@ interface Declared {
   readonly accepts: (value: unknown) => boolean
   readonly encode: (value: unknown) => unknown
   readonly decode: (parts: unknown) => unknown
+  /** What the instances that have each prototype arrive as. */
+  readonly arrivals: WeakMap<object, object>
 }
 
-const Id = { Error: "effect/schema/Error", BigDecimal: "effect/schema/BigDecimal", Redacted: "effect/schema/Redacted" }
+const Id = {
+  Error: "effect/schema/Error",
+  BigDecimal: "effect/schema/BigDecimal",
+  Redacted: "effect/schema/Redacted",
+  Zoned: "effect/schema/DateTimeZoned"
+}
 
 /** The name of a `Redacted` whose label no Schema has. Format version 1 does not know it. */
 const labelled = "~Redacted"
@@ -77,44 +86,100 @@ const childrenOf = (ast: SchemaAST.AST): ReadonlyArray<SchemaAST.AST> => {
 /** Effect's own text would make 1.5 of 1.50. Its parser keeps the scale of this one. */
 const withScale = (decimal: unknown): string => `${(decimal as BigDecimal).value}e${-(decimal as BigDecimal).scale}`
 
+/** Effect's own text rounds the offset of a zone to minutes. Its parser also takes the instant in UTC. */
+const withInstant = ({ epochMilliseconds, zone }: DateTime.Zoned): string | undefined =>
+  zone._tag === "Named" ? `${new Date(epochMilliseconds).toISOString()}[${zone.id}]` : undefined
+
 /** An error of a subclass, as one of the built-in class that it descends from. Its JSON form would lose its fields. */
 const withoutClass = (error: Error): Error => {
   const copy = blankError((baseKindOf(error) as { readonly index: number }).index)
-  for (const key of errorKeys(error)) {
-    // Effect's type ids would make the copy pass for an instance of a class that it is not.
-    if (!key.startsWith("~")) define(copy, key, Reflect.get(error, key), isEnumerable(error, key))
-  }
+  for (const key of errorKeys(error)) define(copy, key, Reflect.get(error, key), isEnumerable(error, key))
   return copy
+}
+
+/** `isForJson` says that its parts are a text for people, which may round. */
+const declare = (name: string, codec: AnySchema, isForJson: boolean): Declared => {
+  const [encode, decode] = [Schema.encodeUnknownSync(codec), Schema.decodeUnknownSync(codec)]
+  const id = representationId(codec.ast)
+  const encodeExactly = (value: unknown): unknown => {
+    const isExact = (parts: unknown): boolean => !Equal.isEqual(value) || Equal.equals(decode(parts), value)
+    const parts = encode(value)
+    if (isExact(parts)) return parts
+    const longhand = id === Id.Zoned ? withInstant(value as DateTime.Zoned) : undefined
+    if (longhand !== undefined && isExact(longhand)) return longhand
+    throw new TypeError(`the Schema of this ${name} would change it on the way`)
+  }
+  const exact = id === Id.BigDecimal ? withScale : isForJson ? encodeExactly : encode
+  return { name, id, accepts: Schema.is(codec), encode: exact, decode, arrivals: new WeakMap() }
 }
 
 /** Names are stored in BullMQ jobs: a class's own name, numbered if the Schema declares it more than once. */
 const discover = (schema: AnySchema): Map<string, Declared> => {
   const found = new Map<string, Declared>()
   const nodes = new Set([SchemaAST.toEncoded(schema.ast)])
+  let hasOpaque = false
   for (const node of nodes) {
     if (nodes.size < mostNodes) for (const child of childrenOf(node)) nodes.add(child)
     if (!SchemaAST.isDeclaration(node)) continue
     const ast = opened(node)
     const link = linkOf(ast)
+    hasOpaque ||= link === undefined
     if (link === undefined || link.transformation._tag !== "Transformation") continue
     if (nodes.size < mostNodes) nodes.add(SchemaAST.toEncoded(link.to))
     const codec = schemaOf(SchemaAST.decodeTo(link.to, ast, link.transformation))
     const base = [ast.annotations?.identifier, ast.annotations?.expected, "class"].find(Predicate.isString)!
     let name = base
     for (let count = 2; found.has(name); count++) name = `${base}#${count}`
-    const [encode, decode] = [Schema.encodeUnknownSync(codec), Schema.decodeUnknownSync(codec)]
-    // A form meant for JSON may round, as that of a zoned `DateTime` does before the days of time zones.
-    const encodeExactly = (value: unknown): unknown => {
-      const parts = encode(value)
-      if (!Equal.isEqual(value) || Equal.equals(decode(parts), value)) return parts
-      throw new TypeError(`the Schema of this ${base} would change it on the way`)
-    }
-    const id = representationId(ast)
-    const isForJson = ast.annotations?.toCodec === undefined
-    const exact = id === Id.BigDecimal ? withScale : isForJson ? encodeExactly : encode
-    found.set(name, { name, id, accepts: Schema.is(schemaOf(ast)), encode: exact, decode })
+    found.set(name, declare(name, codec, ast.annotations?.toCodec === undefined))
   }
+  if (hasOpaque)
+    for (const [name, codec] of Object.entries(addressSchemas())) found.set(name, declare(name, codec, true))
   return found
+}
+
+/** A `Schema.Class` has these, and nothing else does. */
+const signatureOf = (prototype: object): string => {
+  const { fields, identifier } = (prototype.constructor ?? {}) as { fields?: object; identifier?: string }
+  return JSON.stringify([identifier, Object.keys(fields ?? {})])
+}
+
+/** Whether two prototypes are those of one class in two copies of its module. */
+const areCopies = (sent: object, arrived: object): boolean =>
+  !Object.prototype.isPrototypeOf.call(arrived, sent) && signatureOf(sent) === signatureOf(arrived)
+
+/**
+ * The name and parts under which a value arrives as its own class. A declaration also accepts the instances of its
+ * subclasses and namesakes, so the first that accepts may not do.
+ */
+const takeApart = (value: object, all: Iterable<Declared>): readonly [Declared, unknown] | undefined => {
+  const prototype: object = Object.getPrototypeOf(value)
+  let copy: readonly [Declared, unknown] | undefined
+  let problem: unknown
+  for (const declared of all) {
+    const { accepts, arrivals, decode, encode, id } = declared
+    if (id === Id.Error || !accepts(value)) continue
+    try {
+      const parts = encode(value)
+      if (parts === value) continue
+      // A `Redacted` arrives with the label of its Schema, and another declaration may have the right one.
+      if (id === Id.Redacted && (decode(parts) as Redacted.Redacted).label !== (value as Redacted.Redacted).label) {
+        copy ??= [{ ...declared, name: labelled }, [parts, (value as Redacted.Redacted).label]]
+        continue
+      }
+      if (!arrivals.has(prototype)) arrivals.set(prototype, Object.getPrototypeOf(decode(parts)))
+      const arrived = arrivals.get(prototype)!
+      if (arrived === prototype) return [declared, parts]
+      if (areCopies(prototype, arrived)) copy ??= [declared, parts]
+      else
+        problem ??= new TypeError(
+          `an instance of ${classNameOf(value)} would arrive as ${classNameOf(arrived)}. Add its class to the Schema`
+        )
+    } catch (thrown) {
+      problem ??= thrown
+    }
+  }
+  if (copy === undefined && problem !== undefined) throw problem
+  return copy
 }
 
 /** The search is put off until a class instance is met, which for most Schemas is never. */
@@ -122,22 +187,14 @@ export const declarationsOf = (schema: AnySchema): Declarations => {
   let found: Map<string, Declared> | undefined
   return {
     encode(value, destination) {
-      let fallback: readonly [string, unknown] | undefined
-      for (const { accepts, decode, encode, id, name } of (found ??= discover(schema)).values()) {
-        if (!accepts(value)) continue
-        // These two take more than they can carry exactly, and another declaration may do better.
-        if (id === Id.Error) {
-          fallback = ["", withoutClass(value as Error)]
-          continue
-        }
-        const parts = encode(value)
-        if (id === Id.Redacted && (decode(parts) as Redacted.Redacted).label !== (value as Redacted.Redacted).label)
-          fallback = [labelled, [parts, (value as Redacted.Redacted).label]]
-        else if (parts !== value) return [name, parts]
-      }
-      if (fallback?.[0] === labelled && destination === "store")
+      const all = [...(found ??= discover(schema)).values()]
+      const [declared, parts] = takeApart(value, all) ?? []
+      if (declared?.name === labelled && destination === "store")
         throw cannotBeStored("a Redacted whose label is not in its Schema, as in Schema.Redacted(value, { label }),")
-      return fallback
+      if (declared !== undefined) return [declared.name, parts]
+      return all.some(({ accepts, id }) => id === Id.Error && accepts(value))
+        ? ["", withoutClass(value as Error)]
+        : undefined
     },
     decode(name, parts) {
       if (name === labelled) {

@@ -33,7 +33,7 @@ export type Direction = "payload" | "result" | "error"
 /** Whatever was thrown, in words. */
 export const describe = (problem: unknown): string => {
   const copy = snapshot(problem, undefined, 20_000)
-  const text = isError(copy) ? copy.message : copy
+  const text = isError(copy) ? copy.message || copy.name : copy
   return typeof text === "object" && text !== null ? "something that is not an Error was thrown" : String(text)
 }
 
@@ -59,10 +59,16 @@ export class Uncodable {
   }
 }
 
-/** A Schema carries an error's fields, but not where it was thrown or why. */
-const originOf = (error: unknown): Array<unknown> => {
+/**
+ * A Schema carries an error's fields, but not where it was thrown or why. These are sent beside it, unless the error's
+ * class has them as fields. A stack replaces the one that arrives, and so is left out if `size` would cut it.
+ */
+const originOf = (error: unknown, size: number): Array<unknown> => {
   try {
-    return isError(error) ? [error.stack, error.cause] : []
+    if (!isError(error)) return []
+    const { fields = {} } = Object.getPrototypeOf(error).constructor
+    const [stack, cause] = (["stack", "cause"] as const).map((key) => (key in fields ? undefined : error[key]))
+    return [typeof stack === "string" && stack.length < size / 2 - 32 ? stack : undefined, cause]
   } catch {
     return []
   }
@@ -79,7 +85,7 @@ export const writeCause = (writer: Writer, { reasons }: Reasons, encoder?: Encod
     if (encoder === undefined) writer.snapshot(reason.error, context, size)
     else encoder.write(writer, reason.error, false)
     // A snapshot has them already, unless it hid them.
-    writer.snapshot(encoder === undefined ? [] : originOf(reason.error), context, size)
+    writer.snapshot(encoder === undefined ? [] : originOf(reason.error, size), context, size)
   }
 }
 

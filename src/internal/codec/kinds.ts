@@ -65,11 +65,23 @@ export const blankError = (index: number): Error => {
   return Object.setPrototypeOf(error, Reflect.get(globalThis, errorKinds[index]).prototype)
 }
 
-/** The properties that make up an error. The first three and `cause` may be inherited. */
+/**
+ * The properties that make up an error. The first three and `cause` may be inherited. Effect's type ids are left
+ * out, since they would make a copy pass for an instance of a class that it is not.
+ */
 export const errorKeys = (error: object): Array<string> =>
   [...new Set(["name", "message", "stack", ...Object.getOwnPropertyNames(error), "cause"])].filter(
-    (key) => key in error
+    (key) => key in error && !key.startsWith("~effect") && (key !== "message" || hasMessage(error))
   )
+
+/** False for `new Error()`, which only inherits an empty one. It runs no getter. */
+export const hasMessage = (error: object): boolean => {
+  for (let holder = error, steps = 0; holder !== null && steps < 100; holder = Object.getPrototypeOf(holder), steps++) {
+    const found = Object.getOwnPropertyDescriptor(holder, "message")
+    if (found !== undefined) return holder === error || found.value !== ""
+  }
+  return false
+}
 
 export const isEnumerable = (value: object, key: PropertyKey): boolean =>
   Object.prototype.propertyIsEnumerable.call(value, key)

@@ -5,7 +5,7 @@
  * side meets a cycle, a getter or more than it can print.
  */
 import { binaryKinds } from "./format.ts"
-import { baseKindOf, blankError, classNameOf, define, errorKeys, isEnumerable, kindOf } from "./kinds.ts"
+import { baseKindOf, blankError, classNameOf, define, errorKeys, hasMessage, isEnumerable, kindOf } from "./kinds.ts"
 import { viewOf } from "./memory.ts"
 
 /** Roughly in bytes. */
@@ -158,7 +158,9 @@ class Snapshot {
     } catch {
       // A getter that throws spoils only its own field.
     }
-    define(target, this.text(key), this.copy(value), enumerable)
+    // The description of a method must not hide the copy's own, or the copy could not be printed.
+    if (typeof value !== "function" || !(key in Object.prototype))
+      define(target, this.text(key), this.copy(value), enumerable)
   }
 
   private fields(target: object, source: object, keys: ReadonlyArray<string>): object {
@@ -175,9 +177,10 @@ class Snapshot {
     const shown: unknown = methodOf(error, "toJSON") || methodOf(error, inspectable) ? this.shown(error) : error
     const source: object = typeof shown === "object" && shown !== null ? shown : {}
     const sourceOf = (key: string): object => (Object.hasOwn(source, key) ? source : error)
-    for (const key of ["name", "message", "stack"]) this.field(copy, sourceOf(key), key)
-    // Effect's type ids would make the copy pass for an instance of a class that it is not.
-    const keys = errorKeys(source).filter((key) => !Object.hasOwn(copy, key) && !key.startsWith("~"))
+    for (const key of ["name", "message", "stack"]) {
+      if (key !== "message" || hasMessage(sourceOf(key))) this.field(copy, sourceOf(key), key)
+    }
+    const keys = errorKeys(source).filter((key) => !Object.hasOwn(copy, key))
     this.fields(copy, source, keys)
     if ("cause" in error && !keys.includes("cause")) this.field(copy, error, "cause", false)
     return copy

@@ -32,12 +32,20 @@ const types: Partial<Record<SchemaAST.AST["_tag"], string>> = {
   Arrays: "array"
 }
 
-/** Throws if a member can take a value that its own type does not, as one with a middleware can. */
+/** An instance of a class must then fit those fields too. A transformation of the user's may make anything of it. */
+const isReadAsFields = (ast: SchemaAST.AST, [{ transformation }, ...others]: SchemaAST.Encoding): boolean =>
+  isClass(ast) &&
+  others.length === 0 &&
+  transformation._tag === "Transformation" &&
+  transformation.encode._tag === "Passthrough"
+
+/** Throws if a member can take a value that its own type does not, as one with a middleware can, or if unsure. */
 const outlinesOf = (ast: SchemaAST.AST, member: number, side: "decoded" | "encoded"): Array<Outline> => {
   if (ast.encoding?.some(({ transformation }) => transformation._tag === "Middleware")) giveUp()
-  // An instance of a class is encoded by reading its fields, so it must fit those too.
-  if (ast.encoding && (side === "encoded" || (ast.encoding.length === 1 && isClass(ast))))
+  if (ast.encoding && (side === "encoded" || isReadAsFields(ast, ast.encoding)))
     return outlinesOf(ast.encoding.at(-1)!.to, member, side)
+  // Schema also looks at the tags of such a class, to pass over it.
+  if (isClass(ast)) giveUp()
   const exactly = (value: unknown): Outline => ({ member, ast, type: typeOf(value), only: { value } })
   switch (ast._tag) {
     case "Suspend":
