@@ -57,7 +57,8 @@ const callFunction = (name: string, call: PlainFunction, run: Run): void => {
   } catch (thrown) {
     ending = threw(run, thrown)
   }
-  if (!(ending instanceof Promise)) return run.finish(ending)
+  // Not `instanceof Promise`: the module may have replaced that global.
+  if ("_tag" in ending) return run.finish(ending)
   void ending.then(
     (ending) => run.finish(ending),
     (thrown) => run.finish(threw(run, thrown))
