@@ -184,10 +184,10 @@ describe("AsyncLocalStorage", () => {
 
 describe("a Metric that a task updates", () => {
   /** Runs the task twice, and gives an Effect that reads the submitter's registry. */
-  const measured = Effect.fnUntraced(function* (kind) {
+  const measured = Effect.fnUntraced(function* (kind, before = Metric.value(tasks.metrics.summary)) {
     const registry = new Map()
     const pool = yield* shared(kind)
-    yield* Effect.replicateEffect(pool.run(tasks.measure(300)), 2).pipe(
+    yield* Effect.andThen(before, Effect.replicateEffect(pool.run(tasks.measure(300)), 2)).pipe(
       Effect.provideService(Metric.MetricRegistry, registry),
       Effect.provideService(Metric.CurrentMetricAttributes, { tenant: "ann" })
     )
@@ -204,6 +204,11 @@ describe("a Metric that a task updates", () => {
         Effect.provide(TestClock.layer())
       )
     expect([yield* lowestAfter(40_000), yield* lowestAfter(61_000)]).toEqual([298, undefined])
+  })
+
+  on("has a default window, if it is a summary that the parent has not used", threads, function* (kind) {
+    const { state } = (yield* yield* measured(kind, Effect.void)).find(({ id }) => id === "waits")
+    expect([state.count, ...state.quantiles.map(([, value]) => value)]).toEqual([600, 1, 300])
   })
 })
 

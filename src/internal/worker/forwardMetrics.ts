@@ -1,7 +1,7 @@
 import * as Context from "effect/Context"
 import type * as Metric from "effect/Metric"
 import { type MetricUpdates, type Series, ToParent } from "../channel/protocol.ts"
-import { freshHooks, seriesOf } from "../metricSeries.ts"
+import { seriesOf } from "../metricSeries.ts"
 import { CurrentRun } from "../task.ts"
 import type { Outbox } from "./outbox.ts"
 
@@ -27,21 +27,16 @@ export class ForwardingRegistry extends Map<string, Metadata> {
   /** A metric goes on to use the very object that it has put here, so that is where its hooks are replaced. */
   override set(key: string, metadata: Metadata): this {
     const given = { ...metadata }
-    let { hooks } = given
+    const { hooks } = given
     let series: number | undefined
     const forwarding = (isModification: boolean) => (input: unknown, context: Context.Context<never>) => {
-      if (series === undefined) {
-        const described = seriesOf(given)
-        hooks = freshHooks(described)
-        series = this.numberOf(key, described)
-      }
+      series ??= this.numberOf(key, seriesOf(given))
       hooks[isModification ? "modify" : "update"](input, context)
       this.add([series, isModification, input], Context.get(context, CurrentRun)?.ticket ?? 0)
     }
-    const get: Metadata["hooks"]["get"] = (context) => hooks.get(context)
     return super.set(
       key,
-      Object.assign(metadata, { hooks: { get, update: forwarding(false), modify: forwarding(true) } })
+      Object.assign(metadata, { hooks: { ...hooks, update: forwarding(false), modify: forwarding(true) } })
     )
   }
 
