@@ -1,5 +1,6 @@
 import { type MessagePort, receiveMessageOnPort, type Transferable } from "node:worker_threads"
 import { isPortMessage, type Port } from "../../channel/port.ts"
+import { postMoving } from "./transfers.ts"
 
 /** What a thread's boot script is given to pass on to `connect`. */
 export interface ThreadPort {
@@ -13,7 +14,7 @@ export const portOf = <Notice>(
   onNotice: (notice: Notice) => void,
   onLoss: (cause: unknown) => void
 ): Port => ({
-  post: (message, transfers) => port.postMessage(message, transfers as Array<Transferable>),
+  post: (message, transfers) => postMoving(port, message, transfers as Array<Transferable>),
   listen: (onMessage) =>
     port
       .on("messageerror", onLoss)
