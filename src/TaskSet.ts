@@ -29,6 +29,8 @@ export interface TaskSet<out Names extends string = string, in Data = void, out 
 
 /** How a worker gets the services `R` that its tasks need. */
 export interface Options<R, Data, RAround = never> {
+  /** Tells this set from others of the same module and tasks, such as a loop makes. A worker must make the same id. */
+  readonly id?: string | undefined
   /** The Schema of the start-up data, which the parent gives as the `data` option of `Workers`. */
   readonly data?: Schema.Codec<Data, unknown> | undefined
   /** Built once in each worker, and released when that worker ends. */
@@ -87,7 +89,7 @@ export const make: {
       NoInfer<[Services<T> | RAround] extends [never] ? unknown : { readonly layer: object }>
   ): NoInfer<TaskSet<T["name"], Data, Services<T>>>
 } = (url: string | URL, tasks: ReadonlyArray<Task.Any>, options: object = {}): never => {
-  check.knownFields(options, ["data", "layer", "around"])
+  check.knownFields(options, ["id", "data", "layer", "around"])
   check.satisfying("tasks", tasks, Array.isArray(tasks), "an array of tasks")
   const definitions = new Map<string, internal.Definition>()
   for (const task of tasks) {
@@ -100,7 +102,8 @@ export const make: {
     check.satisfying("tasks", task.name, !definitions.has(task.name), "free of repeated names")
     definitions.set(task.name, task[internal.TaskTypeId] as unknown as internal.Definition)
   }
-  const { around, data, layer } = options as Options<never, unknown>
+  const { around, data, id, layer } = options as Options<never, unknown>
+  check.satisfying("id", id, id === undefined || Predicate.isString(id), "a string")
   check.satisfying("data", data, data === undefined || Schema.isSchema(data), "a Schema")
   check.satisfying(
     "layer",
@@ -110,6 +113,7 @@ export const make: {
   )
   const definition = identify({
     url: toUrl(url),
+    id,
     tasks: definitions,
     data,
     layer: layer as internal.SetContents["layer"],

@@ -1,11 +1,10 @@
 /**
  * Which set, and which task, a caller means.
  *
- * A worker makes its sets afresh, by importing their module, and one module may make several of the same
- * tasks with different layers. Bundlers rename exports and rewrite source text, so neither can tell them
- * apart. What lasts is the order of making. Among the sets of one URL and one list of names, `site` numbers
- * the stacks that have made one, and `repeat` counts the earlier sets from the same stack: those of a loop,
- * or of a second copy of the module. A set that a factory makes later has a site which no worker reaches.
+ * A worker makes its sets afresh, by importing their module, and one module may make several of the same tasks with
+ * different layers. Their `id`s tell those apart. Without one there is only the place in the source that makes each,
+ * which a bundler rewrites, so places are numbered in the order in which they are reached. A worker refuses wherever
+ * that would be a guess: if one place makes several sets, as a loop does, or if it has not as many places as the parent.
  */
 import { bundlerAdvice, workerUrlKey } from "./bundled.ts"
 import type { SetIdentity } from "./channel/protocol.ts"
@@ -42,18 +41,20 @@ const looksAlike = (a: Definition, b: Definition): boolean => {
   return text === String(b.run) && placesOf(a) === placesOf(b)
 }
 
+/** A place in the source that makes sets of one key. */
 interface Site {
   readonly stack: string
-  /** The first set that was made here. A worker keeps the others too, until it has found its own. */
-  readonly sets: Array<TaskSetDefinition>
-  count: number
+  /** The first that it made. */
+  readonly set: TaskSetDefinition
+  /** Whether the code that made the first is still running. A later set is taken for a reload of the module. */
+  isFresh: boolean
+  hasMadeSeveral: boolean
 }
 
 const sites = new Map<string, Array<Site>>()
-let hasFoundOwn = false
 
-const keyOf = (url: string, tasks: ReadonlyMap<string, unknown>): string =>
-  JSON.stringify([url, ...[...tasks.keys()].sort()])
+const keyOf = (url: string, { id, tasks }: Pick<SetContents | SetIdentity, "id" | "tasks">): string =>
+  JSON.stringify([url, id, ...[...tasks.keys()].sort()])
 
 const behavesAlike = (a: SetContents, b: SetContents): boolean =>
   a.layer === b.layer &&
@@ -62,20 +63,24 @@ const behavesAlike = (a: SetContents, b: SetContents): boolean =>
   [...a.tasks].every(([name, task]) => b.tasks.get(name) === task)
 
 /** The same for the copies of one set, whose URLs may differ by a query. */
-const lineageOf = ({ site, tasks, url }: TaskSetDefinition): string => `${site} ${keyOf(url.split("?")[0], tasks)}`
+const lineageOf = (set: TaskSetDefinition): string => `${set.site} ${keyOf(set.url.split("?")[0], set)}`
 
 /** Gives a set that is being made its place among its kind. */
 export const identify = (contents: SetContents): TaskSetDefinition => {
-  const key = keyOf(contents.url, contents.tasks)
+  const key = keyOf(contents.url, contents)
   const known = sites.get(key) ?? []
   sites.set(key, known)
-  const twin = known.find(({ sets }) => behavesAlike(sets[0], contents))
-  if (twin !== undefined) return twin.sets[0]
+  const twin = known.find(({ set }) => behavesAlike(set, contents))
+  if (twin !== undefined) return twin.set
   const stack = framesOf(here())
-  if (!known.some((site) => site.stack === stack)) known.push({ stack, sets: [], count: 0 })
-  const site = known.findIndex((site) => site.stack === stack)
-  const set = { ...contents, site, repeat: known[site].count++ }
-  if (set.repeat === 0 || (Symbol.for(workerUrlKey) in globalThis && !hasFoundOwn)) known[site].sets.push(set)
+  const earlier = known.find((site) => site.stack === stack)
+  const set = { ...contents, site: earlier?.set.site ?? known.length }
+  if (earlier === undefined) {
+    const site: Site = { stack, set, isFresh: true, hasMadeSeveral: false }
+    known.push(site)
+    // A worker loads the module once.
+    if (!(Symbol.for(workerUrlKey) in globalThis)) void Promise.resolve().then(() => (site.isFresh = false))
+  } else earlier.hasMadeSeveral ||= earlier.isFresh
   const lineage = lineageOf(set)
   for (const task of set.tasks.values()) task.lineages?.add(lineage)
   return set
@@ -91,11 +96,13 @@ export const isTaskOf = (set: TaskSetDefinition, own: Definition, task: Definiti
 const identities = new WeakMap<TaskSetDefinition, SetIdentity>()
 
 export const identityOf = (set: TaskSetDefinition): SetIdentity => {
-  const { data, repeat, site, url } = set
+  const { data, id, site, url } = set
+  const alike = sites.get(keyOf(url, set)) ?? []
   const identity = identities.get(set) ?? {
     url,
-    site,
-    repeat,
+    id,
+    site: alike[site]?.hasMadeSeveral ? undefined : site,
+    sites: alike.length,
     tasks: new Map([...set.tasks].map(([name, task]) => [name, fingerprintOf(task)])),
     data: data && fingerprintOfSchema(data)
   }
@@ -109,31 +116,38 @@ const notMadeOnImport =
   "importing the module does not make the TaskSet that the pool was given, so a worker cannot have it. " +
   "Make that set at the top level of a module, with that module's import.meta.url, and export it"
 
+const cannotBeToldApart =
+  "the TaskSet that the pool was given cannot be told from another of the same module and tasks. " +
+  "Give each an id of its own, as in TaskSet.make(import.meta.url, tasks, { id, layer })"
+
 /** Why none of the module's sets has the tasks that are wanted. */
 const missingSet = (sets: ReadonlyArray<TaskSetDefinition>, wanted: SetIdentity): Error => {
   const [fewest] = sets
     .map((set) => [...wanted.tasks.keys()].filter((name) => !set.tasks.has(name)))
     .sort((a, b) => a.length - b.length)
-  return fewest?.length > 0
-    ? stale(`its TaskSet lacks ${fewest.join(", ")}`)
-    : stale(`${notMadeOnImport}. The module's own set has further tasks`)
+  if (fewest?.length > 0) return stale(`its TaskSet lacks ${fewest.join(", ")}`)
+  return wanted.id === undefined
+    ? stale(`${notMadeOnImport}. The module's own set has further tasks, or an id`)
+    : stale(`${notMadeOnImport}. It makes no set of these tasks with the id ${JSON.stringify(wanted.id)}`)
 }
 
 /** In a worker: the set that the parent means. `exported` is any that the module exports. Throws if there is none. */
 export const findSet = (exported: TaskSetDefinition, wanted: SetIdentity): TaskSetDefinition => {
-  const all = [...sites.values()].flat().flatMap((site) => site.sets)
-  hasFoundOwn = true
+  const all = [...sites.values()].flat().map(({ set }) => set)
   // In a build the module knows itself by another URL than the parent does.
   const url = all.some((set) => set.url === wanted.url) ? wanted.url : exported.url
-  const alike = sites.get(keyOf(url, wanted.tasks))
+  const alike = sites.get(keyOf(url, wanted))
   if (alike === undefined)
     throw missingSet(
       all.filter((set) => set.url === url),
       wanted
     )
+  if (wanted.site === undefined) throw new Error(cannotBeToldApart)
   const site: Site | undefined = alike[wanted.site]
-  const set = site?.sets.find(({ repeat }) => repeat === wanted.repeat % site.count)
-  if (set === undefined) throw new Error(`${notMadeOnImport}. ${bundlerAdvice}`)
+  if (site === undefined) throw new Error(`${notMadeOnImport}. ${bundlerAdvice}`)
+  // The parent may have gone on to make others from the module's only set, as a test does.
+  if (site.hasMadeSeveral || (alike.length > 1 && alike.length !== wanted.sites)) throw new Error(cannotBeToldApart)
+  const { set } = site
   const own = identityOf(set)
   const changed = [...own.tasks.keys()].filter((name) => own.tasks.get(name) !== wanted.tasks.get(name))
   if (own.data !== wanted.data) changed.push("the start-up data")

@@ -73,6 +73,7 @@ export type Around = (task: Effect.Effect<unknown, unknown>, call: Call) => unkn
 
 export interface SetContents {
   readonly url: string
+  readonly id?: string | undefined
   readonly tasks: ReadonlyMap<string, Definition>
   readonly data: AnySchema | undefined
   readonly layer: Layer.Layer<never, unknown> | ((data: unknown) => Layer.Layer<never, unknown>) | undefined
@@ -84,7 +85,6 @@ export interface TaskSetDefinition extends SetContents {
   readonly entry?: string
   /** Its place among the sets that its module makes, as `identity.ts` gives it. */
   readonly site: number
-  readonly repeat: number
 }
 
 /** Builds the set's layer for one worker. The memo map is new, so that workers on one thread share nothing. */

@@ -29,7 +29,7 @@ describe("a worker runs the very set that it was given", () => {
 
   const cases = {
     "that is the default": [production, "production"],
-    "of those that a loop made": [sets.regions[1], "west"],
+    "of those that a loop made, by its id": [sets.regions[1], "west"],
     "that is not exported": [sets.reveal(), "hidden"],
     "among those of a module that it imports": [own, "own"],
     "that was made again from the same parts": [sets.agreeable(), "plain"]
@@ -55,10 +55,12 @@ describe("a worker runs the very set that it was given", () => {
       `const require2 = require("node:module").createRequire(process.argv[2])
       const [Effect, { Executor, Workers }] = [require2("effect/Effect"), require2("../src/index.ts")]
       const first = require2(process.argv[2])
-      delete require2.cache[process.argv[2]]
-      const second = require2(process.argv[2])
+      const reload = () => (delete require2.cache[process.argv[2]], require2(process.argv[2]))
       const ask = (set) => Effect.flatMap(Executor.make({ coreSize: 1, workers: Workers.threads(set) }), (pool) => pool.run(first.which()))
-      Effect.runPromise(Effect.scoped(Effect.forEach([second.default, second.regions[1]], ask))).then((dbs) => console.log(String(dbs)))`
+      setImmediate(() => {
+        const second = reload()
+        Effect.runPromise(Effect.scoped(Effect.forEach([second.default, second.regions[1]], ask))).then((dbs) => console.log(String(dbs)))
+      })`
     )
     expect(await run([main, bundle]).finally(() => rmSync(bundle))).toBe("production,west")
   })
@@ -68,6 +70,21 @@ describe("a worker refuses to stand in", () => {
   it.live("for a set that a factory made later", () =>
     Effect.gen(function* () {
       expect(yield* refusalOf(sets.setOf("late"))).toMatch(/^WorkerStartFailed: .*does not make the TaskSet/)
+    })
+  )
+
+  it.live("for a set that only its position would pick", () =>
+    Effect.gen(function* () {
+      for (const env of [{}, { REGIONS: "east" }, { REGIONS: "west,east" }])
+        expect(yield* refusalOf(sets.unnamed[1], { env })).toMatch(/^WorkerStartFailed: .*Give each an id/)
+      expect(yield* refusalOf(sets.reveal(), { env: { STALE: "sites" } })).toContain("Give each an id")
+    })
+  )
+
+  it.live("for an id that it does not make, wherever it makes the others", () =>
+    Effect.gen(function* () {
+      expect(yield* refusalOf(sets.regions[1], { env: { REGIONS: "east" } })).toContain(`with the id "west"`)
+      expect(yield* runOn("threads", sets.regions[1], { env: { REGIONS: "west,east" } })).toBe("west")
     })
   )
 

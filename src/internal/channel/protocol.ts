@@ -65,8 +65,10 @@ export const TaskFlag = {
 /** Tells a task set from the others that its module makes. `identity.ts` explains it. */
 export interface SetIdentity {
   readonly url: string
-  readonly site: number
-  readonly repeat: number
+  readonly id: string | undefined
+  /** Which of the `sites` places in the source made it, unless that place has made several. */
+  readonly site: number | undefined
+  readonly sites: number
   /** The fingerprint of each task's Schemas, by its name. */
   readonly tasks: ReadonlyMap<string, string>
   readonly data: string | undefined

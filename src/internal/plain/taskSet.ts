@@ -98,8 +98,7 @@ export const moduleSet = (module: string | BuiltModule): TaskSetDefinition => {
     layer: (data) =>
       Layer.effect(Data, Effect.as(Effect.tryPromise({ try: () => loaded(data), catch: (cause) => cause }), data)),
     around: undefined,
-    site: 0,
-    repeat: 0
+    site: 0
   }
 }
 
