@@ -161,7 +161,8 @@ export interface ModuleSet<Module> extends TaskSet<keyof TasksOf<Module> & strin
  * Makes a task of each function that a plain ESM or CommonJS module exports. A thread or process loads that
  * module without Effect, and this thread loads it only if it has to run a function itself.
  *
- * Arguments and results cross as under `Schema.Unknown`, and a throw arrives as `Effect.tryPromise` gives it.
+ * Arguments and results cross as under `postMessage`, so methods do not cross: an instance arrives as a plain object
+ * of its own enumerable fields. A throw arrives as the `cause` of an `UnknownError` that has its message.
  * A generator function is read with `executor.stream`.
  *
  * @example

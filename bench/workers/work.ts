@@ -1,7 +1,7 @@
 /**
  * The work that every contender does.
  */
-import type { Parser, Program } from "acorn"
+import type { Program } from "acorn"
 import { createRequire } from "node:module"
 import { setTimeout } from "node:timers/promises"
 import { threadId } from "node:worker_threads"
@@ -67,27 +67,12 @@ export interface TableRow {
 // Loaded on first use, so that they weigh on no other row's start or heap.
 const require = createRequire(import.meta.url)
 let marked: typeof import("marked") | undefined
-let parser: typeof Parser | undefined
+let acorn: typeof import("acorn") | undefined
 
 export const render = (markdown: string): string => (marked ??= require("marked"))!.parse(markdown, { async: false })
 
-/** acorn's nodes are instances of a class, which `Schema.Unknown` refuses. This gives every contender plain objects. */
-const plainParser = (): typeof Parser =>
-  class extends (require("acorn") as typeof import("acorn")).Parser {
-    declare start: number
-    startNode(): object {
-      return this.startNodeAt(this.start)
-    }
-    startNodeAt(start: number): object {
-      return { type: "", start, end: 0 }
-    }
-    copyNode(node: object): object {
-      return { ...node }
-    }
-  } as never
-
 export const parse = (source: string): Program =>
-  (parser ??= plainParser()).parse(source, { ecmaVersion: "latest", sourceType: "module" })
+  (acorn ??= require("acorn"))!.parse(source, { ecmaVersion: "latest", sourceType: "module" })
 
 /** Holds its thread until `missing` has counted down to zero, so that no thread can answer for another. */
 const meet = (missing: Int32Array): number => {

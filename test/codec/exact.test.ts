@@ -54,7 +54,7 @@ describe.each(destinations)("on %s", (destination) => {
     const source = `({ list: [1, , 3], at: new Date(1), pattern: /a/g, map: new Map([[{}, new Set([1])]]),
       bytes: Int16Array.of(1), buffer: new ArrayBuffer(2), error: Object.assign(new RangeError("a"), { stack: "b" }) })`
     deepStrictEqual(cross(runInNewContext(source), destination), new Function(`return ${source}`)())
-    for (const source of ["new (class Map {})", "new (class extends Array {})", "Object.create({})"])
+    for (const source of ["new (class Map { get() {} })", "new (class extends Array {})", "Object.create({ a: 1 })"])
       expect(() => written(runInNewContext(source), destination)).toThrow("without a Schema")
   })
 
@@ -91,14 +91,13 @@ describe.each(destinations)("on %s", (destination) => {
     }
   })
 
-  it("an error of a subclass needs Schema.ErrorInstance, under which it keeps all but its class", () => {
+  it("an error of a subclass keeps all but its class", () => {
     class HttpError extends TypeError {
       name = "HttpError"
       status = 404
     }
     class Tagged extends Data.TaggedError("Tagged") {}
     const error = new HttpError("gone", { cause: new Tagged({ path: "a" }) })
-    expect(() => written(error, destination)).toThrow("such as Schema.ErrorInstance(), an instance of HttpError")
     const arrived = cross(error, destination, new Codec(Schema.ErrorInstance()))
     expect(arrived).toBeInstanceOf(TypeError)
     expect(arrived).toMatchObject({

@@ -53,7 +53,6 @@ describe("format version 1", () => {
   it("refuses what it would change", () => {
     const refused = {
       "an instance of Number": Object(1),
-      "an instance of DOMException": new DOMException(),
       "the property index of this Array": /a/.exec("a"),
       "the property lastIndex of this RegExp": Object.assign(/a/g, { lastIndex: 1 }),
       "the property note of this Map": Object.assign(new Map(), { note: 1 }),

@@ -37,15 +37,31 @@ describe("a plain module", () => {
     ])
   })
 
-  on("has a throw arrive as Effect.tryPromise gives it", everywhere, function* (kind) {
+  on("has a throw arrive as the cause of an UnknownError with its message", everywhere, function* (kind) {
     const pool = yield* shared(kind)
-    const { message } = yield* Effect.flip(Effect.tryPromise(() => Promise.reject()))
     const refusal = { message: "not now", code: "E_REFUSED", stack: expect.stringContaining("plain/work.ts") }
     for (const how of ["throw", "reject", "text"]) {
       const error = yield* Effect.flip(pool.run(tasks.refuse(how)))
       expect(Cause.isUnknownError(error)).toBe(true)
-      expect(error).toMatchObject({ message, cause: how === "text" ? "no" : refusal })
+      expect(error).toMatchObject(
+        how === "text" ? { message: "no", cause: "no" } : { message: "not now", cause: refusal }
+      )
     }
+  })
+
+  on("takes instances as their fields, and throws whole values", remote, function* (kind) {
+    const pool = yield* shared(kind)
+    const problem = new (class {
+      lines = Array.from({ length: 30_000 }, (_, line) => ({ line }))
+      toJSON() {}
+    })()
+    expect(yield* pool.run(tasks.echo(problem))).toStrictEqual([{ ...problem }])
+    expect((yield* Effect.flip(pool.run(tasks.raise(problem)))).cause).toStrictEqual({ ...problem })
+    const error = Object.assign(new RangeError(), { problem })
+    expect(yield* Effect.flip(pool.run(tasks.raise(error)))).toMatchObject({
+      message: "RangeError",
+      cause: { problem: { ...problem } }
+    })
   })
 
   on("names a function that it lacks, and a call of the wrong kind", everywhere, function* (kind) {

@@ -83,14 +83,20 @@ export class BufferWriter {
     const { output } = this
     const isView = ArrayBuffer.isView(value)
     const buffer = (isView ? value.buffer : value) as ArrayBuffer
-    if (buffer.detached) throw cannotBeSent("a buffer that has already been transferred")
-    if (isView && isOutOfBounds(value)) throw cannotBeSent("a view that lies outside its buffer")
-    if (isShared(buffer) && output.destination !== "threads") throw needsThreads("shared memory")
+    if (buffer.detached)
+      throw cannotBeSent(
+        value,
+        "a buffer that has already been transferred",
+        "Send a copy of bytes that are needed again"
+      )
+    if (isView && isOutOfBounds(value))
+      throw cannotBeSent(value, "a view that lies outside its buffer", "Make it anew after a resize")
+    if (isShared(buffer) && output.destination !== "threads") throw needsThreads(value, "shared memory")
     const start = isView ? value.byteOffset : 0
     const end = start + value.byteLength
     const at = output.length
     if (output.destination === "store") {
-      if (buffer.resizable) throw cannotBeStored("a resizable buffer")
+      if (buffer.resizable) throw cannotBeStored(value, "a resizable buffer", "Send a copy of a fixed size")
       const place = output
         .byte(Tag.Bytes)
         .byte(kind)
@@ -112,7 +118,7 @@ export class BufferWriter {
     for (const [buffer, uses] of this.uses) {
       if (this.output.destination !== "store") this.send(buffer, uses, transferable?.has(buffer) === true)
       else if (runsOf(uses.filter(({ end, start }) => end > start)).some((run) => run.uses.length > 1))
-        throw cannotBeStored("views that overlap in one buffer")
+        throw cannotBeStored(buffer, "views that overlap in one buffer", "Send a copy of each")
     }
   }
 

@@ -10,10 +10,10 @@ import * as Redacted from "effect/Redacted"
 import * as Schema from "effect/Schema"
 import * as SchemaAST from "effect/SchemaAST"
 import { addressSchemas } from "./addresses.ts"
-import type { Declarations } from "./format.ts"
-import { baseKindOf, blankError, classNameOf, define, errorKeys, isEnumerable } from "./kinds.ts"
+import { cloning, type Declarations } from "./format.ts"
+import { baseKindOf, blankError, classNameOf } from "./kinds.ts"
 import { type AnySchema, schemaOf } from "./parse.ts"
-import { cannotBeStored } from "./refusals.ts"
+import { cannotBeStored, Refusal } from "./refusals.ts"
 
 interface Declared {
   readonly name: string
@@ -90,13 +90,6 @@ const withScale = (decimal: unknown): string => `${(decimal as BigDecimal).value
 const withInstant = ({ epochMilliseconds, zone }: DateTime.Zoned): string | undefined =>
   zone._tag === "Named" ? `${new Date(epochMilliseconds).toISOString()}[${zone.id}]` : undefined
 
-/** An error of a subclass, as one of the built-in class that it descends from. Its JSON form would lose its fields. */
-const withoutClass = (error: Error): Error => {
-  const copy = blankError((baseKindOf(error) as { readonly index: number }).index)
-  for (const key of errorKeys(error)) define(copy, key, Reflect.get(error, key), isEnumerable(error, key))
-  return copy
-}
-
 /** `isForJson` says that its parts are a text for people, which may round. */
 const declare = (name: string, codec: AnySchema, isForJson: boolean): Declared => {
   const [encode, decode] = [Schema.encodeUnknownSync(codec), Schema.decodeUnknownSync(codec)]
@@ -113,17 +106,23 @@ const declare = (name: string, codec: AnySchema, isForJson: boolean): Declared =
   return { name, id, accepts: Schema.is(codec), encode: exact, decode, arrivals: new WeakMap() }
 }
 
+interface Discovered {
+  readonly found: ReadonlyMap<string, Declared>
+  /** The guards of the declarations that do not say how to take a value apart. */
+  readonly opaque: ReadonlyArray<(value: unknown) => boolean>
+}
+
 /** Names are stored in BullMQ jobs: a class's own name, numbered if the Schema declares it more than once. */
-const discover = (schema: AnySchema): Map<string, Declared> => {
+const discover = (schema: AnySchema): Discovered => {
   const found = new Map<string, Declared>()
   const nodes = new Set([SchemaAST.toEncoded(schema.ast)])
-  let hasOpaque = false
+  const opaque: Array<(value: unknown) => boolean> = []
   for (const node of nodes) {
     if (nodes.size < mostNodes) for (const child of childrenOf(node)) nodes.add(child)
     if (!SchemaAST.isDeclaration(node)) continue
     const ast = opened(node)
     const link = linkOf(ast)
-    hasOpaque ||= link === undefined
+    if (link === undefined) opaque.push(Schema.is(schemaOf(ast)))
     if (link === undefined || link.transformation._tag !== "Transformation") continue
     if (nodes.size < mostNodes) nodes.add(SchemaAST.toEncoded(link.to))
     const codec = schemaOf(SchemaAST.decodeTo(link.to, ast, link.transformation))
@@ -132,9 +131,9 @@ const discover = (schema: AnySchema): Map<string, Declared> => {
     for (let count = 2; found.has(name); count++) name = `${base}#${count}`
     found.set(name, declare(name, codec, ast.annotations?.toCodec === undefined))
   }
-  if (hasOpaque)
+  if (opaque.length > 0)
     for (const [name, codec] of Object.entries(addressSchemas())) found.set(name, declare(name, codec, true))
-  return found
+  return { found, opaque }
 }
 
 /** A `Schema.Class` has these, and nothing else does. */
@@ -157,6 +156,7 @@ const takeApart = (value: object, all: Iterable<Declared>): readonly [Declared, 
   let problem: unknown
   for (const declared of all) {
     const { accepts, arrivals, decode, encode, id } = declared
+    // An error is written whole, where its JSON form would lose its fields.
     if (id === Id.Error || !accepts(value)) continue
     try {
       const parts = encode(value)
@@ -171,7 +171,8 @@ const takeApart = (value: object, all: Iterable<Declared>): readonly [Declared, 
       if (arrived === prototype) return [declared, parts]
       if (areCopies(prototype, arrived)) copy ??= [declared, parts]
       else
-        problem ??= new TypeError(
+        problem ??= new Refusal(
+          value,
           `an instance of ${classNameOf(value)} would arrive as ${classNameOf(arrived)}. Add its class to the Schema`
         )
     } catch (thrown) {
@@ -182,26 +183,38 @@ const takeApart = (value: object, all: Iterable<Declared>): readonly [Declared, 
   return copy
 }
 
+/** Roughly what an error, or an object that is only data, arrives as. */
+const withoutClass = (value: object): object => {
+  const kind = baseKindOf(value)
+  return Object.assign(kind.family === "Error" ? blankError(kind.index) : {}, value)
+}
+
+/** The annotation of a plain module's Schemas, which accept anything. */
+export const asCloned = { "~effect-executor/cloned": true }
+
 /** The search is put off until a class instance is met, which for most Schemas is never. */
 export const declarationsOf = (schema: AnySchema): Declarations => {
-  let found: Map<string, Declared> | undefined
+  if (schema.ast.annotations?.["~effect-executor/cloned"] === true) return cloning
+  let discovered: Discovered | undefined
   return {
+    isCloning: false,
     encode(value, destination) {
-      const all = [...(found ??= discover(schema)).values()]
-      const [declared, parts] = takeApart(value, all) ?? []
-      if (declared?.name === labelled && destination === "store")
-        throw cannotBeStored("a Redacted whose label is not in its Schema, as in Schema.Redacted(value, { label }),")
-      if (declared !== undefined) return [declared.name, parts]
-      return all.some(({ accepts, id }) => id === Id.Error && accepts(value))
-        ? ["", withoutClass(value as Error)]
-        : undefined
+      const { found } = (discovered ??= discover(schema))
+      const taken = found.size === 0 ? undefined : takeApart(value, found.values())
+      if (taken?.[0].name === labelled && destination === "store") {
+        const remedy = "Write Schema.Redacted(value, { label })"
+        throw cannotBeStored(value, "a Redacted whose label is not in its Schema", remedy)
+      }
+      return taken && [taken[0].name, taken[1]]
     },
+    insistsOnClassOf: (value) =>
+      (discovered ??= discover(schema)).opaque.some((accepts) => accepts(value) && !accepts(withoutClass(value))),
     decode(name, parts) {
       if (name === labelled) {
         const [value, label] = parts as [unknown, string]
         return Redacted.make(value, { label })
       }
-      const declared = (found ??= discover(schema)).get(name)
+      const declared = (discovered ??= discover(schema)).found.get(name)
       if (declared === undefined) throw new TypeError(`the Schema does not declare ${name}`)
       return declared.decode(parts)
     }

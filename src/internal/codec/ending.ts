@@ -26,6 +26,8 @@ export type Ending =
 /** Throws on a value that cannot cross. Without `mayTransfer`, a buffer that would be moved is copied. */
 export interface Encoder {
   write(writer: Writer, value: unknown, mayTransfer?: boolean): void
+  /** Whether an error that it writes has its stack and its cause with it. */
+  readonly keepsOrigin?: boolean
 }
 
 export type Direction = "payload" | "result" | "error"
@@ -85,7 +87,7 @@ export const writeCause = (writer: Writer, { reasons }: Reasons, encoder?: Encod
     if (encoder === undefined) writer.snapshot(reason.error, context, size)
     else encoder.write(writer, reason.error, false)
     // A snapshot has them already, unless it hid them.
-    writer.snapshot(encoder === undefined ? [] : originOf(reason.error, size), context, size)
+    writer.snapshot(encoder === undefined || encoder.keepsOrigin ? [] : originOf(reason.error, size), context, size)
   }
 }
 

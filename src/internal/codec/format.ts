@@ -2,7 +2,7 @@
  * The byte format of values that cross to a worker: a tag, then little-endian content.
  *
  * It is our own because one value must arrive the same on threads, processes and a stored queue, or be
- * refused. A structured clone turns a class instance into a plain object and a `Buffer` into a copy of
+ * refused. A structured clone drops the fields of an error and turns a `Buffer` into a copy of
  * its whole slab; `SchemaBinary` replaces lone surrogates and sends unknown values through JSON.
  *
  * BullMQ jobs are stored in version 1 of this format, which is `Tag` and the two lists: never change them.
@@ -85,7 +85,20 @@ export const errorKinds = [
 
 /** The classes that one Schema declares, such as `Option` and `Duration`. */
 export interface Declarations {
+  /** A plain module has no Schemas. Its values cross as under `postMessage`, where an instance becomes its fields. */
+  readonly isCloning: boolean
   /** The name of the declaration that accepts this value, and the value taken apart. */
   encode(value: object, destination: Destination): readonly [name: string, parts: unknown] | undefined
   decode(name: string, parts: unknown): unknown
+  /** Whether the Schema asks for this very class, although it cannot take it apart. */
+  insistsOnClassOf(value: object): boolean
+}
+
+export const cloning: Declarations = {
+  isCloning: true,
+  encode: () => undefined,
+  decode(name) {
+    throw new TypeError(`a plain module has no Schema to declare ${name}`)
+  },
+  insistsOnClassOf: () => false
 }

@@ -13,6 +13,23 @@ export const symbolsOf = (value: object): Array<symbol> => {
 
 export const keysOf = (value: object): Array<Key> => [...Object.keys(value), ...symbolsOf(value)]
 
+/** The keys and values that can be had of some properties: neither methods, nor what no other thread could name. */
+export const usableEntries = (
+  value: object,
+  keys: ReadonlyArray<Key>,
+  isOptional: boolean
+): Array<readonly [Key, unknown]> =>
+  keys.flatMap((key) => {
+    if (typeof key === "symbol" && Symbol.keyFor(key) === undefined) return []
+    try {
+      const item: unknown = Reflect.get(value, key)
+      return typeof item === "function" ? [] : [[key, item] as const]
+    } catch (problem) {
+      if (isOptional) return []
+      throw problem
+    }
+  })
+
 export const isIndex = (key: Key): boolean =>
   typeof key === "string" && String(Number(key) >>> 0) === key && key !== "4294967295"
 

@@ -81,13 +81,3 @@ export const recipes: ReadonlyArray<Recipe<unknown, unknown>> = [
     join: (raw) => new (crypto().X509Certificate)(raw)
   })
 ]
-
-/** Whether the structured clone gives an instance of the same class, as it does only for the runtime's own. */
-export const survivesCloning = (value: object): boolean => {
-  try {
-    const clone: object = structuredClone(value)
-    return kindOf(Object.getPrototypeOf(clone)).family === "Instance" && clone instanceof value.constructor
-  } catch {
-    return false
-  }
-}

@@ -1,10 +1,29 @@
 /**
  * Why a value cannot cross. Each message follows "the payload of … could not be sent to the worker:".
  */
-export const cannotBeSent = (what: string): TypeError => new TypeError(`${what} cannot be sent to or from a worker`)
+import { pathTo } from "./path.ts"
 
-export const needsThreads = (what: string): TypeError =>
-  new TypeError(`${what} needs Workers.threads, and cannot be sent to another process or machine`)
+/** It holds the part that is refused, so that its place can be looked for afterwards rather than tracked all along. */
+export class Refusal extends TypeError {
+  readonly #part: unknown
 
-export const cannotBeStored = (what: string): TypeError =>
-  new TypeError(`${what} cannot be stored in a queue without being changed`)
+  constructor(part: unknown, message: string) {
+    super(message)
+    this.#part = part
+  }
+
+  /** The same, saying where in `whole` the part is. */
+  within(whole: unknown): TypeError {
+    const path = pathTo(this.#part, whole)
+    return new TypeError(path === "" ? this.message : `at ${path}, ${this.message}`)
+  }
+}
+
+export const cannotBeSent = (part: unknown, what: string, remedy: string): Refusal =>
+  new Refusal(part, `${what} cannot be sent to or from a worker. ${remedy}`)
+
+export const needsThreads = (part: unknown, what: string): Refusal =>
+  new Refusal(part, `${what} needs Workers.threads, and cannot be sent to another process or machine`)
+
+export const cannotBeStored = (part: unknown, what: string, remedy: string): Refusal =>
+  new Refusal(part, `${what} cannot be stored in a queue without being changed. ${remedy}`)

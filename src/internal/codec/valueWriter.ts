@@ -1,14 +1,18 @@
 import { BufferWriter } from "./buffers.ts"
 import { type Declarations, deepest, LocalTag, Tag, tooDeep } from "./format.ts"
-import { classNameOf, errorKeys, isEnumerable, isError, kindOf } from "./kinds.ts"
+import { isOnlyData, looksOrdinary, refusalOf, survivesCloning } from "./instances.ts"
+import { baseKindOf, classNameOf, errorKeys, isEnumerable, type Kind, kindOf } from "./kinds.ts"
 import type { Output } from "./output.ts"
-import { addedKeys, isIndex, isOnlyElements, type Key, keysOf, symbolsOf } from "./properties.ts"
-import { recipes, survivesCloning } from "./recipes.ts"
-import { cannotBeSent, cannotBeStored, needsThreads } from "./refusals.ts"
+import { addedKeys, isIndex, isOnlyElements, type Key, keysOf, symbolsOf, usableEntries } from "./properties.ts"
+import { recipes } from "./recipes.ts"
+import { cannotBeSent, cannotBeStored, needsThreads, Refusal } from "./refusals.ts"
 import { Shapes } from "./shapes.ts"
 
 /** In a list of items, these stand for their tags. */
 const [hole, end] = [Symbol("hole"), Symbol("end")]
+
+/** The structured clone takes an instance of a subclass of one of these for one of the class itself. */
+const clonedAsBase: ReadonlyArray<Kind["family"]> = ["Date", "RegExp", "Map", "Set", "Binary", "Shared"]
 
 /** What remains to be written of an object. */
 interface Pending {
@@ -16,20 +20,28 @@ interface Pending {
   readonly count: number
   index: number
   readonly depth: number
+  readonly isOptional: boolean
   readonly below: Pending | undefined
 }
 
 const entriesOf = (value: object, keys: ReadonlyArray<Key>): Array<unknown> => {
   const items: Array<unknown> = []
   for (const key of keys) items.push(key, Reflect.get(value, key))
-  items.push(end)
   return items
 }
 
-/** Writes the parts of one value that have no Schema to go by. It throws on what would not arrive as it left. */
+const isText = (key: Key): boolean => typeof key === "string"
+
+/**
+ * Writes the parts of one value that have no Schema to go by. It throws on what would not arrive as it left.
+ *
+ * For a plain module it must carry all that `postMessage` does. So what that leaves behind, such as the fields of an
+ * error, is optional: it is sent as far as it can be, and is no reason to refuse the rest.
+ */
 export class ValueWriter {
   private readonly output: Output
   private readonly isStored: boolean
+  private readonly isCloning: boolean
   private readonly declarations: Declarations | undefined
   private transferable: Set<unknown> | undefined = undefined
   /** The objects written so far. Many values have only one, and need no map. */
@@ -41,10 +53,13 @@ export class ValueWriter {
   private attached: Array<readonly [value: object, at: number]> | undefined = undefined
   private pending: Pending | undefined = undefined
   private depth = 0
+  /** Whether the item that is being written lies in an optional part. */
+  private isOptional = false
 
   constructor(output: Output, declarations: Declarations | undefined) {
     this.output = output
     this.isStored = output.destination === "store"
+    this.isCloning = declarations?.isCloning === true
     this.declarations = declarations
   }
 
@@ -61,12 +76,15 @@ export class ValueWriter {
 
   write(value: unknown): void {
     this.depth = 0
+    this.isOptional = false
     this.start(value)
     for (let top = this.pending; top !== undefined; top = this.pending) {
       const { count, items } = top
       let { index } = top
       this.depth = top.depth
-      while (index < count && this.pending === top) this.start(items[index++])
+      this.isOptional = top.isOptional
+      if (top.isOptional) while (index < count && this.pending === top) this.attempt(items[index++])
+      else while (index < count && this.pending === top) this.start(items[index++])
       top.index = index
       if (this.pending === top) this.pending = top.below
     }
@@ -92,16 +110,32 @@ export class ValueWriter {
     if (typeof value === "boolean") return output.byte(value ? Tag.True : Tag.False)
     if (typeof value === "undefined") return output.byte(Tag.Undefined)
     if (typeof value === "bigint") return output.byte(Tag.BigInt).string(value.toString())
-    if (typeof value !== "symbol") throw cannotBeSent("a function")
+    if (typeof value !== "symbol")
+      throw cannotBeSent(value, "a function", "Leave it out, or send a name for the other side to look up")
     if (value === hole || value === end) return output.byte(value === hole ? Tag.Hole : Tag.End)
     const key = Symbol.keyFor(value)
-    if (key === undefined) throw cannotBeSent("a symbol that is not from Symbol.for")
+    if (key === undefined) throw cannotBeSent(value, "a symbol that is not from Symbol.for", "Use that, or a string")
     return output.byte(Tag.Symbol).string(key)
   }
 
+  /** Like `start`, but what is refused arrives as `undefined`. */
+  private attempt(value: unknown): void {
+    const { output, pending } = this
+    const { allowance, length } = output
+    try {
+      this.start(value)
+    } catch (problem) {
+      if (!(problem instanceof Refusal)) throw problem
+      this.pending = pending
+      this.seen?.delete(value as object)
+      output.rewind(length, allowance)
+      output.byte(Tag.Undefined)
+    }
+  }
+
   /** What is left pending last is written first. */
-  private follow(items: ReadonlyArray<unknown>, count = items.length): void {
-    if (count > 0) this.pending = { items, count, index: 0, depth: this.depth + 1, below: this.pending }
+  private follow(items: ReadonlyArray<unknown>, isOptional = this.isOptional, count = items.length): void {
+    if (count > 0) this.pending = { items, count, index: 0, depth: this.depth + 1, isOptional, below: this.pending }
   }
 
   private object(value: object): unknown {
@@ -118,17 +152,16 @@ export class ValueWriter {
     if (prototype === Object.prototype) return this.plain(value)
     if (prototype === Array.prototype && Array.isArray(value)) return this.array(value)
     if (prototype === null) return this.fields(Tag.BareObject, value, keysOf(value))
-    return this.other(value, prototype)
+    return this.other(value, prototype, kindOf(prototype))
   }
 
-  private other(value: object, prototype: object): unknown {
+  private other(value: object, prototype: object, kind: Kind): unknown {
     const { output } = this
-    const kind = kindOf(prototype)
     switch (kind.family) {
       case "Object":
         return this.plain(value)
       case "Array":
-        return Array.isArray(value) ? this.array(value) : this.instance(value)
+        return Array.isArray(value) ? this.array(value) : this.instance(value, prototype)
       case "Date":
         return this.extend(value, keysOf(value)).byte(Tag.Date).float(Date.prototype.getTime.call(value))
       case "RegExp": {
@@ -150,9 +183,12 @@ export class ValueWriter {
         return this.follow(items)
       }
       case "Error": {
-        const keys = [...errorKeys(value), ...symbolsOf(value)]
+        const entries = usableEntries(value, [...errorKeys(value), ...symbolsOf(value)], this.isCloning)
         output.byte(Tag.Error).byte(kind.index)
-        return this.follow([...keys.flatMap((key) => [key, isEnumerable(value, key), Reflect.get(value, key)]), end])
+        return this.follow(
+          [...entries.flatMap(([key, item]) => [key, isEnumerable(value, key), item]), end],
+          this.isCloning
+        )
       }
       case "Binary":
       case "Shared":
@@ -160,18 +196,25 @@ export class ValueWriter {
         if (Reflect.get((value as Partial<ArrayBufferView>).buffer ?? {}, "growable")) return this.attach(value)
         return (this.buffers ??= new BufferWriter(output)).write(value as ArrayBuffer, "index" in kind ? kind.index : 0)
       default:
-        return this.instance(value)
+        return this.instance(value, prototype)
     }
   }
 
   private plain(value: object): void {
     const keys = Object.keys(value)
     // The first object is often the only one, with nothing to share its keys with.
-    if (this.isStored || this.seen === undefined || keys.length === 0 || Object.getOwnPropertySymbols(value).length > 0)
+    if (
+      this.isStored ||
+      this.isOptional ||
+      this.seen === undefined ||
+      keys.length === 0 ||
+      Object.getOwnPropertySymbols(value).length > 0
+    )
       return this.fields(Tag.Object, value, keysOf(value))
     const { output } = this
     const items = Object.values(value)
-    if (items.length !== keys.length) throw cannotBeSent("an object that changes while it is read")
+    if (items.length !== keys.length)
+      throw cannotBeSent(value, "an object that changes while it is read", "Send a copy")
     const number = (this.shapes ??= new Shapes()).numberOf(keys)
     if (number >= 0) output.byte(LocalTag.Shape).int(number)
     else {
@@ -182,9 +225,19 @@ export class ValueWriter {
     this.follow(items)
   }
 
-  private fields(tag: number, value: object, keys: ReadonlyArray<Key>): void {
+  private fields(tag: number, value: object, keys: ReadonlyArray<Key>, isOptional = this.isOptional): void {
     this.output.byte(tag)
-    this.follow(entriesOf(value, keys))
+    const required = this.requiredOf(keys, isOptional)
+    const items = entriesOf(value, required)
+    if (required.length === keys.length) items.push(end)
+    else this.follow([...usableEntries(value, keys.slice(required.length), true).flat(), end], true)
+    this.follow(items)
+  }
+
+  /** The first of the keys, since symbols come last. */
+  private requiredOf(keys: ReadonlyArray<Key>, isOptional: boolean): ReadonlyArray<Key> {
+    if (isOptional) return []
+    return this.isCloning && typeof keys.at(-1) === "symbol" ? keys.filter(isText) : keys
   }
 
   private array(array: Array<unknown>): void {
@@ -193,30 +246,37 @@ export class ValueWriter {
     if (!isOnlyElements(array)) {
       const keys = keysOf(array)
       const isMostlyHoles = !this.isStored && length > 4 * keys.length + 1024
-      this.extend(array, isMostlyHoles ? ["length", ...keys] : keys.filter((key) => !isIndex(key)))
+      this.extend(array, isMostlyHoles ? ["length", ...keys] : keys.filter((key) => !isIndex(key)), this.isOptional)
       // Refused by its size before a list of that size is made.
       if (!isMostlyHoles) this.output.length = this.output.reserve(length)
       items = isMostlyHoles ? [] : Array.from({ length }, (_, i) => (i in array ? array[i] : hole))
     }
     const count = items === array ? length : items.length
     this.output.byte(Tag.Array).int(count)
-    this.follow(items, count)
+    this.follow(items, this.isOptional, count)
   }
 
   /** Sends these properties after the object that is written next. */
-  private extend(value: object, keys: ReadonlyArray<Key>): Output {
+  private extend(value: object, keys: ReadonlyArray<Key>, isOptional = this.isCloning): Output {
     if (keys.length === 0) return this.output
-    if (this.isStored) throw cannotBeStored(`the property ${String(keys[0])} of this ${classNameOf(value)}`)
-    this.fields(LocalTag.Extended, value, keys)
+    const [key] = this.requiredOf(keys, isOptional)
+    if (!this.isStored) this.fields(LocalTag.Extended, value, keys, isOptional)
+    else if (key !== undefined)
+      throw cannotBeStored(value, `the property ${String(key)} of this ${classNameOf(value)}`, "Send it separately")
     return this.output
   }
 
-  private instance(value: object): unknown {
-    const { output } = this
-    const name = classNameOf(value)
+  private instance(value: object, prototype: object): unknown {
+    const { declarations, isCloning, output } = this
     if (this.transferable?.has(value)) return this.attach(value)
+    if (isOnlyData(prototype) && !Array.isArray(value) && !declarations?.insistsOnClassOf(value))
+      return this.declared(value) || this.plain(value)
+    const base = baseKindOf(value)
+    // The nodes of a syntax tree come this way by the thousand.
+    if (isCloning && base.family === "Object" && looksOrdinary(value)) return this.plain(value)
+    const name = classNameOf(value)
     if (output.destination !== "threads" && /^(Blob|File)$/.test(name) && value instanceof Blob)
-      throw needsThreads(`a ${name}, whose bytes can only be read asynchronously,`)
+      throw needsThreads(value, `a ${name}, whose bytes can only be read asynchronously,`)
     const index = recipes.findIndex(
       ({ accepts, only = output.destination }) => only === output.destination && accepts(value)
     )
@@ -224,23 +284,32 @@ export class ValueWriter {
       this.extend(value, addedKeys(value)).byte(LocalTag.Rebuilt).byte(index)
       return this.follow([recipes[index].split(value)])
     }
-    const declared = this.declarations?.encode(value, output.destination)
-    if (declared !== undefined) {
-      output.byte(Tag.Declared)
-      return this.follow(declared)
+    if (this.declared(value)) return
+    if (base.family === "Error" && !declarations?.insistsOnClassOf(value)) return this.other(value, prototype, base)
+    if (index >= 0) throw cannotBeStored(value, `an instance of ${name}`, "Send its data as text or as a plain object")
+    if (isCloning && Array.isArray(value)) return this.array(value)
+    if (isCloning && clonedAsBase.includes(base.family)) return this.other(value, prototype, base)
+    if (!looksOrdinary(value) && survivesCloning(value, prototype)) {
+      if (!this.isStored) this.extend(value, addedKeys(value))
+      return this.attach(value)
     }
-    if (index >= 0) throw cannotBeStored(`an instance of ${name}`)
-    if (!survivesCloning(value)) {
-      const such = isError(value) ? ", such as Schema.ErrorInstance()" : ""
-      throw cannotBeSent(`without a Schema that can encode it${such}, an instance of ${name}`)
-    }
-    if (!this.isStored) this.extend(value, addedKeys(value))
-    return this.attach(value)
+    const refusal = refusalOf(value, output.destination, isCloning)
+    if (refusal !== undefined) throw refusal
+    return this.plain(value)
+  }
+
+  /** Writes it as its Schema takes it apart, if that does. */
+  private declared(value: object): boolean {
+    const declared = this.declarations?.encode(value, this.output.destination)
+    if (declared === undefined) return false
+    this.output.byte(Tag.Declared)
+    this.follow(declared)
+    return true
   }
 
   private attach(value: object): void {
     const { output } = this
-    if (output.destination !== "threads") throw needsThreads(`this ${classNameOf(value)}`)
+    if (output.destination !== "threads") throw needsThreads(value, `this ${classNameOf(value)}`)
     ;(this.attached ??= []).push([value, output.byte(Tag.Attached).reserve(4)])
   }
 }

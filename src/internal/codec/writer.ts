@@ -1,5 +1,6 @@
 import type { Declarations } from "./format.ts"
 import { Output } from "./output.ts"
+import { Refusal } from "./refusals.ts"
 import { snapshot } from "./snapshot.ts"
 import { ValueWriter } from "./valueWriter.ts"
 
@@ -21,9 +22,13 @@ export class Writer extends Output {
     const { frames } = this
     const values = new ValueWriter(this, declarations)
     values.mayTransfer(transferable)
-    values.write(value)
-    this.expectFrame(frames)
-    values.finish()
+    try {
+      values.write(value)
+      this.expectFrame(frames)
+      values.finish()
+    } catch (problem) {
+      throw problem instanceof Refusal ? problem.within(value) : problem
+    }
     return this
   }
 

@@ -6,6 +6,7 @@ import { type Claims, slotCount, slotOf, Tickets } from "../channel/claims.ts"
 import type { Link } from "../channel/link.ts"
 import { type Origin, TaskFlag, ToWorker } from "../channel/protocol.ts"
 import { codecOf, type TaskCodec } from "../codec/codec.ts"
+import { cloning } from "../codec/format.ts"
 import { hasOrigin, originOf, parentSpanIn } from "../origin.ts"
 import { transfersOf } from "../plain/module.ts"
 import type { AnyExit, Assignment } from "../pool/backend.ts"
@@ -88,7 +89,7 @@ export class Sender {
         writer.string(`${span.spanId}`)
       }
       if (task.module === undefined) codec.payload.write(writer, payload)
-      else writer.value(payload, undefined, transfersIn(payload as ReadonlyArray<unknown>))
+      else writer.value(payload, cloning, transfersIn(payload as ReadonlyArray<unknown>))
       this.wasPinned = writer.movesBuffers
       // An offer can be taken back, and a buffer that has been moved cannot.
       if (writer.movesBuffers && isOffer) return false

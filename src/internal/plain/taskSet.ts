@@ -9,20 +9,31 @@ import * as Layer from "effect/Layer"
 import * as Schema from "effect/Schema"
 import * as SchemaTransformation from "effect/SchemaTransformation"
 import { type BuiltModule, bundlerAdvice, isLoaderError } from "../bundled.ts"
-import { snapshot } from "../codec/snapshot.ts"
+import { show } from "../check.ts"
+import { asCloned } from "../codec/declarations.ts"
+import { isError } from "../codec/kinds.ts"
 import { type AnySchema, Call, type Definition, type Drain, type TaskSetDefinition } from "../task.ts"
 import { importing, type Load, loadModule, unwrapMoved } from "./module.ts"
 
-/** As `Effect.tryPromise` reports a throw. */
-const thrown = (cause: unknown): Cause.UnknownError =>
-  new Cause.UnknownError(cause, "An error occurred in Effect.tryPromise")
+const messageOf = (cause: unknown): string => {
+  try {
+    const { message, name } = Object(cause) as Partial<Error>
+    const text = [message, isError(cause) ? name : cause].find((text) => typeof text === "string" && text !== "")
+    return (text as string | undefined) ?? `the function threw ${show(cause)}`
+  } catch {
+    return "the function threw something that cannot be shown"
+  }
+}
 
-/** It travels as a snapshot of what was thrown. */
+/** As `Effect.tryPromise` reports a throw, but with the message of what was thrown. */
+const thrown = (cause: unknown): Cause.UnknownError => new Cause.UnknownError(cause, messageOf(cause))
+
+/** It travels as what was thrown. */
 const thrownSchema = (): AnySchema =>
   Schema.Unknown.pipe(
     Schema.decodeTo(
-      Schema.declare(Cause.isUnknownError),
-      SchemaTransformation.transform({ decode: thrown, encode: ({ cause }) => snapshot(cause) })
+      Schema.declare(Cause.isUnknownError, asCloned),
+      SchemaTransformation.transform({ decode: thrown, encode: ({ cause }) => cause })
     )
   )
 
@@ -76,7 +87,8 @@ class Functions extends Map<string, Definition> {
 export const moduleSet = (module: string | BuiltModule): TaskSetDefinition => {
   const url = typeof module === "string" ? module : module.href
   const loaded = loaderOf(url, typeof module === "string" ? () => importing(url).catch(advise) : module["~load"])
-  const fixed = { payload: Schema.Unknown, success: Schema.Unknown, error: thrownSchema() }
+  const anything = Schema.Unknown.annotate(asCloned)
+  const fixed = { payload: anything, success: anything, error: thrownSchema() }
 
   const define = (name: string): Definition => {
     const run = Effect.fnUntraced(function* (args: unknown, drain?: Drain) {
@@ -94,7 +106,7 @@ export const moduleSet = (module: string | BuiltModule): TaskSetDefinition => {
       return typeof module === "string" ? ownEntry() : url
     },
     tasks: new Functions(define),
-    data: Schema.Unknown,
+    data: anything,
     layer: (data) =>
       Layer.effect(Data, Effect.as(Effect.tryPromise({ try: () => loaded(data), catch: (cause) => cause }), data)),
     around: undefined,

@@ -5,6 +5,7 @@ import { connect } from "#platform/worker"
 import { workerUrlKey } from "../bundled.ts"
 import { TaskFlag } from "../channel/protocol.ts"
 import type { Encoder, Ending } from "../codec/ending.ts"
+import { cloning } from "../codec/format.ts"
 import type { Reader } from "../codec/reader.ts"
 import {
   type FunctionNamed,
@@ -22,12 +23,12 @@ import { type Live, serve } from "./serve.ts"
 
 const died = (defect: unknown): Ending => ({ _tag: "Failure", cause: { reasons: [{ _tag: "Die", defect }] } })
 
-/** A throw that follows an abort is the function's way of stopping. The box keeps it from passing for our own error. */
-const threw = (run: Run, thrown: unknown): Ending => (run.sawCancel ? interrupted : failed([thrown]))
+/** A throw that follows an abort is the function's way of stopping. */
+const threw = (run: Run, thrown: unknown): Ending => (run.sawCancel ? interrupted : failed(thrown))
 
 const payload = { read: (reader: Reader): unknown => reader.value() }
-const result: Encoder = { write: (writer, value) => void writer.value(value, undefined, transfersOf(value)) }
-const error: Encoder = { write: (writer, boxed) => void writer.snapshot((boxed as [unknown])[0]) }
+const result: Encoder = { write: (writer, value) => void writer.value(value, cloning, transfersOf(value)) }
+const error: Encoder = { write: (writer, thrown) => void writer.value(thrown, cloning), keepsOrigin: true }
 
 const streamed = async (run: Run, elements: AsyncIterable<unknown>): Promise<Ending> => {
   // Leaving the loop ends the generator, and waits for its `finally`.
