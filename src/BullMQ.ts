@@ -152,7 +152,7 @@ export const handOff = <PA, PE, Names extends string, E, A2 = PA, E2 = PE, R = n
   options?: SubmitOptions<A2, E2, R>
 ): Effect.Effect<void, NoInfer<E | E2 | PE> | RejectedError | ExecutionError, NoInfer<R>> => {
   const work: unknown = isCall(call) ? new Backend.HandedOffCall(call.task, call.payload) : call
-  return Effect.asVoid(executor.run<unknown, E, never, A2, E2, R>(work as never, options))
+  return Effect.asVoid(executor.run(work as Task.Call<unknown, E, Names>, options))
 }
 
 /** The service that a node's layer provides. */

@@ -24,7 +24,9 @@ export interface Call<out A = unknown, out E = unknown, out Name extends string 
     readonly error: E
     readonly services: R
   }
+  /** The task's name. */
   readonly name: Name
+  /** What the task was called with. It is not copied until it is sent to a worker. */
   readonly payload: unknown
 }
 
@@ -36,7 +38,9 @@ export interface StreamCall<out A = unknown, out E = unknown, out Name extends s
     readonly error: E
     readonly services: R
   }
+  /** The task's name. */
   readonly name: Name
+  /** What the task was called with. It is not copied until it is sent to a worker. */
   readonly payload: unknown
 }
 
@@ -52,16 +56,20 @@ export interface Task<
   out SuccessSchema = Schema.Top,
   out ErrorSchema = Schema.Top
 > {
+  /** Describes a call, and runs nothing. */
   (payload: Payload): C
   readonly "~effect-executor/Task": { readonly services: R }
+  /** What workers, events and spans know it by. */
   readonly name: C["name"]
+  /** The Schema of what the caller sends. */
   readonly payloadSchema: PayloadSchema
-  /** For a streaming task, the Schema of each element. */
+  /** The Schema of the result or, for a streaming task, of each element. */
   readonly successSchema: SuccessSchema
+  /** The Schema of the task's own errors. */
   readonly errorSchema: ErrorSchema
 }
 
-/** Every task is one of these. */
+/** Every task is one of these. Use it for code that takes tasks of any kind. */
 export type Any = Task<never, Call | StreamCall, unknown>
 
 /** The Schemas of a task. They may transform, but synchronously and without services. */
@@ -74,24 +82,44 @@ export interface Schemas<Payload, A, E> {
   readonly error?: Schema.Codec<E, unknown> | undefined
 }
 
-type Fields = { readonly [name: PropertyKey]: Schema.Codec<unknown, unknown> }
+/** The parts from which `make` and `stream` infer a task's type. */
+export declare namespace Schemas {
+  /** A Schema that needs no services. */
+  type Any = Schema.Codec<unknown, unknown>
+  /** The fields of a Struct, which may stand for a payload's Schema. */
+  type Fields = { readonly [name: PropertyKey]: Any }
+  /** The Schema that was given, or the Struct of the fields that were. */
+  type Of<P> = P extends Fields ? Schema.Struct<P> : P
+  /** The type of the payload that `P` describes. */
+  type Payload<P> = Of<P> extends { readonly Type: infer Payload } ? Payload : never
 
-/**
- * `Schemas`, by the very types that were given. The types that they describe come first among the type
- * parameters of `make` and `stream`, for a caller who names those instead.
- */
-interface GivenSchemas<P, S, F> {
-  /** What the caller sends: a Schema, or the fields of a Struct. Without it the task takes nothing. */
-  readonly payload?: P | undefined
-  /** The result, or each element of a stream. The default is `Schema.Void`, which sends no value back. */
-  readonly success?: S | undefined
-  /** The task's own errors. The default is `Schema.Never`. */
-  readonly error?: F | undefined
+  /**
+   * `Schemas`, by the very types that were given. The types that they describe come first among the type
+   * parameters of `make` and `stream`, for a caller who names those instead.
+   */
+  interface Given<P, S, F> {
+    /** What the caller sends: a Schema, or the fields of a Struct. Without it the task takes nothing. */
+    readonly payload?: P | undefined
+    /** The result, or each element of a stream. The default is `Schema.Void`, which sends no value back. */
+    readonly success?: S | undefined
+    /** The task's own errors. The default is `Schema.Never`. */
+    readonly error?: F | undefined
+  }
 }
 
-type SchemaOf<Given> = Given extends Fields ? Schema.Struct<Given> : Given
-
-type PayloadOf<Given> = SchemaOf<Given> extends { readonly Type: infer Payload } ? Payload : never
+/** Each stands for a common mistake in a task's `run`. It matches nothing, and makes the compiler name the cure. */
+export declare namespace Mistake {
+  /** A result of a task that has no `success` Schema. */
+  type UndeclaredResult<A> = [A] extends [void] ? "…or give the task a success Schema for its result" : never
+  /** An error that the task's `error` Schema lacks. */
+  interface UndeclaredError {
+    readonly "Add this error to the task's error Schema, or use Effect.orDie": never
+  }
+  /** An async `run`. */
+  interface Promised extends PromiseLike<unknown> {
+    readonly "run must return an Effect: use Effect.promise, or TaskSet.fromModule for async functions": never
+  }
+}
 
 // `Schema.Void` would let a payload vanish without a word.
 const NoPayload = Schema.Undefined.annotate({ message: "the task has no payload Schema, so it takes none" })
@@ -102,10 +130,10 @@ const schemaAt = (field: string, value: unknown): internal.AnySchema =>
 const payloadSchemaAt = (field: string, value: unknown): internal.AnySchema => {
   if (Schema.isSchema(value) || !Predicate.isObject(value)) return schemaAt(field, value)
   for (const key of Reflect.ownKeys(value)) schemaAt(`${field}.${String(key)}`, value[key])
-  return Schema.Struct(value as Fields)
+  return Schema.Struct(value as Schemas.Fields)
 }
 
-const define = (name: string, options: GivenSchemas<unknown, unknown, unknown> & { readonly run: unknown }): never => {
+const define = (name: string, options: Schemas.Given<unknown, unknown, unknown> & { readonly run: unknown }): never => {
   check.satisfying("name", name, Predicate.isString(name) && name !== "", "a string that is not empty")
   check.knownFields(options, ["payload", "success", "error", "run"], `${name}.`)
   const definition: internal.Definition = {
@@ -128,7 +156,8 @@ const define = (name: string, options: GivenSchemas<unknown, unknown, unknown> &
 }
 
 /**
- * Defines a task. Its name must be unique within its `TaskSet`.
+ * Defines a task. Use it for work that needs typed errors, services or checked payloads; for a function that you
+ * already have, `TaskSet.fromModule` is enough.
  *
  * @example
  * ```ts
@@ -141,6 +170,10 @@ const define = (name: string, options: GivenSchemas<unknown, unknown, unknown> &
  *   run: (n) => Effect.succeed(n * n)
  * })
  * ```
+ *
+ * @remarks
+ * A thread or process runs it only if it is in that worker's `TaskSet`, within which its name must be unique. Only
+ * what the Schemas describe crosses, so without `success` no result comes back. Fibers pass values unchecked.
  */
 export const make = <
   const Name extends string,
@@ -148,19 +181,27 @@ export const make = <
   A = void,
   E = never,
   R = never,
-  P extends internal.AnySchema | Fields = Schema.Codec<Payload, unknown>,
-  S extends internal.AnySchema = Schema.Codec<A, unknown>,
-  F extends internal.AnySchema = Schema.Codec<E, unknown>
+  P extends Schemas.Any | Schemas.Fields = Schema.Codec<Payload, unknown>,
+  S extends Schemas.Any = Schema.Codec<A, unknown>,
+  F extends Schemas.Any = Schema.Codec<E, unknown>
 >(
   name: Name,
-  options: GivenSchemas<P, S, F> & {
-    readonly run: (payload: NoInfer<PayloadOf<P>>) => Effect.Effect<NoInfer<S["Type"]>, NoInfer<F["Type"]>, R>
+  options: Schemas.Given<P, S, F> & {
+    readonly run: (
+      payload: NoInfer<Schemas.Payload<P>>
+    ) =>
+      | Effect.Effect<
+          NoInfer<S["Type"] | Mistake.UndeclaredResult<S["Type"]>>,
+          NoInfer<F["Type"]> | Mistake.UndeclaredError,
+          R
+        >
+      | Mistake.Promised
   }
-): NoInfer<Task<PayloadOf<P>, Call<S["Type"], F["Type"], Name, R>, R, SchemaOf<P>, S, F>> => define(name, options)
+): NoInfer<Task<Schemas.Payload<P>, Call<S["Type"], F["Type"], Name, R>, R, Schemas.Of<P>, S, F>> =>
+  define(name, options)
 
 /**
- * Defines a task that produces a Stream, read with `executor.stream`. It runs at most 16 elements
- * ahead of its reader. This is also how a task reports progress.
+ * Defines a task that produces a Stream, read with `executor.stream`. Use it for a large output, or to report progress.
  *
  * @example
  * ```ts
@@ -173,6 +214,9 @@ export const make = <
  *   run: (to) => Stream.range(1, to)
  * })
  * ```
+ *
+ * @remarks
+ * It runs at most 16 elements ahead of its reader, and holds its worker meanwhile.
  */
 export const stream = <
   const Name extends string,
@@ -180,25 +224,55 @@ export const stream = <
   A = void,
   E = never,
   R = never,
-  P extends internal.AnySchema | Fields = Schema.Codec<Payload, unknown>,
-  S extends internal.AnySchema = Schema.Codec<A, unknown>,
-  F extends internal.AnySchema = Schema.Codec<E, unknown>
+  P extends Schemas.Any | Schemas.Fields = Schema.Codec<Payload, unknown>,
+  S extends Schemas.Any = Schema.Codec<A, unknown>,
+  F extends Schemas.Any = Schema.Codec<E, unknown>
 >(
   name: Name,
-  options: GivenSchemas<P, S, F> & {
-    readonly run: (payload: NoInfer<PayloadOf<P>>) => Stream.Stream<NoInfer<S["Type"]>, NoInfer<F["Type"]>, R>
+  options: Schemas.Given<P, S, F> & {
+    readonly run: (
+      payload: NoInfer<Schemas.Payload<P>>
+    ) => Stream.Stream<
+      NoInfer<S["Type"] | Mistake.UndeclaredResult<S["Type"]>>,
+      NoInfer<F["Type"]> | Mistake.UndeclaredError,
+      R
+    >
   }
-): NoInfer<Task<PayloadOf<P>, StreamCall<S["Type"], F["Type"], Name, R>, R, SchemaOf<P>, S, F>> => define(name, options)
+): NoInfer<Task<Schemas.Payload<P>, StreamCall<S["Type"], F["Type"], Name, R>, R, Schemas.Of<P>, S, F>> =>
+  define(name, options)
 
 /**
- * Whether the running task has been cancelled or has timed out, for a synchronous loop that cannot be
- * interrupted. On a thread it is one read of shared memory, in a process one system call, and on a fiber always false.
+ * Whether the running task has been cancelled or has timed out. Use it in a synchronous loop, which cannot be
+ * interrupted, so that its worker need not be killed.
+ *
+ * @example
+ * ```ts
+ * import { Effect, Schema } from "effect"
+ * import { Task } from "effect-executor"
+ *
+ * export const sum = Task.make("sum", {
+ *   payload: Schema.Int,
+ *   success: Schema.Number,
+ *   run: (to) =>
+ *     Effect.sync(() => {
+ *       let total = 0
+ *       for (let n = 1; n <= to && (n % 10_000 > 0 || !Task.isCancelled()); n++) total += n
+ *       return total
+ *     })
+ * })
+ * ```
+ *
+ * @remarks
+ * On a thread it is one read of shared memory, in a process one system call, and on a fiber always false.
  */
 export const isCancelled = (): boolean =>
   (Fiber.getCurrent()?.getRef(internal.CurrentRun) ?? currentTask())?.isCancelled() ?? false
 
 /**
- * Which run of the current task this is, from 1. Local workers start a task at most once. On BullMQ
+ * Which run of the current task this is, from 1. Use it on BullMQ, to check for the effects of an earlier run.
+ *
+ * @remarks
+ * Local workers start a task at most once, so there it is always 1, under `Effect.retry` too. On BullMQ
  * delivery is at least once, and a number above 1 means that an earlier run may have had effects.
  */
 export const attempt: Effect.Effect<number> = internal.Attempt

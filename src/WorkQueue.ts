@@ -45,26 +45,47 @@ const ordered = (
     }
   })
 
-/** First in, first out. When it is full the submitter waits, as with Effect's `Queue.bounded`. */
+/**
+ * First in, first out. When it is full the submitter waits, as with Effect's `Queue.bounded`. Use it to slow a producer down.
+ *
+ * @remarks
+ * Nothing bounds the submitters that wait, so behind a server use `dropping`. The pool's `onRejected` replaces what
+ * any queue does when it is full.
+ */
 export const bounded = (capacity: number): WorkQueue => define(fifoQueue("bounded", capacity, "wait", Queue.bounded))
 
-/** First in, first out. When it is full the newcomer is refused: the JDK's `ArrayBlockingQueue`. */
+/**
+ * First in, first out. When it is full the newcomer is refused: the JDK's `ArrayBlockingQueue`. Use it behind a server.
+ *
+ * @example
+ * ```ts
+ * import { Executor, WorkQueue } from "effect-executor"
+ *
+ * // Four tasks run, 100 wait, and the next fails with a RejectedError.
+ * class Pool extends Executor.Service<Pool>()("Pool", { coreSize: 4, queue: WorkQueue.dropping(100) }) {}
+ * ```
+ */
 export const dropping = (capacity: number): WorkQueue =>
   define(fifoQueue("dropping", capacity, "abort", Queue.dropping))
 
-/** First in, first out. When it is full the task that has waited longest fails with `Discarded`. */
+/** First in, first out. When it is full the task that has waited longest fails with `Discarded`. Use it where only recent work matters. */
 export const sliding = (capacity: number): WorkQueue =>
   define(fifoQueue("sliding", capacity, "discardOldest", Queue.sliding))
 
-/** First in, first out, and never full. The pool then grows beyond `coreSize` only with `growth: "eager"`. */
+/**
+ * First in, first out, and never full. Use it only where something else bounds the work.
+ *
+ * @remarks
+ * Under overload, latency and memory grow without limit. The pool grows beyond `coreSize` only with `growth: "eager"`.
+ */
 export const unbounded = (): WorkQueue => define(fifoQueue("unbounded", Infinity, "abort", Queue.unbounded))
 
-/** No waiting at all: a task gets a worker or is refused. The JDK's `SynchronousQueue`. */
+/** No waiting at all: a task gets a worker or is refused. The JDK's `SynchronousQueue`. Use it where late work is useless. */
 export const handoff = (): WorkQueue => define(fifoQueue("handoff", 0, "abort", Queue.dropping))
 
 /**
  * The highest `priority` first or, with `order`, the least entry first, as with the JDK's
- * `PriorityBlockingQueue`. Ties keep their order of arrival.
+ * `PriorityBlockingQueue`. Ties keep their order of arrival. Use it where some work is more urgent.
  *
  * @example
  * ```ts
@@ -73,6 +94,9 @@ export const handoff = (): WorkQueue => define(fifoQueue("handoff", 0, "abort", 
  *
  * const lowestFirst = WorkQueue.priority({ order: Order.mapInput(Order.Number, (entry) => entry.priority) })
  * ```
+ *
+ * @remarks
+ * Without a `capacity` there is no limit, and urgent work can keep the rest waiting for ever: give that a `maxWait`.
  */
 export const priority = (options?: Options & { readonly order?: Order.Order<Entry> | undefined }): WorkQueue =>
   ordered(
@@ -93,23 +117,25 @@ export const priority = (options?: Options & { readonly order?: Order.Order<Entr
     ["order"]
   )
 
-/** First in, first out, but a task submitted with `front: true` goes first. */
+/** First in, first out, but a task submitted with `front: true` goes first. Use it for two levels of urgency. */
 export const deque = (options?: Options): WorkQueue =>
   ordered("deque", options, () => Deque.deque((item) => item.front))
 
-/** The newest task first. */
+/** The newest task first. Use it with `maxWait` under overload, so that the tasks which do run are still wanted. */
 export const lifo = (options?: Options): WorkQueue => ordered("lifo", options, () => Deque.deque(() => true))
 
 /**
- * Round robin over the `group` submission option. When it is full, a newcomer from a shorter group
+ * Round robin over the `group` submission option. Use it so that one tenant cannot crowd out the others.
+ *
+ * @remarks
+ * When it is full, a newcomer from a shorter group
  * takes the place of the longest group's newest task, which fails with `Discarded`. Under `wait` and
  * `callerRuns`, which lock nobody out, no task is displaced.
  */
 export const fair = (options?: Options): WorkQueue => ordered("fair", options, Fair.fair)
 
 /**
- * A queue with an order of your own. `open` is called once for each executor, which keeps the bound.
- * What the store throws goes to `onUncaught`, and costs no admitted task.
+ * A queue with a store of your own. Use it for an order that `priority` cannot express.
  *
  * @example
  * ```ts
@@ -125,6 +151,10 @@ export const fair = (options?: Options): WorkQueue => ordered("fair", options, F
  *   }
  * }, { capacity: 100 })
  * ```
+ *
+ * @remarks
+ * `open` is called once for each executor, which keeps the bound. What the store throws goes to `onUncaught`, and
+ * costs no admitted task.
  */
 export const make = (open: () => Store, options?: Options): WorkQueue =>
   ordered("custom", options, (report) => {

@@ -155,11 +155,11 @@ const checkSettings = (host: Host, kind: WorkerSettings["kind"], tasks: unknown,
   }
 }
 
-const remote = <Names extends string>(
+const remote = <Names extends string, Services>(
   kind: WorkerSettings["kind"],
   tasks: unknown,
   options: Given = {}
-): Workers<Names> =>
+): Workers<Names, Services> =>
   defineWorkers({
     spawn: options.spawn,
     open: (host) =>
@@ -180,17 +180,17 @@ const remote = <Names extends string>(
  * const Pool = Executor.layer({ workers: Workers.threads(tasks, { maxTasks: 10_000 }) })
  * ```
  */
-export const threads = <Names extends string, Data>(
-  tasks: TaskSet<Names, Data>,
+export const threads = <Names extends string, Data, Services = unknown>(
+  tasks: TaskSet<Names, Data, Services>,
   ...[options]: DataArguments<Options, Data>
-): NoInfer<Workers<Names>> => remote("threads", tasks, options)
+): NoInfer<Workers<Names, Services>> => remote("threads", tasks, options)
 
 /**
  * A child process for each worker: slower to talk to than a thread, but it survives a crash in native
  * code and loads addons that threads cannot. Transferable buffers are copied, and memory cannot be shared.
  * It needs Node, Bun or Deno.
  */
-export const processes = <Names extends string, Data>(
-  tasks: TaskSet<Names, Data>,
+export const processes = <Names extends string, Data, Services = unknown>(
+  tasks: TaskSet<Names, Data, Services>,
   ...[options]: DataArguments<Options, Data>
-): NoInfer<Workers<Names>> => remote("processes", tasks, options)
+): NoInfer<Workers<Names, Services>> => remote("processes", tasks, options)

@@ -9,11 +9,12 @@ const pinned = {
     "ExecutionError Executor InvalidOptionsError RejectedError RejectionPolicy Task TaskHandle TaskSet WorkQueue Workers",
   BullMQ: "Node handOff node workers | Connection Health Node NodeOptions Options WorkersOptions",
   Executor:
-    "Executor Service cached currentWorker fixed layer layerConfig make scheduled single | Changes ConfigOptions Event Executor Hooks " +
-    "Options PeriodicOptions Preset ServiceClass Stats SubmitOptions TaskInfo Work WorkerInfo",
+    "Executor Service cached currentWorker fixed layer layerConfig make map mapExit scheduled single | Any Changes ConfigField " +
+    "ConfigOptions Event Executor Hooks MapOptions Mistake Options PeriodicOptions PoolError Preset Runnable ServiceClass " +
+    "State Stats Streamable SubmitOptions TaskInfo TaskOutcome Unstarted Work WorkerInfo",
   RejectionPolicy:
     "abort callerRuns discard discardOldest fail fallback forward grow make wait | Outcome Rejection RejectionPolicy",
-  Task: "attempt isCancelled make stream | Any Call Schemas StreamCall Task",
+  Task: "attempt isCancelled make stream | Any Call Mistake Schemas StreamCall Task",
   TaskHandle: "| TaskHandle",
   TaskSet: "fromModule make | ModuleSet Options TaskSet TasksOf",
   WorkQueue: "bounded deque dropping fair handoff lifo make priority sliding unbounded | Entry Options Store WorkQueue",
@@ -26,7 +27,9 @@ const pinned = {
 
 const sourceOf = (path) => readFileSync(join(root, "src", path), "utf8")
 const isDocumented = (source, name) =>
-  new RegExp(`\\*/\\nexport ${name === "default" ? "" : "(const|class|interface|type) "}${name}\\b`).test(source)
+  new RegExp(
+    `\\*/\\nexport ${name === "default" ? "" : "(const|class|interface|type|declare namespace) "}${name}\\b`
+  ).test(source)
 
 describe("the exports", () => {
   it("are these modules", () => {
@@ -40,9 +43,8 @@ describe("the exports", () => {
     async (module, expected) => {
       const source = sourceOf(`${module}.ts`)
       const values = Object.keys(await import(`../../src/${module}.ts`)).sort()
-      const types = [...source.matchAll(/^export (?:interface|type) (?:(\w+)|\{([^}]*)\})/gm)]
-        .flatMap(([, one, list]) => one ?? list.match(/\w+/g))
-        .sort()
+      const declared = [...source.matchAll(/^export (?:interface|type|declare namespace) (?:(\w+)|\{([^}]*)\})/gm)]
+      const types = [...new Set(declared.flatMap(([, one, list]) => one ?? list.match(/\w+/g)))].sort()
       expect([...values, ...(types.length > 0 ? ["|", ...types] : [])].join(" ")).toBe(expected)
 
       const sources = [source, ...[...source.matchAll(/^export .* from "(.*)"/gm)].map(([, path]) => sourceOf(path))]

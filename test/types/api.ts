@@ -43,6 +43,7 @@ const lines = Task.stream("lines", { success: Schema.Number, error: Unreadable, 
 const layer = Layer.succeed(Disk, "")
 const tasks = TaskSet.make(import.meta.url, [digest, lines], { layer })
 const call = digest({ path: "" })
+type CallWork = Executor.Work<string, Unreadable, never, string, Disk>
 
 // Tasks and sets
 // @ts-expect-error a wrong payload
@@ -91,7 +92,7 @@ expectTypeOf(main.map(Stream.make(""), (path) => digest({ path }))).toEqualTypeO
 >()
 expectTypeOf(main.stream(lines())).toEqualTypeOf<Stream.Stream<number, Unreadable | PoolError>>()
 expectTypeOf(main.repeat(call, Schedule.recurs(1))).toEqualTypeOf<
-  Effect.Effect<TaskHandle.TaskHandle<number, Unreadable | PoolError>, RejectedError>
+  Effect.Effect<TaskHandle.TaskHandle<number, Unreadable | PoolError, CallWork>, RejectedError>
 >()
 expectTypeOf(main.run(call).pipe(Effect.catchReason("RejectedError", "Saturated", () => Effect.succeed(0)))).toExtend<
   Effect.Effect<string | number, unknown>
@@ -174,7 +175,7 @@ expectTypeOf(files.stream(lines(), loose)).toEqualTypeOf<Stream.Stream<number | 
 declare const strict: Executor.Executor<never, Busy>
 expectTypeOf(strict.execute(call, loose)).toEqualTypeOf<Effect.Effect<void, Busy | RejectedError>>()
 expectTypeOf(strict.scheduleAtFixedRate(call, 1)).toEqualTypeOf<
-  Effect.Effect<TaskHandle.TaskHandle<never, Unreadable | Busy | PoolError>, RejectedError>
+  Effect.Effect<TaskHandle.TaskHandle<never, Unreadable | Busy | PoolError, CallWork>, RejectedError>
 >()
 // @ts-expect-error a misspelt option
 files.run(call, { timeuot: 1 })

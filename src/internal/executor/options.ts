@@ -19,7 +19,11 @@ import { type Backend, defineWorkers, type WorkersDefinition, WorkersTypeId } fr
 
 /**
  * How an executor is built. `A` and `E` are what its policy can add to a result, `Names` the tasks that
- * its workers know, `R` and `RHooks` the services that its policy and hooks need, and `Provided` those that its workers have.
+ * its workers know, and `Provided` the services that they give those tasks. `R`, `RHooks` and `RWorkers` are the services
+ * that its policy, hooks and workers need.
+ *
+ * @remarks
+ * A bad or misspelt option fails with `InvalidOptionsError`, whose `field` names it. `undefined` means left out.
  */
 export interface Options<
   A = never,
@@ -54,6 +58,7 @@ export interface Options<
   readonly onRejected?: RejectionPolicy.RejectionPolicy<A, E, R> | undefined
   /** The default is `Workers.fibers()`. */
   readonly workers?: Workers.Workers<Names, Provided, RWorkers> | undefined
+  /** Effects to run around each task, at termination, and on failures that nobody awaits. */
   readonly hooks?: Hooks<RHooks> | undefined
   /** How long closing the scope lets work drain before it calls `shutdownNow`. The default is 30 seconds. */
   readonly shutdownTimeout?: Duration.Input | undefined
@@ -74,6 +79,19 @@ export interface Options<
 }
 
 export type AnyOptions = Options<unknown, unknown, string, unknown, unknown, unknown, unknown>
+
+/** `declared`, with each option that `given` defines in place of its own. `given` may be an Effect of the options. */
+export const replacing = (
+  declared: AnyOptions,
+  given: unknown
+): Effect.Effect<Record<string, unknown>, unknown, unknown> =>
+  Effect.flatMap(Effect.isEffect(given) ? given : Effect.succeed(given), (options) =>
+    check.checked(() => {
+      check.satisfying("options", options, Predicate.isObject(options), "an object, or an Effect that gives one")
+      const defined = Object.entries(options as object).filter(([, value]) => value !== undefined)
+      return { ...declared, ...Object.fromEntries(defined) }
+    })
+  )
 
 const fields = [
   ...["name", "coreSize", "maxSize", "keepAlive", "allowCoreTimeout", "prestart", "growth", "queue", "onRejected"],
