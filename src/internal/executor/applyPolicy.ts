@@ -50,7 +50,11 @@ export const applyPolicy = ({ executor, pool }: OpenExecutor, job: Job): Effect.
     const own = Effect.withFiber((fiber) => {
       if (isForked) undecided.policyFiber = fiber
       if (!undecided.holdsJob) return Effect.void
-      return policy.decide(new Refusal(pool, executor, job, undecided)) as Effect.Effect<unknown, unknown>
+      const refusal = new Refusal(pool, executor, job, undecided)
+      const outcome = policy.decide(refusal) as Effect.Effect<unknown, unknown>
+      return policy.isCustom
+        ? Effect.tap(outcome, (value) => Effect.sync(() => refusal.warnIfOutcomeIsDropped(value)))
+        : outcome
     })
     const decision = policy.isCustom
       ? Effect.updateContext(own, (context: Context.Context<never>) => Context.merge(pool.context, context))

@@ -78,26 +78,32 @@ class Periodic {
     const { pool } = this.owner
     const loop = Effect.gen({ self: this }, function* () {
       const recurrence = yield* started
-      if (this.run === undefined) yield* this.next(recurrence, undefined, this.whole.options.delay)
+      let end = this.run === undefined ? yield* this.next(recurrence, undefined, this.whole.options.delay) : undefined
       while (this.run !== undefined) {
         const result = yield* this.awaitRun(this.run)
         this.run = undefined
-        if (!this.isStopped) yield* this.next(recurrence, result, 0)
+        if (!this.isStopped) end = yield* this.next(recurrence, result, 0)
       }
-      return yield* this.ending!
+      return end === undefined ? yield* this.ending! : end.output
     })
-    return Effect.interruptible(Pull.catchDone(loop, Effect.succeed)).pipe(
+    return Effect.interruptible(loop).pipe(
       Effect.onInterrupt(() => cancel(pool, this.run === undefined ? [] : [this.run]))
     )
   }
 
-  private next(recurrence: Recurrence, result: unknown, extra: number): Effect.Effect<void, unknown> {
+  /** Plans the next run, or gives the schedule's output. Only here does `Done` mean that: a run may fail with it too. */
+  private next(
+    recurrence: Recurrence,
+    result: unknown,
+    extra: number
+  ): Effect.Effect<{ readonly output: unknown } | void, unknown> {
     const { pool } = this.owner
     const planned = Effect.suspend(() => recurrence(result)).pipe(
       Effect.tapCause((cause) =>
         change(pool, () => Pull.isDoneCause(cause) || Cause.hasInterrupts(cause) || report(pool, cause, this.whole))
       ),
-      Effect.flatMap((delay) => change(pool, () => this.plan(delay + extra)))
+      Effect.flatMap((delay) => change(pool, () => this.plan(delay + extra))),
+      Pull.catchDone((output) => Effect.succeed({ output }))
     )
     // A schedule is the user's code, and may take any time.
     return Effect.raceFirst(planned, this.stopped.await)

@@ -4,12 +4,12 @@
  * Outcomes compose because one that fails, or is interrupted, leaves the job undecided. The policy may have
  * yielded since the job was refused, so each looks again, and its decision and the commit are one step.
  */
+import * as Cause from "effect/Cause"
 import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
-import type * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
 import { constFalse } from "effect/Function"
-import type { RejectedError } from "../../errors.ts"
+import { RejectedError } from "../../errors.ts"
 import type { Executor } from "../../Executor.ts"
 import type { Outcome, Rejection } from "../../RejectionPolicy.ts"
 import type { TaskHandle } from "../../TaskHandle.ts"
@@ -17,6 +17,7 @@ import * as check from "../check.ts"
 import type { Stats } from "../observed.ts"
 import { admit, enqueue, mayStart } from "../pool/admission.ts"
 import { isPastBatchDeadline, maxWaitOf, overdueError } from "../pool/deadlines.ts"
+import { warnOnce } from "../pool/hooks.ts"
 import type { Job } from "../pool/job.ts"
 import type { Pool } from "../pool/pool.ts"
 import { turnAway, withdraw } from "../pool/settle.ts"
@@ -26,24 +27,31 @@ import { drop, type Undecided } from "./undecided.ts"
 import { waitUntil } from "./waiting.ts"
 
 type Decision = Effect.Effect<Outcome, RejectedError>
+type Diverted<A, E> = Effect.Effect<Outcome<A, E>, RejectedError & Outcome<A, E>>
 
 // An outcome's effect is on the job; its value only carries types.
 const decided: Effect.Effect<Outcome> = Effect.succeed({} as Outcome)
 
 export class Refusal implements Rejection {
-  readonly reason: RejectedError["reason"]
   readonly executor: Executor
   readonly #pool: Pool
   readonly #job: Job
   readonly #undecided: Undecided
   readonly #policyFiber = Fiber.getCurrent()!
+  readonly #refusal: RejectedError["reason"]["_tag"]
+  #reason: RejectedError["reason"] | undefined = undefined
+  #fallbackOutcome: Outcome | undefined = undefined
 
   constructor(pool: Pool, executor: Executor, job: Job, undecided: Undecided) {
-    this.reason = { _tag: pool.refusalOf(job) }
+    this.#refusal = pool.refusalOf(job)
     this.executor = executor
     this.#pool = pool
     this.#job = job
     this.#undecided = undecided
+  }
+
+  get reason(): RejectedError["reason"] {
+    return (this.#reason ??= this.#pool.rejectedError(this.#refusal).reason)
   }
 
   get work(): TaskHandle["work"] {
@@ -105,15 +113,33 @@ export class Refusal implements Rejection {
     return this.#waitForRoomOr(() => !job.wasDelayed && mayStart(this.#pool, job), runInCaller(this.#policyFiber))
   }
 
-  fallback<A, E, R>(effect: Effect.Effect<A, E, R>): Effect.Effect<Outcome<A, E>, RejectedError, R> {
-    return this.#waitForRoomOr(this.#isKeyFree, runFallback(effect as Effect.Effect<unknown, unknown>))
+  fallback<A, E, R>(effect: Effect.Effect<A, E, R>): Diverted<A, E> {
+    const decision = this.#waitForRoomOr(this.#isKeyFree, runFallback(effect as Effect.Effect<unknown, unknown>))
+    return Effect.map(decision, () => (this.#fallbackOutcome ??= {} as Outcome)) as Effect.Effect<Outcome, never>
   }
 
-  forward<A, E, Names extends string>(
-    executor: Executor<A, E, Names>
-  ): Effect.Effect<Outcome<A, E>, E | RejectedError> {
-    if (this.#job.options.forwardedBy.includes(this.#pool)) return this.#unlessAdmitted(() => this.abort)
-    return this.#waitForRoomOr(this.#isKeyFree, forwardTo(executor as unknown as Executor))
+  forward<A, E, Names extends string>(executor: Executor<A, E, Names>): Diverted<A, E> {
+    const [pool, job] = [this.#pool, this.#job]
+    const decision = job.options.forwardedBy.includes(pool)
+      ? this.#unlessAdmitted(() => this.abort)
+      : this.#waitForRoomOr(this.#isKeyFree, forwardTo(executor as unknown as Executor))
+    return Effect.catchIf(
+      decision,
+      // The other pool may be the first to notice that the task's time is up, and fails with the task's own outcome.
+      () => this.#undecided.wasWithdrawn || isPastBatchDeadline(pool, job),
+      (error) => this.#unlessAdmitted(() => Effect.fail(error))
+    ) as Effect.Effect<Outcome, never>
+  }
+
+  /** The compiler cannot always see a fallback whose outcome the policy does not return. */
+  warnIfOutcomeIsDropped(returned: unknown): void {
+    if (this.#fallbackOutcome === undefined || returned === this.#fallbackOutcome) return
+    warnOnce(
+      this.#pool,
+      "dropped outcome",
+      "has a policy that does not return what rejection.fallback gave it, so its callers may get a result or " +
+        "error that their types lack. Return that outcome from the policy"
+    )
   }
 
   readonly #isKeyFree = (): boolean => !this.#pool.backlog.isKeyBusy(this.#job)
@@ -123,7 +149,7 @@ export class Refusal implements Rejection {
     const [pool, job, undecided] = [this.#pool, this.#job, this.#undecided]
     return Effect.uninterruptibleMask((restore) => {
       const { attempt } = undecided
-      if (undecided.wasWithdrawn) return job.exit as Exit.Exit<never, RejectedError>
+      if (undecided.wasWithdrawn) return tooLate(pool, job)
       if (!undecided.holdsJob || attempt?.fiber === Fiber.getCurrent()) return decided
       if (attempt !== undefined) {
         const itsEnd = waitUntil(pool, job, () => undecided.attempt !== attempt || !undecided.holdsJob)
@@ -144,7 +170,7 @@ export class Refusal implements Rejection {
       if (!pool.runState.isOpenTo(job)) return this.abort
       if (!isLate(pool, job)) return admit(pool, job) ? decided : decide(restore)
       turnAway(pool, job, overdueError(pool, job))
-      return job.exit as Exit.Exit<never, RejectedError>
+      return tooLate(pool, job)
     })
   }
 
@@ -178,6 +204,17 @@ export class Refusal implements Rejection {
 const isLate = (pool: Pool, job: Job): boolean => {
   const maxWait = maxWaitOf(pool, job)
   return (maxWait > 0 && pool.timers.now() >= job.since + maxWait) || isPastBatchDeadline(pool, job)
+}
+
+/** What an outcome fails with once the job has ended without it. The submitter gets the job's own error. */
+const tooLate = (pool: Pool, job: Job): Decision => {
+  const error = job.exit?._tag === "Failure" && Cause.squash(job.exit.cause)
+  if (error instanceof RejectedError) return Effect.fail(error)
+  return Effect.fail(
+    isPastBatchDeadline(pool, job)
+      ? pool.rejectedError("Expired", "could not start the task within the timeout of its batch")
+      : pool.rejectedError("Discarded", "no longer has the task, which was stopped while its policy ran")
+  )
 }
 
 const noRoomWithin = (pool: Pool, timeout: number): RejectedError =>

@@ -1,0 +1,149 @@
+/**
+ * What happens at run time stays within the types, and where a type cannot say it all, the failure names the cure.
+ */
+import { describe, expect, it } from "@effect/vitest"
+import { Cause, Context, Effect, Exit, Layer, Queue, Schedule, Schema, Stream } from "effect"
+import {
+  ExecutionError,
+  Executor,
+  RejectedError,
+  RejectionPolicy,
+  Task,
+  TaskSet,
+  Workers,
+  WorkQueue
+} from "../../src/index.ts"
+import { defectOf, doing, fibers, remote, scenario, summary } from "../support/scenario.ts"
+
+const full = { coreSize: 1, queue: WorkQueue.handoff(), shutdownTimeout: 0 }
+
+describe("a periodic job", () => {
+  scenario("fails with a run's Done, which is not its schedule's", fibers, function* (world) {
+    const pool = yield* world.pool({ coreSize: 3 })
+    const inbox = yield* Queue.unbounded()
+    yield* Queue.end(inbox)
+    const work = Queue.take(inbox)
+    for (const job of [
+      pool.scheduleAtFixedRate(work, 10),
+      pool.scheduleWithFixedDelay(work, 10),
+      pool.repeat(work, Schedule.recurs(3))
+    ])
+      expect(Cause.isDone(yield* Effect.flip((yield* job).join))).toBe(true)
+  })
+})
+
+describe("a policy's outcome", () => {
+  const block = Effect.sync(() => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 80))
+  const outcomes = {
+    wait: (rejection) => Effect.andThen(block, rejection.wait()),
+    "wait, after the timer": (rejection) => Effect.andThen(Effect.sleep(80), rejection.wait()),
+    callerRuns: (rejection) => Effect.andThen(block, rejection.callerRuns),
+    retry: (rejection) => Effect.andThen(block, rejection.retry),
+    fallback: (rejection) => Effect.andThen(block, rejection.fallback(Effect.void)),
+    forward: (rejection, other) => rejection.forward(other)
+  }
+
+  it.live.each(Object.keys(outcomes))("%s fails with a RejectedError once its batch has timed out", (name) =>
+    Effect.gen(function* () {
+      const seen = []
+      const other = yield* Executor.make({ ...full, onRejected: RejectionPolicy.wait() })
+      const onRejected = RejectionPolicy.make((rejection) =>
+        Effect.tapError(outcomes[name](rejection, other), (error) => Effect.sync(() => seen.push(error))).pipe(
+          Effect.uninterruptible
+        )
+      )
+      const pool = yield* Executor.make({ ...full, onRejected })
+      yield* Effect.all([pool.submit(Effect.never), other.submit(Effect.never)])
+      const exits = yield* pool.invokeAll([Effect.void], { timeout: 60 })
+      expect(exits.map(summary)).toEqual(["TimedOut"])
+      expect(seen.filter((error) => !(error instanceof RejectedError))).toEqual([])
+    })
+  )
+
+  scenario("gets a warning if it is a fallback that the policy does not return", fibers, function* (world) {
+    const pool = yield* world.pool({ queue: WorkQueue.handoff() })
+    yield* pool.submit(world.task(1))
+    const runWith = (decide) => pool.run(Effect.void, { onRejected: RejectionPolicy.make(decide) })
+    const busy = (rejection) => rejection.fallback(Effect.succeed("busy"))
+    expect(yield* runWith((rejection) => Effect.tap(busy(rejection), Effect.void))).toBe("busy")
+    expect(yield* pool.run(Effect.void, { onRejected: RejectionPolicy.fallback(() => Effect.succeed(1)) })).toBe(1)
+    expect(world.logs).toEqual([])
+    expect(yield* runWith((rejection) => Effect.ignore(busy(rejection)))).toBe("busy")
+    expect(world.logs.map(({ text }) => text)).toEqual([expect.stringContaining("Return that outcome from the policy")])
+  })
+})
+
+describe("a reason", () => {
+  scenario("has its error's message when it is unwrapped, caught or shown to a policy", fibers, function* (world) {
+    const pool = yield* world.pool({ queue: WorkQueue.handoff() })
+    const handle = yield* pool.submit(world.task(1))
+    const caught = Effect.catchReason(pool.run(Effect.void), "RejectedError", "Saturated", Effect.succeed)
+    expect((yield* caught).message).toContain("is saturated")
+    const onRejected = RejectionPolicy.fallback(({ reason }) => Effect.succeed(reason.message))
+    expect(yield* pool.run(Effect.void, { onRejected })).toContain("is saturated")
+    yield* handle.cancel
+    const exit = yield* Effect.exit(Effect.unwrapReason(handle.join, "ExecutionError"))
+    expect(Cause.pretty(exit.cause)).toContain("the task was cancelled")
+  })
+
+  scenario("says how a worker died", remote, function* (world) {
+    const pool = yield* world.pool()
+    const reason = yield* pool.run(doing("exit", 3)).pipe(Effect.unwrapReason("ExecutionError"), Effect.flip)
+    expect(reason).toMatchObject({ _tag: "WorkerDied", code: 3 })
+    expect(reason.message).toContain("died")
+  })
+
+  it.each([
+    [RejectedError, { _tag: "Expired" }],
+    [ExecutionError, { _tag: "WorkerDied", code: 1 }]
+  ])("is encoded and compared as it was given, and has its message again once decoded (%#)", (Class, reason) => {
+    const fields = { pool: "pool", message: "what happened", reason: Object.freeze(reason) }
+    const encoded = Schema.encodeSync(Class)(new Class(fields))
+    expect(JSON.parse(JSON.stringify(encoded))).toEqual({ _tag: Class.name, ...fields })
+    for (const error of [new Class(fields), Class.make(fields), Schema.decodeSync(Class)(encoded)]) {
+      expect(error.reason).toEqual(reason)
+      expect(error.reason.message).toBe("what happened")
+    }
+  })
+})
+
+describe("a call whose service nobody has", () => {
+  class Db extends Context.Service()("Db") {}
+  const read = Task.make("read", { success: Schema.String, run: () => Db })
+  const rows = Task.stream("rows", { success: Schema.String, run: () => Stream.fromEffect(Db) })
+  const cure = /Service not found: Db.*The task "\w+" needs it.*TaskSet/s
+
+  it.effect("names the cure on the main executor", () =>
+    Effect.gen(function* () {
+      const pool = yield* Executor.Executor
+      expect((yield* defectOf(pool.run(read()))).message).toMatch(cure)
+      expect((yield* defectOf(Stream.runDrain(pool.stream(rows())))).message).toMatch(cure)
+    }).pipe(Effect.provide(Executor.layer()))
+  )
+
+  it.effect("names the cure when it is forwarded to a pool without the set", () =>
+    Effect.gen(function* () {
+      const workers = Workers.fibers(TaskSet.make(import.meta.url, [read], { layer: Layer.succeed(Db, "db") }))
+      const pool = yield* Executor.make({
+        ...full,
+        workers,
+        onRejected: RejectionPolicy.forward(yield* Executor.make())
+      })
+      yield* pool.submit(Effect.never)
+      expect((yield* defectOf(pool.run(read()))).message).toMatch(cure)
+    })
+  )
+
+  it.effect("leaves any other defect, and the rest of the cause, as it is", () =>
+    Effect.gen(function* () {
+      const pool = yield* Executor.make()
+      const defect = new Error("Something else")
+      const both = Task.make("both", { run: () => Effect.ensuring(Db, Effect.die(defect)) })
+      const exit = yield* Effect.exit(pool.run(both()))
+      expect(Exit.isFailure(exit) && exit.cause.reasons.map((reason) => reason.defect.message)).toEqual([
+        expect.stringMatching(cure),
+        "Something else"
+      ])
+    })
+  )
+})
