@@ -2,16 +2,19 @@
  * A task set is what a worker loads: a module's tasks, and the layer that gives them their services.
  */
 import type * as Cause from "effect/Cause"
-import type * as Effect from "effect/Effect"
+import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
 import type { NoInfer } from "effect/Types"
+import type { WorkerError } from "effect/workers/WorkerError"
+import type { WorkerRunnerPlatform } from "effect/workers/WorkerRunner"
 import { InvalidOptionsError } from "./errors.ts"
 import { bundlerAdvice, isBuiltModule } from "./internal/bundled.ts"
 import * as check from "./internal/check.ts"
 import { identify } from "./internal/identity.ts"
 import { callsTo, moduleSet } from "./internal/plain/taskSet.ts"
+import type { Greeting } from "./internal/platform/greeting.ts"
 import { toFileUrl } from "./internal/platform/paths.ts"
 import * as internal from "./internal/task.ts"
 import type * as Task from "./Task.ts"
@@ -123,8 +126,8 @@ export const make: {
     url: definition.url,
     [internal.TaskSetTypeId]: definition,
     // The worker's loop is reached from here, not from a file of ours, so that it follows the tasks into a bundle.
-    "~serve": (port: unknown) =>
-      import("./internal/worker/effects.ts").then(({ serveTaskSet }) => serveTaskSet(definition, port))
+    "~serve": (greeting: Greeting) =>
+      import("./internal/worker/effects.ts").then(({ serveTaskSet }) => serveTaskSet(definition, greeting))
   } as never
 }
 
@@ -161,6 +164,9 @@ export interface ModuleSet<Module> extends TaskSet<keyof TasksOf<Module> & strin
  * Makes a task of each function that a plain ESM or CommonJS module exports. A thread or process loads that
  * module without Effect, and this thread loads it only if it has to run a function itself.
  *
+ * Give the module's URL for `Workers.threads` and `Workers.processes`, which import it. For `Workers.platform`
+ * and `Workers.fibers` give `() => import("./work.ts")`, which any bundler follows and which infers the types.
+ *
  * Arguments and results cross as under `postMessage`, so methods do not cross: an instance arrives as a plain object
  * of its own enumerable fields. A throw arrives as the `cause` of an `UnknownError` that has its message.
  * A generator function is read with `executor.stream`.
@@ -182,8 +188,45 @@ export interface ModuleSet<Module> extends TaskSet<keyof TasksOf<Module> & strin
  * ```
  */
 export const fromModule = <Module = Record<string, (...args: ReadonlyArray<unknown>) => unknown>>(
-  url: string | URL
+  module: string | URL | (() => Promise<Module>)
 ): ModuleSet<Module> => {
-  const definition = moduleSet(isBuiltModule(url) ? url : toUrl(url))
+  const definition = moduleSet(
+    typeof module === "function" ? async () => Object(await module()) : isBuiltModule(module) ? module : toUrl(module)
+  )
   return { url: definition.url, tasks: callsTo(definition), [internal.TaskSetTypeId]: definition } as never
+}
+
+/**
+ * Serves a task set in a worker that the application starts itself, for a pool of `Workers.platform`. Launch it in
+ * that worker's entry, with the `WorkerRunner` layer of its platform. For a plain module, `serve` from
+ * `effect-executor/worker` does the same and loads no Effect.
+ *
+ * @example
+ * ```ts
+ * import * as NodeRuntime from "@effect/platform-node/NodeRuntime"
+ * import * as NodeWorkerRunner from "@effect/platform-node/NodeWorkerRunner"
+ * import { Layer } from "effect"
+ * import { TaskSet } from "effect-executor"
+ * import tasks from "./tasks.ts"
+ *
+ * TaskSet.layerRunner(tasks).pipe(Layer.provide(NodeWorkerRunner.layer), Layer.launch, NodeRuntime.runMain)
+ * ```
+ *
+ * @remarks
+ * Tasks get their services from the set's own `layer`, and not from the layers around this one. When the pool
+ * closes the worker, the set's layer is released, the fiber that launched this one is interrupted, and the worker exits.
+ */
+export const layerRunner = <Data>(
+  tasks: TaskSet<string, Data>
+): Layer.Layer<never, WorkerError, WorkerRunnerPlatform> => {
+  const set = check.definition<internal.TaskSetDefinition>("tasks", tasks, internal.TaskSetTypeId, "a TaskSet")
+  return Layer.effectDiscard(
+    Effect.withFiber((main) =>
+      // On demand, since the program that makes the pool has no use for it.
+      Effect.flatMap(
+        Effect.promise(() => import("./internal/worker/runner.ts")),
+        ({ runSet }) => runSet(set, main)
+      )
+    )
+  )
 }

@@ -6,14 +6,16 @@ import type * as ByteSize from "effect/ByteSize"
 import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import type { NoInfer } from "effect/Types"
-import { launchers } from "#platform/parent"
+import type { Spawner, WorkerPlatform } from "effect/workers/Worker"
+import { adopt, ownWorkers } from "#platform/parent"
 import { slotCount } from "./internal/channel/claims.ts"
 import * as check from "./internal/check.ts"
 import * as Fibers from "./internal/fibers/backend.ts"
 import { checkData, type DataArguments, taskSetOf } from "./internal/fibers/thisThread.ts"
 import * as Remote from "./internal/parent/backend.ts"
+import { ownLauncher, platformLauncher, spawnerDecides } from "./internal/parent/launchers.ts"
 import type { OutputReader, WorkerSettings } from "./internal/parent/settings.ts"
-import { type Backend, defineWorkers, type Host } from "./internal/pool/backend.ts"
+import { type Backend, defineWorkers, type Host, type WorkersDefinition } from "./internal/pool/backend.ts"
 import {
   cannotHonour,
   checkLaunchOptions,
@@ -70,6 +72,9 @@ export interface Options extends LaunchOptions {
   readonly lookAhead?: boolean | undefined
 }
 
+/** The options of `Workers.platform`: those of `Workers.threads` that do not concern how a worker is made. */
+export interface PlatformOptions extends Omit<Options, keyof LaunchOptions | "spawn" | "stdout" | "stderr"> {}
+
 type Given = Options & { readonly data?: unknown }
 
 // Fibers accept these with a warning, so that a test can swap the kind and keep the options.
@@ -122,12 +127,6 @@ const warningOfUnused = (host: Host, options: Given, backend: Backend): Backend 
 const checkSettings = (host: Host, kind: WorkerSettings["kind"], tasks: unknown, options: Given): WorkerSettings => {
   check.knownFields(options, fields)
   const set = taskSetOf(tasks)
-  const { canRecall } = launchers()[kind]
-  if (options.lookAhead && !canRecall)
-    host.warn(
-      "lookAhead",
-      cannotHonour("lookAhead", "it needs shared memory, and so a page that is cross-origin isolated")
-    )
   const capped = (field: string, value: number, most: number): number => {
     if (value > most) host.warn(field, `uses ${most} for ${field}, the nearest to ${value} that ${kind} can have`)
     return Math.min(value, most)
@@ -147,7 +146,8 @@ const checkSettings = (host: Host, kind: WorkerSettings["kind"], tasks: unknown,
       check.bytes("maxMessageSize", options.maxMessageSize, 2 ** 28, Infinity),
       2 ** 31 - 1
     ),
-    lookAhead: check.boolean("lookAhead", options.lookAhead ?? true) && canRecall,
+    lookAhead: check.boolean("lookAhead", options.lookAhead ?? true),
+    wasLookAheadAskedFor: options.lookAhead === true,
     // Each task in flight needs a slot of the claim table, and look-ahead may take the other half.
     concurrency: capped("concurrency", concurrencyOf(options), slotCount / 2),
     stdout: check.optionalFunction("stdout", options.stdout),
@@ -165,7 +165,10 @@ const remote = <Names extends string, Services>(
     open: (host) =>
       Effect.flatMap(
         check.checked(() => checkSettings(host, kind, tasks, options)),
-        (settings) => Remote.open(host, launchers()[kind], settings)
+        (settings) =>
+          Effect.flatMap(ownLauncher(host, ownWorkers(), kind, settings.set), (launcher) =>
+            Remote.open(host, launcher, settings)
+          )
       )
   })
 
@@ -194,3 +197,44 @@ export const processes = <Names extends string, Data, Services = unknown>(
   tasks: TaskSet<Names, Data, Services>,
   ...[options]: DataArguments<Options, Data>
 ): NoInfer<Workers<Names, Services>> => remote("processes", tasks, options)
+
+/**
+ * Workers that the application's own platform layer starts, as it does for Effect's RPC: threads, forked processes or
+ * Web Workers. Bundlers understand `new Worker(new URL(…))` by themselves, so this is the choice for a framework, a
+ * library, or any build that the plugin does not serve. The worker's entry launches `TaskSet.layerRunner`, or calls
+ * `serve` from `effect-executor/worker`.
+ *
+ * @example
+ * ```ts
+ * import * as NodeWorker from "@effect/platform-node/NodeWorker"
+ * import { Layer } from "effect"
+ * import { Executor, TaskSet, Workers } from "effect-executor"
+ * import { Worker } from "node:worker_threads"
+ *
+ * const maths = TaskSet.fromModule(() => import("./maths.ts"))
+ *
+ * class Pool extends Executor.Service<Pool>()("Pool", { workers: Workers.platform(maths) }) {}
+ *
+ * const Threads = NodeWorker.layer(() => new Worker(new URL("./entry.ts", import.meta.url)))
+ * const PoolLive = Pool.layer.pipe(Layer.provide(Threads))
+ * ```
+ *
+ * @remarks
+ * The `Spawner` must make a new worker each time it is called, and is given the worker's id. Flags, environment,
+ * limits and output are for it to set. The pool keeps its own limit on closing, so `Worker.CloseTimeout` has no effect.
+ */
+export const platform = <Names extends string, Data, Services = unknown>(
+  tasks: TaskSet<Names, Data, Services>,
+  ...[options = {}]: DataArguments<PlatformOptions, Data>
+): NoInfer<Workers<Names, Services, WorkerPlatform | Spawner>> =>
+  defineWorkers({
+    // Accepted with a warning, like the other options of `threads`, so that the kind can be swapped.
+    spawn: (options as Given).spawn,
+    open: Effect.fnUntraced(function* (host) {
+      const settings = yield* check.checked(() => checkSettings(host, "threads", tasks, options))
+      for (const field of ["stdout", "stderr"] as const)
+        if (settings[field] !== undefined) host.warn(field, cannotHonour(field, spawnerDecides))
+      const launcher = yield* platformLauncher(adopt, settings.set)
+      return yield* Remote.open(host, launcher, { ...settings, stdout: undefined, stderr: undefined })
+    }) as WorkersDefinition["open"]
+  })

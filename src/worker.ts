@@ -1,7 +1,33 @@
 /**
- * What a function of a plain module may ask of its pool. Importing this loads no Effect.
+ * What a function of a plain module may ask of its pool, and the way to serve one. Importing this loads no Effect.
  */
 import { currentTask, shared } from "./internal/currentTask.ts"
+import { awaitGreeting } from "./internal/platform/greeting.ts"
+
+/**
+ * Serves the functions of a plain module in a worker that the application starts itself, for a pool of
+ * `Workers.platform`. Call it once, in that worker's entry.
+ *
+ * @example
+ * ```ts
+ * import { serve } from "effect-executor/worker"
+ * import * as maths from "./maths.ts"
+ *
+ * serve(maths)
+ * ```
+ *
+ * @remarks
+ * If the module calls `workerData()` as it loads, write `serve(() => import("./maths.ts"))`, which waits for the data.
+ * It throws outside a worker thread, a forked process or a Web Worker.
+ */
+export const serve = (module: object | (() => Promise<object>)): void => {
+  if (Object(module) !== module) throw new TypeError("serve takes a module, or a function that imports one")
+  const load = async (): Promise<object> => (typeof module === "function" ? module() : module)
+  // On demand, since most that import this file only ask about their task.
+  void Promise.all([awaitGreeting(), import("#worker/plain")]).then(([greeting, { serveModule }]) =>
+    serveModule(load, greeting)
+  )
+}
 
 /**
  * A signal that aborts when the running task is cancelled or times out. Outside a task it never aborts.

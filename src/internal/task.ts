@@ -83,6 +83,8 @@ export interface SetContents {
 export interface TaskSetDefinition extends SetContents {
   /** What a worker imports, if that is not `url`. Reading it throws if there is no such file. */
   readonly entry?: string
+  /** Only for a plain module: imports it on this thread. */
+  readonly load?: () => Promise<object>
   /** Its place among the sets that its module makes, as `identity.ts` gives it. */
   readonly site: number
 }

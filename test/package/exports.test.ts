@@ -16,13 +16,13 @@ const pinned = {
     "abort callerRuns discard discardOldest fail fallback forward grow make wait | Outcome Rejection RejectionPolicy",
   Task: "attempt isCancelled make stream | Any Call Mistake Schemas StreamCall Task",
   TaskHandle: "| TaskHandle",
-  TaskSet: "fromModule make | ModuleSet Options TaskSet TasksOf",
+  TaskSet: "fromModule layerRunner make | ModuleSet Options TaskSet TasksOf",
   WorkQueue: "bounded deque dropping fair handoff lifo make priority sliding unbounded | Entry Options Store WorkQueue",
-  Workers: "fibers processes threads | Options Spawn Workers",
+  Workers: "fibers platform processes threads | Options PlatformOptions Spawn Workers",
   esbuild: "default",
   vite: "default",
   webpack: "default",
-  worker: "abortSignal isCancelled transfer workerData"
+  worker: "abortSignal isCancelled serve transfer workerData"
 }
 
 const sourceOf = (path) => readFileSync(join(root, "src", path), "utf8")

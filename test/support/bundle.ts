@@ -8,7 +8,13 @@ import { join } from "node:path"
 export default async () => {
   await build({
     absWorkingDir: join(import.meta.dirname, ".."),
-    entryPoints: ["fixtures/tasks.ts", "fixtures/schemas.ts", "platform/tasks.ts", "worker/fixtures/reports.ts"],
+    entryPoints: [
+      "fixtures/tasks.ts",
+      "fixtures/schemas.ts",
+      "platform/tasks.ts",
+      "platform/entries/tasks.ts",
+      "worker/fixtures/reports.ts"
+    ],
     outbase: ".",
     outdir: "../build/test",
     bundle: true,

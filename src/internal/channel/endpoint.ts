@@ -1,7 +1,7 @@
 import type { Claims } from "./claims.ts"
 import type { Link } from "./link.ts"
 
-/** All that a worker needs of its runtime. `connect` of `#platform/worker` makes one from what the boot script was given. */
+/** All that a worker needs of its runtime. `connect` of `#platform/worker` makes one from the pool's greeting. */
 export interface Endpoint {
   readonly link: Link
   readonly claims: Claims
@@ -14,5 +14,3 @@ export interface Endpoint {
   /** Ends the worker once its output is written, whatever timers or sockets a task has left open. */
   exit(): Promise<never>
 }
-
-export type Connect = (port: unknown) => Promise<Endpoint>

@@ -2,22 +2,18 @@
  * The life of a thread or process, from the outside: launch, wait until it is ready, serve, close.
  */
 import * as Effect from "effect/Effect"
-import * as Fiber from "effect/Fiber"
 import * as Latch from "effect/Latch"
 import type * as Scope from "effect/Scope"
 import { type ExecutionError, InvalidOptionsError } from "../../errors.ts"
-import { bundlerAdvice, warningOfSource, workerUrlKey } from "../bundled.ts"
 import { Writer } from "../codec/writer.ts"
 import { makeCallerRunner, refuseClosures } from "../fibers/thisThread.ts"
 import { liveSleep } from "../liveClock.ts"
 import { nextTurn } from "../platform/nextTurn.ts"
-import { pathOf } from "../platform/paths.ts"
 import type { Backend, Host, Supervisor } from "../pool/backend.ts"
-import { describeCause, mergeLaunchOptions } from "../pool/launchOptions.ts"
-import type { Ending, Launcher, OutputName, WorkerLayer } from "./child.ts"
+import { cannotHonour, describeCause, mergeLaunchOptions } from "../pool/launchOptions.ts"
+import type { Child, Ending, Launcher, OutputName } from "./child.ts"
 import { describeDeath, describeEnding } from "./ending.ts"
-import { bootOf, shakeHands, writeData } from "./handshake.ts"
-import { hold, WorkerHandle } from "./hold.ts"
+import { shakeHands, writeData } from "./handshake.ts"
 import { readOutput } from "./output.ts"
 import type { WorkerSettings } from "./settings.ts"
 
@@ -34,7 +30,6 @@ interface Shared {
   readonly host: Host
   readonly settings: WorkerSettings
   readonly launcher: Launcher
-  readonly workerLayer: WorkerLayer
 }
 
 /** How long closing may take: a pool that is stopping cannot wait long. */
@@ -59,12 +54,18 @@ const readerFor = Effect.fnUntraced(function* (shared: Shared, { info }: Supervi
   })
 })
 
+const settingsFor = ({ host, settings }: Shared, { whyNoLookAhead }: Child): WorkerSettings => {
+  if (whyNoLookAhead === undefined) return settings
+  if (settings.wasLookAheadAskedFor) host.warn("lookAhead", cannotHonour("lookAhead", whyNoLookAhead))
+  return { ...settings, lookAhead: false }
+}
+
 const serve = Effect.fnUntraced(
   function* (shared: Shared, supervisor: Supervisor): Effect.fn.Return<never, never, Scope.Scope> {
     const { host, launcher, settings } = shared
     const { cancelGrace, maxMemory, startTimeout } = settings
-    const { name } = supervisor.info
-    const module = pathOf(settings.set.url)
+    const { id, name } = supervisor.info
+    const { module } = launcher
     const context = yield* Effect.context<never>()
     const ready = Latch.makeUnsafe()
     const gone = Latch.makeUnsafe()
@@ -74,9 +75,11 @@ const serve = Effect.fnUntraced(
 
     const failStart = (cause: unknown, isFinal = false): void => {
       const why = describeCause(cause)
-      const advised = launcher.isLoaderError(cause) ? `${why.replace(/\.$/, "")}. ${bundlerAdvice}` : why
-      const detail = `worker ${name} could not start from ${module}: ${advised}`
-      supervisor.lost(host.fail({ _tag: "WorkerStartFailed", module, cause }, detail), isFinal)
+      const advice = child.adviceOn?.(cause)
+      const advised = advice === undefined ? why : `${why.replace(/\.$/, "")}. ${advice}`
+      const detail = `worker ${name} could not start${module === undefined ? "" : ` from ${module}`}: ${advised}`
+      const from = module === undefined ? {} : { module }
+      supervisor.lost(host.fail({ _tag: "WorkerStartFailed", ...from, cause }, detail), isFinal)
     }
     const onEnd = (ending: Ending): void => {
       if (hasEnded) return
@@ -88,10 +91,7 @@ const serve = Effect.fnUntraced(
       }
       session.end(death())
       // After the rest of the exit event, which the runtime and the application may be listening to as well.
-      nextTurn(() => {
-        handle.markGone()
-        gone.openUnsafe()
-      })
+      nextTurn(() => gone.openUnsafe())
       // Asked again, since the last frames may have told of other tasks.
       if (ready.isOpen()) supervisor.lost(death())
       else failStart(ending.cause ?? new Error(`${describeEnding(ending)} before it was ready`))
@@ -109,32 +109,29 @@ const serve = Effect.fnUntraced(
     const stderr = yield* readerFor(shared, supervisor, "stderr")
     const child = launcher.launch({
       ...mergeLaunchOptions(settings.launch, supervisor.launch),
+      id,
       name,
-      boot: bootOf(settings),
       cancelGrace,
       maxMemory,
       readers: { stdout, stderr },
       warn: (detail) => host.warn(detail, detail),
       onEnd
     })
-    const handle = new WorkerHandle(child.requestClose, kill)
-    const holder = yield* Effect.forkDetach(hold(shared.workerLayer, handle), { startImmediately: true })
     yield* Effect.addFinalizer(
       Effect.fnUntraced(function* () {
-        holder.interruptUnsafe()
+        child.requestClose()
         // One that is not ready has little to release.
         yield* Effect.raceFirst(gone.await, ready.isOpen() ? closingTime(shared) : liveSleep(cancelGrace))
         if (!hasEnded) yield* lastLook
         kill()
         yield* gone.await
-        yield* Fiber.await(holder)
       })
     )
 
     const session = shakeHands({
       supervisor,
       child: { ...child, kill },
-      settings,
+      settings: settingsFor(shared, child),
       context,
       host,
       onReady(runner) {
@@ -152,29 +149,18 @@ const serve = Effect.fnUntraced(
   Effect.uninterruptible
 )
 
-/** A worker imports its module, so that must not be the one which starts the pool. */
-const refusalOfMainProgram = (launcher: Launcher, url: string): string | undefined =>
-  launcher.isMainProgram(url) || Reflect.get(globalThis, Symbol.for(workerUrlKey)) === url
-    ? `The TaskSet is in ${pathOf(url)}, which also starts this pool, so every worker would run the program again. ` +
-      `Keep the tasks in a module of their own, and in a bundle make that module an entry point of its own. ${bundlerAdvice}`
-    : undefined
-
 export const open = Effect.fnUntraced(function* (
   host: Host,
   launcher: Launcher,
   settings: WorkerSettings
 ): Effect.fn.Return<Backend, InvalidOptionsError> {
   const { data, kind, set } = settings
-  const refusal = launcher.refusal(set.url) ?? refusalOfMainProgram(launcher, set.url)
-  if (refusal !== undefined) return yield* new InvalidOptionsError({ field: "workers", message: refusal })
-  const warning = warningOfSource(set.url)
-  if (warning !== undefined) host.warn("source", warning)
   yield* Effect.try({
     try: () => writeData(new Writer(kind), settings),
     catch: (problem) =>
       new InvalidOptionsError({ field: "data", message: `data cannot be sent to ${kind}: ${describeCause(problem)}` })
   })
-  const shared = { host, settings, launcher, workerLayer: yield* launcher.workerLayer }
+  const shared = { host, settings, launcher }
   return {
     ...(yield* makeCallerRunner(host, set, data)),
     concurrency: settings.concurrency,

@@ -1,11 +1,6 @@
 /**
- * What a runtime gives the pool: a way to start threads and one to start processes, behind one interface.
- * `#platform/parent` exports the `launchers` of whichever runtime this is.
+ * A thread or process as the pool sees it, and what starts one.
  */
-import type * as Effect from "effect/Effect"
-import type * as Layer from "effect/Layer"
-import type * as Worker from "effect/workers/Worker"
-import type { InvalidOptionsError } from "../../errors.ts"
 import type { Claims } from "../channel/claims.ts"
 import type { Link } from "../channel/link.ts"
 import type { LaunchOptions } from "../pool/launchOptions.ts"
@@ -21,6 +16,10 @@ export interface Ending {
 export interface Child {
   readonly link: Link
   readonly claims: Claims
+  /** Why no task may wait in this child behind another, if none may. */
+  readonly whyNoLookAhead?: string | undefined
+  /** What to try, after a start that failed with `cause`. */
+  adviceOn?(cause: unknown): string | undefined
   /** Asks it to release its layer and exit. */
   requestClose(): void
   kill(): void
@@ -29,9 +28,8 @@ export interface Child {
 }
 
 export interface Plan extends LaunchOptions {
+  readonly id: number
   readonly name: string
-  /** What the boot script is given. It must survive JSON. */
-  readonly boot: object
   readonly cancelGrace: number
   readonly maxMemory: number
   /** Each takes a piece of the child's output. A child that is far ahead of the calls to `onRead` waits. */
@@ -42,22 +40,10 @@ export interface Plan extends LaunchOptions {
   onEnd(ending: Ending): void
 }
 
-/** The `layer` of an @effect/platform package's worker module. */
-export type WorkerLayer = (spawn: () => never) => Layer.Layer<Worker.WorkerPlatform | Worker.Spawner>
-
 export interface Launcher {
-  /** False if a task that has been sent cannot be taken back, which rules out look-ahead. */
-  readonly canRecall: boolean
-  /** Why no worker of this kind can run the module at `url` here, if none can. */
-  refusal(url: string): string | undefined
-  isMainProgram(url: string): boolean
-  /** Whether a start failed because the module, or one that it imports, could not be found or read. */
-  isLoaderError(cause: unknown): boolean
-  /** Fails with an error that says what to install. */
-  readonly workerLayer: Effect.Effect<WorkerLayer, InvalidOptionsError>
+  /** The module that the workers load, unless only the application knows it. */
+  readonly module?: string
   /** Writes to the program's own output. */
   print(name: OutputName, bytes: Uint8Array): void
   launch(plan: Plan): Child
 }
-
-export type Launchers = Readonly<Record<"threads" | "processes", Launcher>>

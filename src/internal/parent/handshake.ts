@@ -26,9 +26,6 @@ export interface Handshake {
   onStartFailed(cause: unknown): void
 }
 
-/** What the boot script is given. It must survive JSON. */
-export const bootOf = ({ set }: WorkerSettings): object => ({ url: set.entry ?? set.url })
-
 /** Every worker needs the data, so it is never transferred. */
 export const writeData = (writer: Writer, { data, set }: WorkerSettings): unknown =>
   set.data && new Codec(set.data).write(writer, data, false)

@@ -7,7 +7,7 @@ import type { TaskSetDefinition } from "../task.ts"
 /** Reads what one worker writes to its stdout or stderr. The stream ends when that worker does. */
 export type OutputReader = (output: Stream.Stream<Uint8Array>, worker: WorkerInfo) => Effect.Effect<unknown, unknown>
 
-/** The options of `Workers.threads` and `Workers.processes`, checked. Durations are in milliseconds. */
+/** The options of threads and processes, checked. Durations are in milliseconds. */
 export interface WorkerSettings {
   readonly kind: "threads" | "processes"
   readonly launch: LaunchOptions
@@ -19,6 +19,8 @@ export interface WorkerSettings {
   readonly maxMemory: number
   readonly maxMessageSize: number
   readonly lookAhead: boolean
+  /** False if it is on only by default, and so is dropped without a warning where it cannot work. */
+  readonly wasLookAheadAskedFor: boolean
   readonly concurrency: number
   readonly stdout: OutputReader | undefined
   readonly stderr: OutputReader | undefined

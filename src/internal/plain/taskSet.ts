@@ -84,9 +84,32 @@ class Functions extends Map<string, Definition> {
   }
 }
 
-export const moduleSet = (module: string | BuiltModule): TaskSetDefinition => {
-  const url = typeof module === "string" ? module : module.href
-  const loaded = loaderOf(url, typeof module === "string" ? () => importing(url).catch(advise) : module["~load"])
+/** Where a plain module is, for this thread and for a worker. */
+interface Source {
+  readonly url: string
+  readonly load: Load
+  entry(): string
+}
+
+let functionsGiven = 0
+
+const needsUrl = (): never => {
+  throw new Error(
+    "TaskSet.fromModule was given a function, and these workers need the module's URL. " +
+      'Give it new URL("./work.js", import.meta.url), or use Workers.platform with an entry that calls serve'
+  )
+}
+
+const sourceOf = (module: string | BuiltModule | Load): Source => {
+  if (typeof module === "string") return { url: module, load: () => importing(module).catch(advise), entry: ownEntry }
+  // The URL is what tells one module's calls from another's.
+  if (typeof module === "function") return { url: `module:${++functionsGiven}`, load: module, entry: needsUrl }
+  return { url: module.href, load: module["~load"], entry: () => module.href }
+}
+
+export const moduleSet = (module: string | BuiltModule | Load): TaskSetDefinition => {
+  const { entry, load, url } = sourceOf(module)
+  const loaded = loaderOf(url, load)
   const anything = Schema.Unknown.annotate(asCloned)
   const fixed = { payload: anything, success: anything, error: thrownSchema() }
 
@@ -103,8 +126,9 @@ export const moduleSet = (module: string | BuiltModule): TaskSetDefinition => {
   return {
     url,
     get entry() {
-      return typeof module === "string" ? ownEntry() : url
+      return entry()
     },
+    load,
     tasks: new Functions(define),
     data: anything,
     layer: (data) =>

@@ -1,22 +1,27 @@
 /** An error, reduced to what any runtime can send as it dies. */
 export interface Crash {
-  readonly name?: string
+  readonly name?: string | undefined
   readonly message: string
-  readonly stack?: string
+  readonly stack?: string | undefined
   readonly code?: unknown
 }
 
-/** Source text that defines `crashOf`, from anything thrown to a `Crash`. */
-export const crashScript = `
-  const crashOf = (error) => {
-    const text = (value, most) => (value === undefined ? value : String(value).slice(0, most))
-    try {
-      const { name, message = String(error), stack, code } = error ?? {}
-      return { name: text(name, 100), message: text(message, 5e3), stack: text(stack, 1e4), code: typeof code === "number" ? code : text(code, 100) }
-    } catch {
-      return { message: "something was thrown that cannot be shown" }
+const text = (value: unknown, most: number): string | undefined =>
+  value === undefined ? value : String(value).slice(0, most)
+
+export const crashOf = (thrown: unknown): Crash => {
+  try {
+    const { code, message = String(thrown), name, stack } = (thrown ?? {}) as Record<keyof Crash, unknown>
+    return {
+      name: text(name, 100),
+      message: text(message, 5000)!,
+      stack: text(stack, 10_000),
+      code: typeof code === "number" ? code : text(code, 100)
     }
-  }`
+  } catch {
+    return { message: "something was thrown that cannot be shown" }
+  }
+}
 
 const importer = / (?:imported )?from ['"]?(?:\/?data:text\/javascript,\S+|[^\n]*\[eval\]['"]?)/g
 const frame = /\n\s+at .*(?:data:text\/javascript,|\[eval\]|\$deno\$eval).*/g

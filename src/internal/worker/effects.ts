@@ -15,6 +15,7 @@ import { type Origin, TaskFlag, ToParent } from "../channel/protocol.ts"
 import { Codec, codecOf } from "../codec/codec.ts"
 import { findSet } from "../identity.ts"
 import { contextOf } from "../origin.ts"
+import type { Greeting } from "../platform/greeting.ts"
 import {
   buildServices,
   CurrentRun,
@@ -147,5 +148,5 @@ export const liveTaskSet =
     if (Exit.isFailure(exit)) throw Cause.squash(exit.cause)
   }
 
-export const serveTaskSet = async (exported: TaskSetDefinition, port: unknown): Promise<never> =>
-  serve(await connect(port), liveTaskSet(exported))
+export const serveTaskSet = async (exported: TaskSetDefinition, greeting: Greeting): Promise<never> =>
+  serve(await connect(greeting), liveTaskSet(exported))

@@ -17,9 +17,10 @@ import {
   transfersOf,
   unwrapMoved
 } from "../plain/module.ts"
+import type { Greeting } from "../platform/greeting.ts"
 import { setThreadData } from "../platform/workerData.ts"
 import { failed, type Handler, interrupted, type Run } from "./run.ts"
-import { type Live, serve } from "./serve.ts"
+import { type Live, serve, type Session } from "./serve.ts"
 
 const died = (defect: unknown): Ending => ({ _tag: "Failure", cause: { reasons: [{ _tag: "Die", defect }] } })
 
@@ -80,24 +81,55 @@ const handlerOf = (name: string, functionNamed: FunctionNamed): Handler => {
 
 type Load = (url: string) => Promise<object>
 
-/** `load` is called only once the start-up data is in place. */
+const serveFunctions = async ({ closeRequested, open }: Session, loading: Promise<FunctionNamed>): Promise<void> => {
+  const functionNamed = await Promise.race([loading, closeRequested])
+  if (functionNamed === undefined) return
+  const stop = open((name) => handlerOf(name, functionNamed), false)
+  await closeRequested.then(stop)
+}
+
+/** For a worker that is ours alone. `load` is called only once the start-up data is in place. */
 export const livePlain =
   (load: Load): Live =>
-  async ({ closeRequested, open, setup }, reader) => {
-    const { url } = setup.set
+  async (session, reader) => {
+    const { url } = session.setup.set
     const data = reader.value()
     Reflect.set(globalThis, Symbol.for(workerUrlKey), url)
     setThreadData(data)
-    const functionNamed = await Promise.race([loadModule(url, () => load(url), data, true), closeRequested])
-    if (functionNamed === undefined) return
-    const stop = open((name) => handlerOf(name, functionNamed), false)
-    await closeRequested.then(stop)
+    await serveFunctions(
+      session,
+      loadModule(url, () => load(url), data, true)
+    )
   }
 
 /** A worker entry that serves a module's functions. */
-export const plainEntry = (load: Load): { "~serve"(port: unknown): Promise<never> } => ({
-  "~serve": async (port) => serve(await connect(port), livePlain(load))
+export const plainEntry = (load: Load): { "~serve"(greeting: Greeting): Promise<never> } => ({
+  "~serve": async (greeting) => serve(await connect(greeting), livePlain(load))
 })
+
+/** The pool has not loaded its module, so all that tells another from it is that it has none of the functions `asked` for. */
+const expectAnyOf = async (asked: ReadonlyArray<string>, functionNamed: FunctionNamed): Promise<FunctionNamed> => {
+  const found = await Promise.allSettled(asked.map(functionNamed))
+  if (asked.length === 0 || found.some(({ status }) => status === "fulfilled")) return functionNamed
+  throw new Error(
+    `its entry serves another module than the pool's: ${(found[0] as PromiseRejectedResult).reason.message}`
+  )
+}
+
+/** For a worker that the application has started, whose `workerData` stays the application's. */
+export const serveModule = async (load: () => Promise<object>, greeting: Greeting): Promise<never> =>
+  serve(await connect(greeting), async (session, reader) => {
+    const { functions } = greeting.hello
+    if (functions === undefined)
+      throw new Error(
+        "its entry serves a plain module, but the pool's TaskSet has Tasks: launch TaskSet.layerRunner there"
+      )
+    const loading = loadModule(session.setup.set.url, load, reader.value(), true)
+    await serveFunctions(
+      session,
+      loading.then((functionNamed) => expectAnyOf(functions, functionNamed))
+    )
+  })
 
 /** The entry of a module that no bundler has built. */
 export default /* @__PURE__ */ plainEntry(importing)

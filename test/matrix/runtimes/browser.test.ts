@@ -1,6 +1,6 @@
 import { build } from "esbuild"
 import { once } from "node:events"
-import { cpSync, existsSync, readFileSync, writeFileSync } from "node:fs"
+import { cpSync, existsSync, readFileSync } from "node:fs"
 import { createServer } from "node:http"
 import { join } from "node:path"
 import { chromium } from "playwright-core"
@@ -9,7 +9,7 @@ import effectExecutor from "../../../src/esbuild.ts"
 import { scratch } from "../../support/programs.ts"
 import { chromiumOptions } from "../chromium.ts"
 import { installPacked } from "../pack.ts"
-import { inBrowser } from "./expected.ts"
+import { inBrowser, onPlatform } from "./expected.ts"
 
 const app = scratch("browser-")
 const isolation = { "cross-origin-opener-policy": "same-origin", "cross-origin-embedder-policy": "require-corp" }
@@ -18,10 +18,14 @@ let browser
 beforeAll(async () => {
   installPacked(app, ["effect", "@effect/platform-browser"])
   cpSync(join(import.meta.dirname, "app"), app, { recursive: true })
-  writeFileSync(join(app, "page.js"), `import { play } from "./scenarios.js"\nglobalThis.play = play`)
   const common = { absWorkingDir: app, bundle: true, format: "esm", logLevel: "error" } as const
   await build({ ...common, entryPoints: ["page.js"], outdir: "public", plugins: [effectExecutor()] })
   await build({ ...common, entryPoints: ["page.js"], outfile: "public/single.js" })
+  await build({
+    ...common,
+    entryPoints: ["browser", "plain", "throws"].map((name) => `entries/${name}.js`),
+    outdir: "public"
+  })
   browser = await chromium.launch(chromiumOptions())
 })
 afterAll(() => browser?.close())
@@ -46,7 +50,7 @@ const open = async (headers, script = "page.js") => {
   return {
     page,
     errors,
-    play: (name) => page.evaluate((name) => play(name, "threads"), name),
+    play: (name, kind = "threads") => page.evaluate((given) => play(...given), [name, kind]),
     close: () => page.close().then(() => void server.close().closeAllConnections())
   }
 }
@@ -66,9 +70,14 @@ describe.each([
     expect(await tab.play(name)).toEqual(expected)
   })
 
+  it.each(onPlatform)("with Workers.platform %s", { timeout: 60_000 }, async (_, name, expected) => {
+    expect(await tab.play(name, "platform")).toEqual(expected)
+  })
+
   it("is left with no worker and no uncaught error", async () => {
     await expect.poll(() => tab.page.workers().length, { timeout: 30_000 }).toBe(0)
-    expect(tab.errors).toEqual([])
+    // The browser shows the page what an entry throws as it loads.
+    expect(tab.errors.filter((error) => !error.includes("no model"))).toEqual([])
   })
 })
 

@@ -23,11 +23,7 @@ const everywhere = [
     expect.stringMatching(/died: RangeError: uncaught\. .* earlier task/)
   ],
   ["runs elsewhere a task that a dead worker never started", "a death between tasks", "ran"],
-  [
-    "names a missing module, and the likely cause",
-    "a missing module",
-    ["WorkerStartFailed", expect.stringMatching(/^(?![^]*(data:|blob:|eval)).*missing\.js.*bundler/)]
-  ],
+  ["ignores messages that a task posts to the parent", "foreign messages", true],
   ["runs several tasks at once on one worker", "concurrency", [8, 1]],
   ["replaces a worker after maxTasks", "recycling", [3, 3, 1]],
   [
@@ -44,10 +40,28 @@ const everywhere = [
   ["runs Effects and calls on fibers too", "fibers", [1, 2]]
 ]
 
+const missingModule = [
+  "names a missing module, and the likely cause",
+  "a missing module",
+  ["WorkerStartFailed", expect.stringMatching(/^(?![^]*(data:|blob:|eval)).*missing\.js.*bundler/)]
+]
+
+export const onPlatform = [
+  ...everywhere,
+  [
+    "names the cause when an entry is missing, throws or serves something else",
+    "broken entries",
+    [/missing\.js|could not fetch its entry/, /no model/, /serves a plain module/].map((cause) =>
+      expect.stringMatching(new RegExp(`^WorkerStartFailed: [^]*(${cause.source})`))
+    )
+  ]
+]
+
 const options = (expected) => ["honours each option of a worker, or warns of it", "options", expected]
 
 export const onServer = (warnedOf: Array<string>) => [
   ...everywhere,
+  missingModule,
   options({
     seen: [["--fast", "a b"], "mint", "undefined", "undefined"],
     read: { stdout: "logged\nwritten\n", stderr: "complained\n" },
@@ -58,6 +72,7 @@ export const onServer = (warnedOf: Array<string>) => [
 
 export const inBrowser = (alsoWarnedOf: Array<string>) => [
   ...everywhere,
+  missingModule,
   options({
     seen: "ReferenceError: process is not defined",
     read: { stdout: "", stderr: "" },

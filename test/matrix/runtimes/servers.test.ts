@@ -7,7 +7,7 @@ import { afterAll, beforeAll, describe, expect, it } from "vitest"
 import { launch, root, scratch } from "../../support/programs.ts"
 import { expectChildrenToEndWithParent, expectEveryLastLine } from "../lifetime.ts"
 import { installPacked } from "../pack.ts"
-import { onServer } from "./expected.ts"
+import { onPlatform, onServer } from "./expected.ts"
 
 const directory = scratch("runtimes-")
 const app = join(directory, "app")
@@ -37,7 +37,12 @@ describe.each([
   ["Bun", "threads", ["execArgv", heapLimit]],
   ["Bun", "processes", ["execArgv", heapLimit]],
   ["Deno", "threads", ["execArgv"]],
-  ["Deno", "processes", ["execArgv"]]
+  ["Deno", "processes", ["execArgv"]],
+  // test/platform has Node's.
+  ["Bun", "platform Web Workers"],
+  ["Bun", "platform threads"],
+  ["Bun", "platform processes"],
+  ["Deno", "platform threads"]
 ])("%s, %s", (runtime, kind, warnedOf) => {
   const [command, ...flags] = runtimes[runtime]
   let program, lines
@@ -47,7 +52,7 @@ describe.each([
   })
   afterAll(() => void program.kill("SIGKILL"))
 
-  it.each(onServer(warnedOf))("%s", { timeout: 60_000 }, async (_, name, expected) => {
+  it.each(warnedOf ? onServer(warnedOf) : onPlatform)("%s", { timeout: 60_000 }, async (_, name, expected) => {
     program.stdin.write(`${name}\n`)
     expect(JSON.parse((await lines.next()).value.replace(`${name}: `, ""))).toEqual(expected)
   })
@@ -57,7 +62,7 @@ describe.each([
     expect(await once(program, "exit")).toEqual([0, null])
   })
 
-  it("prints every last line of its workers", () => expectEveryLastLine(lifetimeOn(runtime), kind))
+  if (warnedOf) it("prints every last line of its workers", () => expectEveryLastLine(lifetimeOn(runtime), kind))
 })
 
 it.each(["Bun", "Deno"])("on %s, child processes exit when their parent is killed, busy ones too", (runtime) =>

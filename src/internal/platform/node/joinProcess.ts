@@ -1,13 +1,13 @@
 import { writeSync } from "node:fs"
 import { connect, type NetConnectOpts, Socket } from "node:net"
-import type { Endpoint } from "../../channel/endpoint.ts"
 import { Descriptor } from "./descriptors.ts"
 import { FileClaims } from "./fileClaims.ts"
 import { PipeLink } from "./pipeLink.ts"
 import { runtime } from "./runtime.ts"
+import type { Joined } from "./worker.ts"
 
-/** A child process's end of its pipes. The parent asks it to close by ending its input, which dying does too. */
-export const joinProcess = (close: () => void): Pick<Endpoint, "link" | "claims"> => {
+/** A child process's end of its pipes. `close` hears that the parent has gone. */
+export const joinProcess = (close: () => void): Joined => {
   const fd = Descriptor.ToWorker
   // Before Bun 1.5, a `Socket` that is made from a descriptor never emits data.
   const input =

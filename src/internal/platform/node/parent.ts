@@ -1,7 +1,13 @@
+/**
+ * For Node, and for Deno, which has no platform package of its own.
+ */
 import * as NodeWorker from "@effect/platform-node/NodeWorker"
 import * as Effect from "effect/Effect"
-import type { Launchers } from "../../parent/child.ts"
-import { launchersOn } from "./launchers.ts"
+import * as Worker from "effect/workers/Worker"
+import type { OwnWorkers } from "../../parent/runtime.ts"
+import { ownWorkersOn } from "./ownWorkers.ts"
 
-/** For Node, and for Deno, which has no platform package of its own. */
-export const launchers = (): Launchers => launchersOn(Effect.succeed(NodeWorker.layer))
+export { adopt } from "./adopt.ts"
+
+export const ownWorkers = (): OwnWorkers =>
+  ownWorkersOn(Effect.provide(Worker.WorkerPlatform, NodeWorker.layerPlatform))

@@ -2,12 +2,6 @@ import { type MessagePort, receiveMessageOnPort, type Transferable } from "node:
 import { isPortMessage, type Port } from "../../channel/port.ts"
 import { postMoving } from "./transfers.ts"
 
-/** What a thread's boot script is given to pass on to `connect`. */
-export interface ThreadPort {
-  readonly port: MessagePort
-  readonly memory: SharedArrayBuffer
-}
-
 /** `onLoss` hears of a message that could not be read, after which the two sides are out of step. */
 export const portOf = <Notice>(
   port: MessagePort,
@@ -15,10 +9,15 @@ export const portOf = <Notice>(
   onLoss: (cause: unknown) => void
 ): Port => ({
   post: (message, transfers) => postMoving(port, message, transfers as Array<Transferable>),
-  listen: (onMessage) =>
-    port
-      .on("messageerror", onLoss)
-      .on("message", (message) => (isPortMessage(message) ? onMessage(message) : onNotice(message))),
+  listen(onMessage) {
+    const receive = (message: unknown): void =>
+      isPortMessage(message) ? onMessage(message) : onNotice(message as Notice)
+    if (port.on !== undefined) return void port.on("messageerror", onLoss).on("message", receive)
+    // On Deno, a port that came in a message is a browser's.
+    port.addEventListener("messageerror", onLoss)
+    port.addEventListener("message", (event) => receive((event as MessageEvent).data))
+    port.start()
+  },
   poll() {
     try {
       for (let next = receiveMessageOnPort(port); next !== undefined; next = receiveMessageOnPort(port)) {

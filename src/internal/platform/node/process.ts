@@ -1,16 +1,18 @@
 import { type ChildProcess, spawn } from "node:child_process"
 import { closeSync } from "node:fs"
 import type { Socket } from "node:net"
-import type { Child, Plan } from "../../parent/child.ts"
+import type { Ending, Plan } from "../../parent/child.ts"
+import type { Spawned } from "../../parent/runtime.ts"
+import { processScript } from "../boot/scripts.js"
 import { errorOf } from "../crash.ts"
 import { openClaimFile } from "./claimFile.ts"
 import { Descriptor } from "./descriptors.ts"
 import { FileClaims } from "./fileClaims.ts"
 import { inheritable } from "./flags.ts"
+import type { ProcessHello } from "./hello.ts"
 import { environment, processFlags } from "./options.ts"
 import { PipeLink } from "./pipeLink.ts"
 import { runtime } from "./runtime.ts"
-import { processScript } from "./scripts.ts"
 
 const outputNames = ["stdout", "stderr"] as const
 /** How long the pipes of a process that has exited stay open. One that it started in another group may hold them. */
@@ -23,28 +25,19 @@ const denoProject = (): URL | undefined => {
 }
 
 const start = (plan: Plan, claimFile: number): ChildProcess => {
-  const { argv, boot, cancelGrace, env, readers } = plan
-  const isRead = outputNames.map((name) => readers[name] !== undefined)
-  const project = denoProject()
-  const given = JSON.stringify({
-    argv,
-    boot,
-    cwd: project && process.cwd(),
-    isRead,
-    grace: Math.min(cancelGrace, 5000)
-  })
+  const { env, readers } = plan
   const flags = processFlags(plan)
   const { NODE_OPTIONS } = process.env
   const native = spawn(
     process.execPath,
     // Deno cannot `import()` under its imitation of `--eval`.
-    runtime === "Deno" ? ["eval", ...flags, processScript, given] : [...flags, "--eval", processScript, given],
+    runtime === "Deno" ? ["eval", ...flags, processScript] : [...flags, "--eval", processScript],
     {
-      cwd: project,
+      cwd: denoProject(),
       env: environment({ NODE_OPTIONS: NODE_OPTIONS && inheritable(NODE_OPTIONS.split(" ")).join(" "), ...env }),
       stdio: [
         "ignore",
-        ...isRead.map((is) => (is ? "pipe" : "inherit")),
+        ...outputNames.map((name) => (readers[name] ? "pipe" : "inherit")),
         "ipc",
         "pipe",
         "pipe",
@@ -81,7 +74,7 @@ const causeOf = (code: number | null, lastWords: string): unknown => {
   return crash && errorOf(JSON.parse(crash))
 }
 
-export const launchProcess = (plan: Plan): Child => {
+export const spawnProcess = (plan: Plan, url: string): Spawned => {
   const claimFile = openClaimFile()
   const claims = new FileClaims(claimFile)
   let native: ChildProcess
@@ -108,6 +101,8 @@ export const launchProcess = (plan: Plan): Child => {
   let lastWords = ""
   lifeline.setEncoding("utf8").on("data", (text: string) => (lastWords += text))
 
+  let onGone!: (ending: Ending) => void
+  const gone = new Promise<Ending>((resolve) => (onGone = resolve))
   native.once("exit", (code, signal) => {
     hasExited = true
     killGroup(native.pid!)
@@ -119,20 +114,32 @@ export const launchProcess = (plan: Plan): Child => {
     void Promise.all(closings).then(() =>
       setImmediate(() => {
         clearTimeout(patience)
-        plan.onEnd({ code: code ?? undefined, signal: signal ?? undefined, cause: causeOf(code, lastWords) })
-        // Only now: the pool asks the file which tasks the process had started.
-        setImmediate(closeSync, claimFile)
+        onGone({ code: code ?? undefined, signal: signal ?? undefined, cause: causeOf(code, lastWords) })
       })
     )
   })
+  const hello: ProcessHello = {
+    road: "process",
+    url,
+    argv: plan.argv,
+    cwd: denoProject() && process.cwd(),
+    isRead: outputNames.map((name) => plan.readers[name] !== undefined),
+    grace: Math.min(plan.cancelGrace, 5000)
+  }
   return {
+    native,
+    hello,
+    transfers: [],
     link: new PipeLink(toParent, (bytes) => {
       claims.publish()
       toWorker.write(bytes)
     }),
     claims,
-    requestClose: () => void toWorker.end(),
+    gone,
+    // It can only be that a message found the process dead, and the exit says why.
+    causeOf: () => undefined,
     kill: () => void native.kill("SIGKILL"),
-    abandon: () => [native, ...pipes].forEach((handle) => handle.unref())
+    abandon: () => [native, native.channel, ...pipes].forEach((handle) => handle?.unref()),
+    release: () => closeSync(claimFile)
   }
 }

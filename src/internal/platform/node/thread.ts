@@ -1,44 +1,87 @@
+/**
+ * A thread of Node, Bun or Deno, from the outside.
+ */
 import { MessageChannel, Worker } from "node:worker_threads"
 import { sharedBytes } from "../../channel/ring.ts"
 import { ThreadClaims } from "../../channel/threadClaims.ts"
 import { ThreadLink } from "../../channel/threadLink.ts"
-import type { Child, OutputName, Plan } from "../../parent/child.ts"
-import { type Crash, errorOf, withoutScript } from "../crash.ts"
+import type { Ending, OutputName, Plan } from "../../parent/child.ts"
+import type { Spawned } from "../../parent/runtime.ts"
+import { threadScript } from "../boot/scripts.js"
+import { errorOf, withoutScript } from "../crash.ts"
+import { type OwnThreadHello, pieceOverhead, type ThreadHello, type ThreadNotice } from "./hello.ts"
 import { threadOptions, withoutRefusedFlags } from "./options.ts"
 import { portOf } from "./port.ts"
-import { runtime } from "./runtime.ts"
-import { pieceOverhead, threadScript } from "./scripts.ts"
 
-type Notice = { readonly crash: Crash } | { readonly name: OutputName; readonly bytes: Uint8Array }
+/** Bun's global `Worker`, which is a Web Worker with two things of Node's. */
+export interface BunWorker {
+  addEventListener(type: "close", listener: (event: { readonly code: number }) => void): void
+  terminate(): void
+  unref(): void
+}
 
-export const launchThread = (plan: Plan): Child => {
-  const { argv, boot, name, onEnd, readers } = plan
+/** All that Bun's `Worker` gives of an error is the text that it would print: some source, and then the stack. */
+const errorInReport = (report: string): unknown => {
+  const [stack, name, message] = /^(\w+): (.*)[^]*/m.exec(report) ?? [report, "Error", report]
+  return errorOf({ name, message, stack })
+}
+
+type OnOutput = (name: OutputName, bytes: Uint8Array) => void
+
+/** Only a thread that runs our script posts its output. */
+export const joinThread = (native: Worker | BunWorker, onOutput?: OnOutput): Spawned & { hello: ThreadHello } => {
   const { port1, port2 } = new MessageChannel()
   const memory = new SharedArrayBuffer(sharedBytes)
-  /** How far the thread's stdout and stderr are ahead of their readers. */
-  const unread = new Int32Array(new SharedArrayBuffer(8))
-  const isRead = [readers.stdout !== undefined, readers.stderr !== undefined]
+  let cause: unknown
+  const onNotice = (notice: ThreadNotice): void => {
+    if ("crash" in notice) cause ??= errorOf(notice.crash)
+    else onOutput?.(notice.name, notice.bytes)
+  }
+  const kill = (): void => void native.terminate()
+  const onLoss = (error: unknown): void => {
+    cause ??= error
+    kill()
+  }
+  const link = new ThreadLink(portOf(port1, onNotice, onLoss), memory, "parent")
+  const gone = new Promise<Ending>((resolve) => {
+    const onExit = (code: number): void => {
+      // A notice of the cause may be waiting on the port.
+      link.collectAll()
+      resolve({ code, cause })
+    }
+    if ("once" in native) native.once("exit", onExit)
+    else native.addEventListener("close", ({ code }) => onExit(code))
+  })
+  return {
+    native,
+    hello: { road: "thread", port: port2, memory },
+    transfers: [port2],
+    link,
+    claims: new ThreadClaims(memory),
+    gone,
+    causeOf: (reported) =>
+      !("once" in native) && typeof reported === "string" ? errorInReport(reported) : withoutScript(reported),
+    kill,
+    abandon: () => native.unref()
+  }
+}
+
+const start = (plan: Plan): Worker => {
   // A module rather than an `eval` script, so that `--import` loaders apply and `--input-type` does not.
   const entry = new URL(`data:text/javascript,${encodeURIComponent(threadScript)}`)
-  let native: Worker
   try {
-    native = new Worker(entry, {
-      name,
-      ...threadOptions(plan),
-      workerData: { argv, boot, isNode: runtime === "Node", isRead, port: { port: port2, memory }, unread },
-      transferList: [port2]
-    })
+    return new Worker(entry, { name: plan.name, ...threadOptions(plan) })
   } catch (error) {
-    port1.close()
     const fitted = withoutRefusedFlags(plan, error)
     if (fitted === undefined) throw error
-    return launchThread(fitted)
+    return start(fitted)
   }
+}
 
-  let cause: unknown
-  const onNotice = (notice: Notice): void => {
-    if ("crash" in notice) return void (cause ??= errorOf(notice.crash))
-    const { bytes, name } = notice
+export const spawnThread = (plan: Plan, url: string): Spawned => {
+  const { argv, readers } = plan
+  const unread = new Int32Array(new SharedArrayBuffer(8))
+  const spawned = joinThread(start(plan), (name, bytes) => {
     const read = readers[name]
     if (read === undefined) return void process[name].write(bytes)
     const [index, size] = [name === "stdout" ? 0 : 1, bytes.length + pieceOverhead]
@@ -46,24 +89,8 @@ export const launchThread = (plan: Plan): Child => {
       Atomics.sub(unread, index, size)
       Atomics.notify(unread, index)
     })
-  }
-  const kill = (): void => void native.terminate()
-  const link = new ThreadLink(
-    portOf(port1, onNotice, (error) => ((cause ??= error), kill())),
-    memory,
-    "parent"
-  )
-  native.on("error", (error) => (cause ??= withoutScript(error)))
-  native.once("exit", (code) => {
-    // A notice of the cause may be waiting on the port.
-    link.collectAll()
-    onEnd({ code, cause })
   })
-  return {
-    link,
-    claims: new ThreadClaims(memory),
-    requestClose: () => port1.postMessage({}),
-    kill,
-    abandon: () => native.unref()
-  }
+  const isRead = [readers.stdout !== undefined, readers.stderr !== undefined]
+  const hello: OwnThreadHello = { ...spawned.hello, url, argv, isRead, unread }
+  return { ...spawned, hello }
 }

@@ -1,22 +1,34 @@
 /**
  * A thread or process of Node, Bun or Deno, from the inside.
  */
-import type { Connect, Endpoint } from "../../channel/endpoint.ts"
+import type { Endpoint } from "../../channel/endpoint.ts"
 import { ThreadClaims } from "../../channel/threadClaims.ts"
 import { ThreadLink } from "../../channel/threadLink.ts"
+import type { Greeting, Hello } from "../greeting.ts"
 import { nextTurn } from "../nextTurn.ts"
-import { portOf, type ThreadPort } from "./port.ts"
+import type { ForkHello, ThreadHello } from "./hello.ts"
+import { portOf } from "./port.ts"
 import { runtime } from "./runtime.ts"
 
-type Transport = Pick<Endpoint, "link" | "claims">
+export interface Joined extends Pick<Endpoint, "link" | "claims"> {
+  /** Resolves once all that has been sent would survive an exit, where sending alone does not see to that. */
+  flush?(): Promise<void>
+}
 
-const joinThread = ({ memory, port }: ThreadPort, close: () => void): Transport => {
+const joinThread = ({ memory, port }: ThreadHello): Joined => {
   const die = (cause: unknown): void =>
     nextTurn(() => {
       throw cause
     })
-  // The parent's only notice is its request to close.
-  return { link: new ThreadLink(portOf(port, close, die), memory, "worker"), claims: new ThreadClaims(memory) }
+  // The parent sends no notices.
+  const messages = portOf(port, () => {}, die)
+  return { link: new ThreadLink(messages, memory, "worker"), claims: new ThreadClaims(memory) }
+}
+
+const join = async (hello: Hello, onOrphaned: () => void): Promise<Joined> => {
+  if (hello.road === "thread") return joinThread(hello as ThreadHello)
+  if (hello.road === "process") return (await import("./joinProcess.ts")).joinProcess(onOrphaned)
+  return (await import("./joinFork.ts")).joinFork(hello as ForkHello, onOrphaned)
 }
 
 const memoryInUse = (): number => {
@@ -28,16 +40,21 @@ const memoryInUse = (): number => {
 
 const flush = (stream: NodeJS.WriteStream): Promise<unknown> => new Promise((resolve) => stream.write("", resolve))
 
-const exit = async (): Promise<never> => {
-  await Promise.all([flush(process.stdout), flush(process.stderr)])
-  return process.exit(0)
+/** Must come before Effect's runner starts to listen. That closes the port when it is asked to, which Deno's cannot do. */
+export const prepare = (): void => {
+  const { parentPort } = process.getBuiltinModule("node:worker_threads")
+  if (parentPort) parentPort.close ??= () => {}
 }
 
-export const connect: Connect = async (port) => {
+export const connect = async (greeting: Greeting): Promise<Endpoint> => {
   let close!: () => void
   const closeRequested = new Promise<void>((resolve) => (close = resolve))
-  const transport = port
-    ? joinThread(port as ThreadPort, close)
-    : (await import("./joinProcess.ts")).joinProcess(() => nextTurn(close))
-  return { ...transport, closeRequested, memoryInUse, nextTurn, exit }
+  void greeting.closeRequested.then(close)
+  const joined = await join(greeting.hello, () => nextTurn(close))
+  const exit = async (): Promise<never> => {
+    await Promise.all([joined.flush?.(), flush(process.stdout), flush(process.stderr)])
+    await greeting.beforeExit?.()
+    return process.exit(0)
+  }
+  return { link: joined.link, claims: joined.claims, closeRequested, memoryInUse, nextTurn, exit }
 }

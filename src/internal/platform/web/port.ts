@@ -1,4 +1,6 @@
 import { isPortMessage, type Port } from "../../channel/port.ts"
+import type { Crash } from "../crash.ts"
+import type { Hello } from "../greeting.ts"
 
 /** The browser's `MessagePort`. The project is compiled without the DOM's types. */
 export interface WebPort {
@@ -8,15 +10,16 @@ export interface WebPort {
   close(): void
 }
 
-/** What a Web Worker's boot script is given to pass on to `connect`. */
-export interface WebWorkerPort {
+export interface WebHello extends Hello {
   readonly port: WebPort
   /** Only a page that is cross-origin isolated has any to share. */
   readonly memory: SharedArrayBuffer | undefined
-  /** Set by `connect` where there is no memory, for the script to send with its last words. */
-  claimed?: Int32Array
-  /** Set by the script. A worker that has closed still runs the code that it is in, and its microtasks. */
-  hasEnded?: boolean
+}
+
+/** The last message of a worker that ends by itself. */
+export interface LastWords {
+  readonly crash: Crash | undefined
+  readonly claimed: Int32Array | undefined
 }
 
 /** `onLoss` hears of a message that could not be read, after which the two sides are out of step. */

@@ -3,86 +3,79 @@ import { PortLink } from "../../channel/portLink.ts"
 import { sharedBytes } from "../../channel/ring.ts"
 import { ThreadClaims } from "../../channel/threadClaims.ts"
 import { ThreadLink } from "../../channel/threadLink.ts"
-import { bootScript } from "../../parent/boot.ts"
-import type { Child, Plan } from "../../parent/child.ts"
+import type { Ending, Plan } from "../../parent/child.ts"
+import type { Adopt, Spawned } from "../../parent/runtime.ts"
 import { cannotHonour } from "../../pool/launchOptions.ts"
-import { type Crash, crashScript, errorOf } from "../crash.ts"
-import { portOf, type WebPort } from "./port.ts"
+import { webScript } from "../boot/scripts.js"
+import { errorOf } from "../crash.ts"
+import { type LastWords, portOf, type WebHello, type WebPort } from "./port.ts"
 
-declare const Worker: new (
-  url: string,
-  options: { name: string; type: "module" }
-) => Pick<WebPort, "postMessage"> & { onerror: (event: { message?: string }) => void; terminate(): void }
-
-/** The last message of a worker that ends by itself. */
-interface LastWords {
-  readonly crash: Crash | undefined
-  readonly claimed: Int32Array | undefined
+interface WebWorker {
+  terminate(): void
 }
 
-/**
- * A Web Worker outlives an uncaught error, and tells nobody when it closes. This one ends as a thread of Node
- * does, and says so behind its last frame. Its `location` is the module's, against which bundlers resolve assets.
- * It is constant: whatever the user chose reaches it as data.
- */
-const script = `${crashScript}
-  const { boot, port } = await new Promise((resolve) => addEventListener("message", ({ data }) => resolve(data), { once: true }))
-  Object.defineProperty(globalThis, "location", { value: new URL(boot.url), configurable: true })
-  const closeNow = close
-  const end = (crash) => {
-    if (!port.hasEnded) port.port.postMessage({ crash, claimed: port.claimed })
-    port.hasEnded = true
-    closeNow()
-  }
-  self.close = () => end()
-  addEventListener("error", (event) => (event.preventDefault(), end(crashOf(event.error ?? event.message))))
-  addEventListener("unhandledrejection", (event) => (event.preventDefault(), end(crashOf(event.reason))))
-  await (${bootScript})(boot, port).catch((error) => end(crashOf(error)))
-//# sourceURL=effect-executor`
+declare const Worker: new (url: string, options: { name: string; type: "module" }) => WebWorker
 
-let scriptUrl: string | undefined
+const needsIsolation = "it needs shared memory, and so a page that is cross-origin isolated"
 
-export const sharesMemory = (): boolean => Reflect.get(globalThis, "crossOriginIsolated") === true
-
-const warnOfOptions = ({ argv, env, execArgv, maxMemory, readers, resourceLimits, warn }: Plan): void => {
-  const given = {
-    argv,
-    env,
-    execArgv,
-    resourceLimits,
-    ...readers,
-    maxMemory: maxMemory === Infinity ? undefined : maxMemory
-  }
-  for (const [option, value] of Object.entries(given))
-    if (value !== undefined) warn(cannotHonour(option, "a Web Worker has no such thing"))
-}
-
-export const launchThread = (plan: Plan): Child => {
-  warnOfOptions(plan)
-  scriptUrl ??= URL.createObjectURL(new Blob([script], { type: "text/javascript" }))
-  const native = new Worker(scriptUrl, { name: plan.name, type: "module" })
+/** `whyUnloaded` explains an error that comes with no message, which says that the worker never ran. */
+const join = (native: WebWorker, whyUnloaded: string): Spawned => {
   const { port1, port2 } = new MessageChannel() as unknown as Record<"port1" | "port2", WebPort>
-  const memory = sharesMemory() ? new SharedArrayBuffer(sharedBytes) : undefined
-  native.postMessage({ boot: plan.boot, port: { port: port2, memory } }, [port2])
-
+  const memory =
+    Reflect.get(globalThis, "crossOriginIsolated") === true ? new SharedArrayBuffer(sharedBytes) : undefined
   const claims = memory ? new ThreadClaims(memory) : new PortClaims()
+  let onGone!: (ending: Ending) => void
+  const gone = new Promise<Ending>((resolve) => (onGone = resolve))
   const onLastWords = ({ claimed, crash }: LastWords): void => {
     native.terminate()
     if (claims instanceof PortClaims) claims.adopt(claimed ?? claims.claimed)
-    plan.onEnd({ cause: crash && errorOf(crash) })
+    onGone({ cause: crash && errorOf(crash) })
   }
   /** No event follows `terminate`, but results that were posted before it are still on their way. */
   const kill = (cause?: unknown): void => {
     native.terminate()
-    const end = (): void => (cause === undefined && link.isMidFrame ? void setTimeout(end) : plan.onEnd({ cause }))
+    const end = (): void => (cause === undefined && link.isMidFrame ? void setTimeout(end) : onGone({ cause }))
     setTimeout(end)
   }
   const messages = portOf(port1, onLastWords, kill)
   const link = memory ? new ThreadLink(messages, memory, "parent") : new PortLink(messages)
-  // The script handles its own errors, so this one says that it never ran.
-  native.onerror = ({ message }) =>
-    kill(
-      new Error(message ?? "the browser refused to start it. A Content Security Policy must allow blob: in worker-src")
-    )
-  return { link, claims, requestClose: () => port1.postMessage({}), kill: () => kill(), abandon() {} }
+  const hello: WebHello = { road: "thread", port: port2, memory }
+  return {
+    native,
+    hello,
+    transfers: [port2],
+    link,
+    claims,
+    whyNoLookAhead: memory ? undefined : needsIsolation,
+    gone,
+    causeOf: (reported = whyUnloaded) => (typeof reported === "string" ? new Error(reported) : reported),
+    kill: () => kill(),
+    abandon() {}
+  }
+}
+
+const warnOfOptions = ({ warn }: Plan, given: object): void => {
+  for (const [option, value] of Object.entries(given))
+    if (value !== undefined && value !== Infinity) warn(cannotHonour(option, "a Web Worker has no such thing"))
+}
+
+export const adopt: Adopt = (native, plan) => {
+  if (!("terminate" in native))
+    throw new TypeError("the Spawner must return a dedicated Worker, since a pool could not end any other kind")
+  warnOfOptions(plan, { maxMemory: plan.maxMemory })
+  return join(native as WebWorker, "the browser could not fetch its entry, or a module that it imports")
+}
+
+let scriptUrl: string | undefined
+
+export const spawnThread = (plan: Plan, url: string): Spawned => {
+  const { argv, env, execArgv, maxMemory, name, readers, resourceLimits } = plan
+  warnOfOptions(plan, { argv, env, execArgv, resourceLimits, ...readers, maxMemory })
+  scriptUrl ??= URL.createObjectURL(new Blob([webScript], { type: "text/javascript" }))
+  const spawned = join(
+    new Worker(scriptUrl, { name, type: "module" }),
+    "the browser refused to start it. A Content Security Policy must allow blob: in worker-src"
+  )
+  const hello = { ...spawned.hello, url }
+  return { ...spawned, hello }
 }

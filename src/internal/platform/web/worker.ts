@@ -2,30 +2,38 @@
  * A Web Worker, from the inside.
  */
 import type { Claims } from "../../channel/claims.ts"
-import type { Connect } from "../../channel/endpoint.ts"
+import type { Endpoint } from "../../channel/endpoint.ts"
 import { PortClaims } from "../../channel/portClaims.ts"
 import { PortLink } from "../../channel/portLink.ts"
 import { ThreadClaims } from "../../channel/threadClaims.ts"
 import { ThreadLink } from "../../channel/threadLink.ts"
+import { crashOf } from "../crash.ts"
+import type { Greeting } from "../greeting.ts"
 import { nextTurn } from "../nextTurn.ts"
-import { portOf, type WebWorkerPort } from "./port.ts"
+import { lifetime } from "./lifetime.ts"
+import { portOf, type WebHello } from "./port.ts"
 
-declare const close: () => void
-declare const reportError: (error: unknown) => void
+/** Must come before Effect's runner starts to listen. */
+export const prepare = (): void => {
+  if ("DedicatedWorkerGlobalScope" in globalThis) lifetime()
+}
 
-const exit = (): Promise<never> => new Promise(() => close())
-
-export const connect: Connect = async (port) => {
-  const given = port as WebWorkerPort
-  const { memory } = given
-  let requestClose!: () => void
-  const closeRequested = new Promise<void>((resolve) => (requestClose = resolve))
-  // The parent's only notice is its request to close.
-  const messages = portOf(given.port, requestClose, (cause) => reportError(cause))
+export const connect = async ({ beforeExit, closeRequested, hello }: Greeting): Promise<Endpoint> => {
+  const { memory, port } = hello as WebHello
+  const life = lifetime()
+  life.port = port
+  const messages = portOf(port, ignore, (cause) => life.end(crashOf(cause)))
   const claims: Claims = memory ? new ThreadClaims(memory) : new PortClaims()
-  if (claims instanceof PortClaims) given.claimed = claims.claimed
+  if (claims instanceof PortClaims) life.claimed = claims.claimed
   const claim = claims.claim.bind(claims)
-  claims.claim = (ticket) => !given.hasEnded && claim(ticket)
+  claims.claim = (ticket) => !life.hasEnded && claim(ticket)
   const link = memory ? new ThreadLink(messages, memory, "worker") : new PortLink(messages)
+  const exit = async (): Promise<never> => {
+    await beforeExit?.()
+    return new Promise(() => life.end())
+  }
   return { link, claims, closeRequested, memoryInUse: () => 0, nextTurn, exit }
 }
+
+/** The parent sends no notices. */
+const ignore = (): void => {}

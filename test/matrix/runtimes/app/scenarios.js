@@ -1,5 +1,5 @@
 // What every runtime must do. Each scenario gives what it saw, as JSON; expected.ts has what that must be.
-import { Cause, Effect, Exit, Logger, Stream } from "effect"
+import { Cause, Effect, Exit, Layer, Logger, Stream } from "effect"
 import { Executor, RejectionPolicy, TaskSet, Workers, WorkQueue } from "effect-executor"
 import tasks, * as T from "./tasks.js"
 
@@ -102,6 +102,22 @@ const scenarios = {
     return [error.reason._tag, `${error.message}\n${error.reason.cause.stack}`]
   },
 
+  *"broken entries"({ pool }) {
+    const messageOf = (entry) =>
+      pool({}, { startTimeout: 20_000 }, entry).pipe(
+        Effect.flatMap((executor) => Effect.flip(executor.run(T.echo(1)))),
+        Effect.map((error) => `${error.reason._tag}: ${error.message}`)
+      )
+    return yield* Effect.forEach(["missing", "throws", "plain"], messageOf)
+  },
+
+  *"foreign messages"({ pool }) {
+    const executor = yield* pool()
+    const before = yield* executor.run(T.whoAmI(null))
+    yield* Effect.andThen(executor.run(T.postForeign(null)), Effect.sleep(50))
+    return (yield* executor.run(T.whoAmI(null))) === before
+  },
+
   *concurrency({ pool }) {
     const executor = yield* pool({}, { concurrency: 4 })
     const exits = yield* executor.invokeAll(Array.from({ length: 8 }, () => T.meet(4)))
@@ -115,7 +131,11 @@ const scenarios = {
   },
 
   *"a plain module"({ kind, pool }) {
-    const executor = yield* pool({ workers: Workers[kind](work, { data: 100, cancelGrace: "30 seconds" }) })
+    const executor = yield* pool(
+      { workers: Workers[kind](work, { data: 100, cancelGrace: "30 seconds" }) },
+      {},
+      "plain"
+    )
     return [
       yield* executor.run(work.tasks.add(1, 2)),
       String((yield* Effect.flip(executor.run(work.tasks.fail()))).cause),
@@ -183,10 +203,13 @@ const scenarios = {
   }
 }
 
-export const play = (name, kind) => {
+/** `layerOf` gives the layer with which `Workers.platform` starts the entry of that name. */
+export const play = (name, kind, layerOf) => {
   const logs = []
-  const pool = (options, workerOptions) =>
-    Executor.make({ coreSize: 1, workers: Workers[kind](tasks, workerOptions), ...options })
+  const pool = (options, workerOptions, entry) =>
+    Executor.make({ coreSize: 1, workers: Workers[kind](tasks, workerOptions), ...options }).pipe(
+      Effect.provide(kind === "platform" ? layerOf(entry) : Layer.empty)
+    )
   return Effect.gen(() => scenarios[name]({ kind, logs, pool })).pipe(
     Effect.scoped,
     Effect.catchCause((cause) => Effect.succeed(Cause.pretty(cause))),

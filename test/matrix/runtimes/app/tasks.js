@@ -67,6 +67,17 @@ export const surroundings = anything("surroundings", () =>
   })
 )
 
+export const postForeign = anything("postForeign", () =>
+  Effect.sync(() => {
+    const port = globalThis.process?.getBuiltinModule("node:worker_threads").parentPort
+    for (const message of [null, 0, "ready", [0], [1, "x"], { type: "hello" }]) {
+      if (!port && globalThis.process?.send) process.send(message)
+      else (port ?? globalThis).postMessage(message)
+    }
+    return null
+  })
+)
+
 export const hog = anything("hog", () =>
   Effect.sync(() => {
     globalThis.hoard = new Uint8Array(200 * 2 ** 20).fill(1)
@@ -77,11 +88,13 @@ export const hog = anything("hog", () =>
 
 const tasks = [echo, whoAmI, greet, wait, refuse, die, log, count, hang, spin, throwLater, crash, quit, quitNext, meet]
 
-export default TaskSet.make(import.meta.url, [...tasks, surroundings, hog], {
+export default TaskSet.make(import.meta.url, [...tasks, surroundings, postForeign, hog], {
   data: Schema.UndefinedOr(Schema.String),
   layer: (greeting) =>
     Layer.effect(
       Greeting,
-      Effect.acquireRelease(Effect.succeed(greeting), () => (greeting ? Effect.log("released") : Effect.void))
+      Effect.acquireRelease(Effect.succeed(greeting), () =>
+        greeting ? Effect.delay(Effect.log("released"), 10) : Effect.void
+      )
     )
 })

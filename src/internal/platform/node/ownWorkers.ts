@@ -1,9 +1,9 @@
 import { realpathSync } from "node:fs"
 import { isLoaderError } from "../../bundled.ts"
-import type { Launcher, Launchers } from "../../parent/child.ts"
+import type { OwnWorkers } from "../../parent/runtime.ts"
 import { pathOf } from "../paths.ts"
-import { launchProcess } from "./process.ts"
-import { launchThread } from "./thread.ts"
+import { spawnProcess } from "./process.ts"
+import { spawnThread } from "./thread.ts"
 
 declare const Deno: { permissions: { querySync(query: { name: string }): { state: string } } } | undefined
 
@@ -30,11 +30,11 @@ const refusalOfProcesses = (): string | undefined =>
     ? "Workers.processes needs --allow-all on Deno, since its processes run with every permission. Workers.threads keeps the program's own"
     : undefined
 
-export const launchersOn = (workerLayer: Launcher["workerLayer"]): Launchers => {
-  const common = { canRecall: true, isLoaderError, isMainProgram, workerLayer }
-  const print: Launcher["print"] = (name, bytes) => void process[name].write(bytes)
-  return {
-    threads: { ...common, print, refusal: () => undefined, launch: launchThread },
-    processes: { ...common, print, refusal: refusalOfProcesses, launch: launchProcess }
-  }
-}
+export const ownWorkersOn = (platform: OwnWorkers["platform"]): OwnWorkers => ({
+  platform,
+  refusal: (kind) => (kind === "processes" ? refusalOfProcesses() : undefined),
+  isMainProgram,
+  isLoaderError,
+  print: (name, bytes) => void process[name].write(bytes),
+  spawn: (kind, plan, url) => (kind === "threads" ? spawnThread(plan, url) : spawnProcess(plan, url))
+})

@@ -1,0 +1,68 @@
+/**
+ * The two ways to a worker, which differ only in whose spawner makes it.
+ */
+import * as Effect from "effect/Effect"
+import * as Worker from "effect/workers/Worker"
+import { InvalidOptionsError } from "../../errors.ts"
+import { bundlerAdvice, warningOfSource, workerUrlKey } from "../bundled.ts"
+import { pathOf } from "../platform/paths.ts"
+import type { Host } from "../pool/backend.ts"
+import { cannotHonour, launchFields } from "../pool/launchOptions.ts"
+import type { TaskSetDefinition } from "../task.ts"
+import type { Launcher, Plan } from "./child.ts"
+import { launchOn, type Road } from "./platformWorker.ts"
+import type { Adopt, Kind, OwnWorkers } from "./runtime.ts"
+
+/** A worker imports its module, so that must not be the one which starts the pool. */
+const refusalOfMainProgram = (own: OwnWorkers, url: string): string | undefined =>
+  own.isMainProgram(url) || Reflect.get(globalThis, Symbol.for(workerUrlKey)) === url
+    ? `The TaskSet is in ${pathOf(url)}, which also starts this pool, so every worker would run the program again. ` +
+      `Keep the tasks in a module of their own, and in a bundle make that module an entry point of its own. ${bundlerAdvice}`
+    : undefined
+
+/** For `Workers.threads` and `Workers.processes`. */
+export const ownLauncher = Effect.fnUntraced(function* (
+  host: Host,
+  own: OwnWorkers,
+  kind: Kind,
+  set: TaskSetDefinition
+): Effect.fn.Return<Launcher, InvalidOptionsError> {
+  const refusal = own.refusal(kind, set.url) ?? refusalOfMainProgram(own, set.url)
+  if (refusal !== undefined) return yield* new InvalidOptionsError({ field: "workers", message: refusal })
+  const warning = warningOfSource(set.url)
+  if (warning !== undefined) host.warn("source", warning)
+  const road: Road = {
+    platform: yield* own.platform,
+    spawn: (plan) => own.spawn(kind, plan, set.entry ?? set.url),
+    adviceOn: (cause) => (own.isLoaderError(cause) ? bundlerAdvice : undefined)
+  }
+  return { module: pathOf(set.url), print: own.print, launch: (plan) => launchOn(road, plan) }
+})
+
+/** Why `Workers.platform` has no use for an option. */
+export const spawnerDecides = "the application's Spawner makes these workers"
+
+const entryAdvice =
+  "Its entry must load, and then launch TaskSet.layerRunner or, for a plain module, call serve from effect-executor/worker"
+
+/** For `Workers.platform`. */
+export const platformLauncher = Effect.fnUntraced(function* (
+  adopt: Adopt,
+  set: TaskSetDefinition
+): Effect.fn.Return<Launcher, never, Worker.WorkerPlatform | Worker.Spawner> {
+  const spawner = yield* Worker.Spawner
+  const road: Road = {
+    platform: yield* Worker.WorkerPlatform,
+    spawn(plan: Plan) {
+      for (const field of launchFields) if (plan[field] !== undefined) plan.warn(cannotHonour(field, spawnerDecides))
+      const native = spawner(plan.id)
+      if (Object(native) !== native) throw new TypeError(`the Spawner must return a worker, but gave ${typeof native}`)
+      return adopt(native as object, plan)
+    },
+    get hello() {
+      return set.load === undefined ? {} : { functions: [...set.tasks.keys()] }
+    },
+    adviceOn: (_, hasAnswered) => (hasAnswered ? undefined : entryAdvice)
+  }
+  return { print() {}, launch: (plan) => launchOn(road, plan) }
+})

@@ -1,0 +1,3 @@
+/** Ends this process and whatever it has started. */
+export const killOwnGroup = (): void =>
+  void process.kill(process.platform === "win32" ? process.pid : -process.pid, "SIGKILL")

@@ -1,0 +1,41 @@
+/**
+ * What a thread and a process of Node, Bun or Deno both put in order before they load their module.
+ */
+import type { OutputName } from "../../parent/child.ts"
+import { runtime } from "../node/runtime.ts"
+
+export const outputNames = ["stdout", "stderr"] as const
+
+export const enableCompileCache = (): void => void process.getBuiltinModule("node:module").enableCompileCache?.()
+
+export const setArgv = (argv: ReadonlyArray<string> | undefined): void =>
+  void process.argv.splice(1, Infinity, ...(argv ? ["[worker]", ...argv] : []))
+
+/** `--eval` makes globals of `require`, `__dirname` and every built-in module, which mislead the modules that follow. */
+export const dropEvalGlobals = (): void => {
+  const isPreloaded = (name: string): boolean => runtime !== "Bun" && Object.keys(globalThis).includes(name)
+  const modules = process
+    .getBuiltinModule("node:module")
+    .builtinModules.filter((name) => !/^(console|crypto|process)$/.test(name) && !isPreloaded(name))
+  for (const name of ["require", "module", "exports", "__dirname", "__filename", ...modules])
+    Reflect.deleteProperty(globalThis, name)
+}
+
+/** Gives `send` whatever is written to a stream. A write that it throws on takes the runtime's own road. */
+export const divert = (name: OutputName, send: (bytes: Uint8Array) => void): void => {
+  const stream = process[name]
+  const { write } = stream
+  stream.write = (chunk: string | Uint8Array, encoding?: unknown, done: unknown = encoding): boolean => {
+    try {
+      send(
+        typeof chunk === "string"
+          ? Buffer.from(chunk, typeof encoding === "string" ? (encoding as BufferEncoding) : "utf8")
+          : Buffer.copyBytesFrom(chunk)
+      )
+    } catch {
+      return Reflect.apply(write, stream, [chunk, encoding, done])
+    }
+    if (typeof done === "function") process.nextTick(done)
+    return true
+  }
+}

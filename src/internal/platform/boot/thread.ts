@@ -1,0 +1,50 @@
+/**
+ * What a thread of `Workers.threads` runs on Node, Bun and Deno.
+ */
+import { crashOf } from "../crash.ts"
+import { awaitGreeting } from "../greeting.ts"
+import { type OwnThreadHello, pieceOverhead, type ThreadNotice } from "../node/hello.ts"
+import { runtime } from "../node/runtime.ts"
+import { loadAndServe } from "./load.ts"
+import { divert, dropEvalGlobals, enableCompileCache, outputNames, setArgv } from "./surroundings.ts"
+
+/** How much output, counting `pieceOverhead` for each write, a thread may be ahead of its reader. */
+const mostUnread = 2 ** 20
+
+/**
+ * Node's own road for a thread's output holds each write until the parent has taken the last, so a kill or
+ * a slow reader cuts it. Here a write is posted at once.
+ */
+const postOutput = ({ isRead, port, unread }: OwnThreadHello): void => {
+  for (const [index, name] of outputNames.entries()) {
+    divert(name, (bytes) => {
+      if (bytes.length === 0) return
+      port.postMessage({ name, bytes: new Uint8Array(bytes) } satisfies ThreadNotice)
+      if (!isRead[index]) return
+      Atomics.add(unread, index, bytes.length + pieceOverhead)
+      for (let size; (size = Atomics.load(unread, index)) > mostUnread;) Atomics.wait(unread, index, size, 100)
+    })
+  }
+}
+
+const greeted = awaitGreeting<OwnThreadHello>()
+enableCompileCache()
+const greeting = await greeted
+const { hello } = greeting
+setArgv(hello.argv)
+postOutput(hello)
+if (runtime === "Node") {
+  // A module that waits for nothing would otherwise hold the thread until `startTimeout`.
+  process.getBuiltinModule("node:worker_threads").parentPort!.unref()
+} else {
+  dropEvalGlobals()
+  // Bun's and Deno's consoles go round `process.stdout`.
+  Object.assign(console, new (process.getBuiltinModule("node:console").Console)(process.stdout, process.stderr))
+}
+try {
+  await loadAndServe(hello.url, greeting)
+} catch (error) {
+  if (runtime === "Node") throw error
+  hello.port.postMessage({ crash: crashOf(error) } satisfies ThreadNotice)
+  process.exit(1)
+}

@@ -1,0 +1,98 @@
+/**
+ * A child process that the application has forked, from the outside.
+ */
+import type { ChildProcess } from "node:child_process"
+import { closeSync, rmSync } from "node:fs"
+import type { Ending } from "../../parent/child.ts"
+import type { Spawned } from "../../parent/runtime.ts"
+import { errorOf } from "../crash.ts"
+import { intercept } from "../intercept.ts"
+import { createClaimFile } from "./claimFile.ts"
+import { FileClaims } from "./fileClaims.ts"
+import { ForkInput, type ForkMessage, sendInPieces } from "./forkChannel.ts"
+import type { ForkHello } from "./hello.ts"
+import { PipeLink } from "./pipeLink.ts"
+
+/** How long the pipes of a process that has exited are read. One that it has started may hold them open. */
+const pipePatience = 500
+/** How much of its stderr is kept to explain a failed start. */
+const mostLastWords = 2000
+
+const claimFileFor = (native: ChildProcess): ReturnType<typeof createClaimFile> => {
+  try {
+    if (native.pid === undefined) throw new Error(`the system could not start ${native.spawnfile}`)
+    if (native.send === undefined) throw new TypeError("the Spawner's process has no IPC channel: start it with fork")
+    return createClaimFile()
+  } catch (error) {
+    native.kill("SIGKILL")
+    throw error
+  }
+}
+
+export const adoptFork = (native: ChildProcess): Spawned => {
+  // A failure to start shows in `pid`, and any later one in the exit.
+  native.on("error", () => {})
+  const { descriptor, path } = claimFileFor(native)
+  const claims = new FileClaims(descriptor)
+  const input = new ForkInput()
+  let cause: unknown
+  /** What is sent before the child has joined would be lost on its runner. */
+  let unsent: Array<ForkMessage> | undefined = []
+  const send = (message: ForkMessage): void => {
+    if (unsent !== undefined) unsent.push(message)
+    // A request in the platform's protocol, since its runner takes anything else for the request to close.
+    else if (native.connected) native.send([0, message], () => {})
+  }
+  let printed = ""
+  const onPrinted = (text: unknown): void => void (printed = `${printed}${text}`.slice(-mostLastWords))
+  native.stderr?.on("data", onPrinted)
+  const onJoined = (held: ReadonlyArray<ForkMessage>): void => {
+    unsent = undefined
+    rmSync(path, { force: true })
+    native.stderr?.off("data", onPrinted)
+    for (const message of held) send(message)
+  }
+  intercept(native, (message) => {
+    if (!input.accept(message)) return false
+    if (unsent !== undefined) onJoined(unsent)
+    if (message.crash) cause ??= errorOf(message.crash)
+    return true
+  })
+
+  const gone = new Promise<Ending>((resolve) => {
+    native.once("exit", (code, signal) => {
+      rmSync(path, { force: true })
+      const end = (): void => {
+        clearTimeout(patience)
+        setImmediate(() => {
+          if (unsent !== undefined && code && printed !== "")
+            cause ??= new Error(`it exited with code ${code}, having printed: ${printed.trim()}`)
+          resolve({ code: code ?? undefined, signal: signal ?? undefined, cause })
+        })
+      }
+      const patience = setTimeout(end, pipePatience)
+      native.once("close", end)
+    })
+  })
+  const hello: ForkHello = { road: "fork", claimFile: path }
+  return {
+    native,
+    hello,
+    transfers: [],
+    link: new PipeLink(input, (bytes) => {
+      claims.publish()
+      sendInPieces(bytes, send)
+    }),
+    claims,
+    whyNoLookAhead: "on Node's own channel, a large result would wait until the next task had ended",
+    gone,
+    // It can only be that a message found the process dead, and the exit says why.
+    causeOf: () => undefined,
+    kill: () => void native.kill("SIGKILL"),
+    abandon() {
+      native.unref()
+      native.channel?.unref()
+    },
+    release: () => closeSync(descriptor)
+  }
+}

@@ -1,0 +1,26 @@
+import { openSync } from "node:fs"
+import { crashOf } from "../crash.ts"
+import { FileClaims } from "./fileClaims.ts"
+import { ForkInput, type ForkMessage, messageOf, sendInPieces } from "./forkChannel.ts"
+import type { ForkHello } from "./hello.ts"
+import { onCrash } from "./onCrash.ts"
+import { PipeLink } from "./pipeLink.ts"
+import type { Joined } from "./worker.ts"
+
+/** A forked process's end of Node's own channel. `close` hears that the parent has gone. */
+export const joinFork = ({ claimFile }: ForkHello, close: () => void): Joined => {
+  const claims = new FileClaims(openSync(claimFile, "r+"))
+  const input = new ForkInput()
+  const send = (message: ForkMessage, onSent: () => void = () => {}): void =>
+    process.connected ? void process.send!(message, onSent) : onSent()
+  process.on("message", (message) => Array.isArray(message) && input.accept(message[1]))
+  process.on("disconnect", close)
+  onCrash((error) => send({ ...messageOf(), crash: crashOf(error) }))
+  // The first message says that this side listens, and has the file open.
+  send(messageOf())
+  return {
+    link: new PipeLink(input, (bytes) => sendInPieces(bytes, send)),
+    claims,
+    flush: () => new Promise((resolve) => send(messageOf(), resolve))
+  }
+}

@@ -1,0 +1,4 @@
+import tasks from "../../fixtures/tasks.ts"
+import { launch } from "./launch.ts"
+
+launch(tasks)
