@@ -14,6 +14,21 @@ const clock = Clock.Clock.defaultValue()
 
 const nanosOf = (millis: number): bigint => BigInt(Math.round(millis * 1e6))
 
+/** The span of OpenTelemetry's API that one of `@effect/opentelemetry` holds. */
+interface Wrapping {
+  readonly span?: { isRecording?(): boolean; spanContext(): object }
+}
+
+/**
+ * The worker may already have passed its ids on, in a request of its own, and a tracer cannot be told which ids to use.
+ * Effect's tracers and OpenTelemetry's SDK read them at export. A span that is not recording may share its parent's.
+ */
+const adoptIds = (span: Tracer.Span, ids: Partial<SpanRef>): void => {
+  const inner = (span as Wrapping).span
+  for (const holder of inner?.isRecording?.() ? [span, inner.spanContext()] : [span])
+    for (const [key, value] of Object.entries(ids)) Reflect.defineProperty(holder, key, { value })
+}
+
 /** Its methods throw if the tracer does. */
 export class SpanReplay {
   private readonly worker: string
@@ -43,10 +58,7 @@ export class SpanReplay {
       time,
       context
     )
-    // The worker may already have passed its ids on, in a request of its own, and a tracer cannot be told which
-    // ids to use. Effect's tracers read them at export.
-    Reflect.defineProperty(span, "spanId", { value: spanId })
-    if (parent === undefined) Reflect.defineProperty(span, "traceId", { value: traceId })
+    adoptIds(span, parent === undefined ? { spanId, traceId } : { spanId })
     this.open.set(spanId, [span, context])
   }
 
