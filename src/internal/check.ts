@@ -82,10 +82,17 @@ export const period = (field: string, value: Duration.Input): number => {
   return satisfying(field, result, result !== Infinity, "finite")
 }
 
+/** Gives zero for what is no size. `ByteSize` is unstable, so a plain number does without it. */
+const parseBytes = (field: string, value: unknown): number => {
+  const expected = "a number of bytes, since this release of Effect has no ByteSize.fromInput"
+  satisfying(field, value, Predicate.isFunction(ByteSize.fromInput), expected)
+  return Number(Option.getOrElse(ByteSize.fromInput(value as number), () => 0))
+}
+
 /** A `ByteSize.Input` above zero, in bytes. */
 export const bytes = (field: string, value: unknown, otherwise: number, most: number): number => {
   if (value === undefined) return otherwise
-  const size = value === Infinity ? value : Number(Option.getOrElse(ByteSize.fromInput(value as number), () => 0))
+  const size = value === Infinity || Number.isSafeInteger(value) ? (value as number) : parseBytes(field, value)
   satisfying(field, value, size > 0, `a size above zero, such as "256 MiB" or a number of bytes`)
   satisfying(field, value, size <= most, `at most ${most} bytes`)
   return size

@@ -6,6 +6,7 @@
  * which a bundler rewrites, so places are numbered in the order in which they are reached. A worker refuses wherever
  * that would be a guess: if one place makes several sets, as a loop does, or if it has not as many places as the parent.
  */
+import * as Effect from "effect/Effect"
 import { bundlerAdvice, workerUrlKey } from "./bundled.ts"
 import type { SetIdentity } from "./channel/protocol.ts"
 import { fingerprintOf, fingerprintOfSchema } from "./codec/fingerprint.ts"
@@ -24,13 +25,20 @@ export const here = (): Error => {
 const framesOf = ({ stack }: Error): string =>
   String(stack).split(/\n(?=.*(?:[( ]node:|[( ]ext:|at async |async\*|__webpack_require__))/, 1)[0]
 
+/** Effect is asked for the text of its own wrappers, which it may rewrite. */
+const isWrapper = (text: string): boolean => {
+  const body = function* (): Generator<never, void> {}
+  const effects = [Effect.fn(body), Effect.fnUntraced(body), Effect.fnUntraced(body, Effect.asVoid)]
+  return effects.map(String).includes(text) || /\.apply\(this,|\[native code\]/.test(text)
+}
+
 /**
  * Whether two tasks were written alike and in the same place, as those of a copied module are. The copy may have
  * another name, unless `run` is a wrapper, such as `Effect.fn` gives, whose text says nothing of the task.
  */
 const looksAlike = (a: Definition, b: Definition): boolean => {
   const text = String(a.run)
-  const place = /\.apply\(this,|\[native code\]/.test(text) ? /[^/\\(]*:\d+:\d+\)?$/gm : /:\d+:\d+\)?$/gm
+  const place = isWrapper(text) ? /[^/\\(]*:\d+:\d+\)?$/gm : /:\d+:\d+\)?$/gm
   const placesOf = ({ madeAt }: Definition): string =>
     String(
       madeAt &&

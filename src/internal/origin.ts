@@ -2,6 +2,8 @@
  * The little of a submitter's context that crosses to a worker.
  */
 import * as Context from "effect/Context"
+import * as Headers from "effect/http/Headers"
+import * as UrlParams from "effect/http/UrlParams"
 import * as References from "effect/References"
 import * as Tracer from "effect/Tracer"
 import type { Origin, SpanRef } from "./channel/protocol.ts"
@@ -24,30 +26,61 @@ export const spanIn = (context: Context.Context<never>): SpanRef | undefined => 
   return span && refOf(span)
 }
 
-/** A log line is redacted in the worker, which so needs the names to hide. They go by key, to leave `effect/http` unloaded. */
-const carried = [
-  References.MinimumLogLevel.key,
-  Attempt.key,
-  "effect/Headers/CurrentRedactedNames",
-  "effect/http/UrlParams/CurrentRedactedNames"
-].map((key) => Context.Service<unknown>(key))
+type Key = Context.Key<unknown, unknown>
+
+const settings: ReadonlyArray<Key> = [References.MinimumLogLevel, Attempt]
+let usualKeys: ReadonlyArray<Key | undefined> | undefined
+
+const isListOfNames = (value: unknown): boolean =>
+  Array.isArray(value) && value.every((name) => typeof name === "string" || name instanceof RegExp)
+
+/**
+ * The references that cross. A log line is redacted in the worker, which so needs the names to hide. Their references are
+ * unstable: if one is gone, whatever of Effect's may have taken its place crosses instead, at the cost of a search.
+ */
+const keysIn = (context: Context.Context<never>): ReadonlyArray<Key> => {
+  usualKeys ??= [...settings, Headers.CurrentRedactedNames, UrlParams.CurrentRedactedNames]
+  if (!usualKeys.includes(undefined)) return usualKeys as ReadonlyArray<Key>
+  const likely = [...context.mapUnsafe].filter(
+    ([key, value]) => /^\W?effect\//.test(key) && (/redact/i.test(key) || isListOfNames(value))
+  )
+  return [...settings, ...likely.map(([key]) => Context.Service<unknown>(key))]
+}
+
+/** Stands for names to hide in a form that cannot be sent. */
+const unknownRedaction = null
+
+const valueToSend = (context: Context.Context<never>, key: Key): unknown => {
+  const value = Context.getOrUndefined(context, key)
+  return value === undefined || settings.includes(key) || Array.isArray(value) ? value : unknownRedaction
+}
+
+/** Whatever would be redacted by this fails, and so is not shown. */
+const failingRedaction = (key: string): unknown => {
+  const refuse = (): never => {
+    throw new TypeError(`${key} cannot be sent to a worker under this release of Effect. Upgrade effect-executor`)
+  }
+  return new Proxy(refuse, { get: refuse, has: refuse, ownKeys: refuse })
+}
 
 const hasTracer = (context: Context.Context<never>): boolean =>
   Context.get(context, Tracer.Tracer) !== Tracer.nativeTracer && Context.get(context, References.TracerEnabled)
 
 export const originOf = (context: Context.Context<never>): Origin => ({
   hasTracer: hasTracer(context),
-  references: carried.map((key) => Context.getOrUndefined(context, key))
+  references: new Map(keysIn(context).map((key) => [key.key, valueToSend(context, key)]))
 })
 
 /** Asked for each traced task, whose context is new, so it allocates nothing. */
 export const hasOrigin = (context: Context.Context<never>, origin: Origin): boolean => {
-  for (let i = 0; i < carried.length; i++)
-    if (Context.getOrUndefined(context, carried[i]) !== origin.references[i]) return false
-  return hasTracer(context) === origin.hasTracer
+  const keys = keysIn(context)
+  for (const key of keys) if (Context.getOrUndefined(context, key) !== origin.references.get(key.key)) return false
+  return keys.length === origin.references.size && hasTracer(context) === origin.hasTracer
 }
 
-export const contextOf = ({ references }: Origin): Context.Context<never> =>
-  Context.makeUnsafe(
-    new Map(carried.flatMap(({ key }, i) => (references[i] === undefined ? [] : [[key, references[i]]])))
+export const contextOf = ({ references }: Origin): Context.Context<never> => {
+  const given = [...references].filter(([, value]) => value !== undefined)
+  return Context.makeUnsafe(
+    new Map(given.map(([key, value]) => [key, value === unknownRedaction ? failingRedaction(key) : value]))
   )
+}

@@ -91,8 +91,8 @@ export interface Setup {
 export interface Origin {
   /** Whether anything would see a span. */
   readonly hasTracer: boolean
-  /** The value of each of the references that `origin.ts` carries, or undefined for its default. */
-  readonly references: ReadonlyArray<unknown>
+  /** The references that `origin.ts` carries, by their keys. Undefined stands for a default. */
+  readonly references: ReadonlyMap<string, unknown>
 }
 
 export interface SpanRef {

@@ -4,8 +4,8 @@
 import * as Schema from "effect/Schema"
 import type { AnySchema } from "./parse.ts"
 
-/** The names are stored in BullMQ jobs. */
-export const addressSchemas = (): Readonly<Record<string, AnySchema>> => ({
+/** The names are stored in BullMQ jobs. The Schemas are unstable, and without one its addresses are refused. */
+export const addressSchemas = (): Readonly<Record<string, AnySchema | undefined>> => ({
   "~MacAddress": Schema.MacAddressFromString,
   "~IpAddress": Schema.IpAddressFromString,
   "~IpInterface": Schema.IpInterfaceFromString,

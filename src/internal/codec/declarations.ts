@@ -14,6 +14,7 @@ import { cloning, type Declarations } from "./format.ts"
 import { baseKindOf, blankError, classNameOf } from "./kinds.ts"
 import { type AnySchema, schemaOf } from "./parse.ts"
 import { cannotBeStored, Refusal } from "./refusals.ts"
+import { storedNames } from "./storedNames.ts"
 
 interface Declared {
   readonly name: string
@@ -108,13 +109,37 @@ const declare = (name: string, codec: AnySchema, isForJson: boolean): Declared =
 
 interface Discovered {
   readonly found: ReadonlyMap<string, Declared>
+  /** By the names that they have without `storedNames`, as releases before that table wrote them. */
+  readonly byWording: ReadonlyMap<string, Declared>
   /** The guards of the declarations that do not say how to take a value apart. */
   readonly opaque: ReadonlyArray<(value: unknown) => boolean>
 }
 
-/** Names are stored in BullMQ jobs: a class's own name, numbered if the Schema declares it more than once. */
+/** The first of the candidates that is a string, numbered if the Schema declares it more than once. */
+const freeName = (taken: ReadonlyMap<string, unknown>, ...candidates: Array<unknown>): string => {
+  const base = candidates.find(Predicate.isString) ?? "class"
+  let name = base
+  for (let count = 2; taken.has(name); count++) name = `${base}#${count}`
+  return name
+}
+
+/** A name that no declaration has may have been reworded, unless it is fixed. Then the parts decide, if only one fits. */
+const decodeByParts = (all: Iterable<Declared>, name: string, parts: unknown): unknown => {
+  const fitting = [...all].flatMap(({ decode, id }) => {
+    try {
+      return storedNames.has(id) ? [] : [decode(parts)]
+    } catch {
+      return []
+    }
+  })
+  if (fitting.length !== 1) throw new TypeError(`the Schema does not declare ${name}`)
+  return fitting[0]
+}
+
+/** Names are stored in BullMQ jobs. */
 const discover = (schema: AnySchema): Discovered => {
   const found = new Map<string, Declared>()
+  const byWording = new Map<string, Declared>()
   const nodes = new Set([SchemaAST.toEncoded(schema.ast)])
   const opaque: Array<(value: unknown) => boolean> = []
   for (const node of nodes) {
@@ -126,14 +151,15 @@ const discover = (schema: AnySchema): Discovered => {
     if (link === undefined || link.transformation._tag !== "Transformation") continue
     if (nodes.size < mostNodes) nodes.add(SchemaAST.toEncoded(link.to))
     const codec = schemaOf(SchemaAST.decodeTo(link.to, ast, link.transformation))
-    const base = [ast.annotations?.identifier, ast.annotations?.expected, "class"].find(Predicate.isString)!
-    let name = base
-    for (let count = 2; found.has(name); count++) name = `${base}#${count}`
-    found.set(name, declare(name, codec, ast.annotations?.toCodec === undefined))
+    const { expected, identifier } = ast.annotations ?? {}
+    const name = freeName(found, identifier, storedNames.get(representationId(ast)), expected)
+    const declared = declare(name, codec, ast.annotations?.toCodec === undefined)
+    found.set(name, declared)
+    byWording.set(freeName(byWording, identifier, expected), declared)
   }
   if (opaque.length > 0)
-    for (const [name, codec] of Object.entries(addressSchemas())) found.set(name, declare(name, codec, true))
-  return { found, opaque }
+    for (const [name, codec] of Object.entries(addressSchemas())) if (codec) found.set(name, declare(name, codec, true))
+  return { found, byWording, opaque }
 }
 
 /** A `Schema.Class` has these, and nothing else does. */
@@ -214,9 +240,9 @@ export const declarationsOf = (schema: AnySchema): Declarations => {
         const [value, label] = parts as [unknown, string]
         return Redacted.make(value, { label })
       }
-      const declared = (discovered ??= discover(schema)).found.get(name)
-      if (declared === undefined) throw new TypeError(`the Schema does not declare ${name}`)
-      return declared.decode(parts)
+      const { byWording, found } = (discovered ??= discover(schema))
+      const declared = found.get(name) ?? byWording.get(name)
+      return declared === undefined ? decodeByParts(found.values(), name, parts) : declared.decode(parts)
     }
   }
 }

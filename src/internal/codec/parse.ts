@@ -18,8 +18,21 @@ export const schemaOf = (ast: SchemaAST.AST): AnySchema => Schema.make<AnySchema
 /** Throws a `SchemaError` if the value does not fit. */
 export type Parse = (value: unknown) => unknown
 
-const collector = Transferable.makeCollectorUnsafe()
-const runSync = Effect.runSyncExitWith(Context.make(Transferable.Collector, collector))
+let transferable: Array<unknown> | undefined
+let collecting: Context.Context<never> | undefined
+
+/** `Transferable` is unstable, so this needs only its key, and has a copy of that. Without either, buffers are copied. */
+const makeCollecting = (): Context.Context<never> => {
+  const addAllUnsafe = (items: Iterable<unknown>): void => {
+    for (const item of items) (transferable ??= []).push(item)
+  }
+  const addAll = (items: Iterable<unknown>): Effect.Effect<void> => Effect.sync(() => addAllUnsafe(items))
+  const key = Transferable.Collector?.key ?? "effect/workers/Transferable/Collector"
+  return Context.makeUnsafe(new Map([[key, { addAll, addAllUnsafe }]]))
+}
+
+const runSync = <A, E>(effect: Effect.Effect<A, E>): Exit.Exit<A, E> =>
+  Effect.runSyncExitWith((collecting ??= makeCollecting()))(effect)
 
 const synchronously =
   (parser: (value: unknown) => Effect.Effect<unknown, SchemaIssue.Issue>): Parse =>
@@ -28,7 +41,7 @@ const synchronously =
     // Most Schemas answer at once, without a fiber.
     const exit = Exit.isExit(parsing) ? (parsing as Exit.Exit<unknown, SchemaIssue.Issue>) : runSync(parsing)
     if (exit._tag === "Success") return exit.value
-    collector.clearUnsafe()
+    transferable = undefined
     const failure = Cause.squash(exit.cause)
     if (Cause.isAsyncFiberError(failure))
       throw new TypeError("its Schema is asynchronous, which a task's Schema must not be")
@@ -40,5 +53,8 @@ export const encoderOf = (schema: AnySchema): Parse => synchronously(SchemaParse
 export const decoderOf = (schema: AnySchema): Parse => synchronously(SchemaParser.decodeUnknownEffect(schema))
 
 /** What the last encoding asked to have transferred. */
-export const takeTransferable = (): ReadonlyArray<unknown> | undefined =>
-  collector.readUnsafe().length === 0 ? undefined : collector.clearUnsafe()
+export const takeTransferable = (): ReadonlyArray<unknown> | undefined => {
+  const taken = transferable
+  transferable = undefined
+  return taken
+}

@@ -10,6 +10,7 @@ import * as check from "../check.ts"
 import { behaviour } from "../pool/advance.ts"
 import { report, warnOnce } from "../pool/hooks.ts"
 import { shutdown, shutdownNow } from "../pool/lifecycle.ts"
+import { exposeMetrics } from "../pool/metrics.ts"
 import { executionError, Pool } from "../pool/pool.ts"
 import { RunState } from "../pool/runState.ts"
 import { toSubmission } from "../pool/submission.ts"
@@ -94,6 +95,14 @@ export const make: (options: AnyOptions) => Effect.Effect<Executor, InvalidOptio
       behaviour
     )
     yield* Effect.addFinalizer(() => close(pool))
+    try {
+      exposeMetrics(fixed.name, context)
+    } catch (problem) {
+      warn(
+        "metrics",
+        `has no metrics under this release of Effect (${String(problem)}). Read its stats, or upgrade effect-executor`
+      )
+    }
     yield* change(pool, () => {
       for (const [topic, detail] of warnings) warnOnce(pool, topic, detail)
       warn = (topic, detail) => (warnOnce(pool, topic, detail), pool.commit())

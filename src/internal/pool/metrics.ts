@@ -96,6 +96,9 @@ export const seriesFor = (pool: string, context: Context.Context<never>): Series
   const byName = known.get(registry) ?? new Map<string, Series>()
   const series = byName.get(pool) ?? new Series()
   known.set(registry, byName.set(pool, series))
-  register(series, pool, context)
   return series
 }
+
+/** Throws if Effect's `Metric.registerUnsafe`, which is unstable, has changed. */
+export const exposeMetrics = (pool: string, context: Context.Context<never>): void =>
+  register(seriesFor(pool, context), pool, context)

@@ -119,7 +119,7 @@ const uncheckedForm = (ast: SchemaAST.AST): Form | undefined => {
 }
 
 const understood = (ast: SchemaAST.AST): Form | undefined => {
-  if (ast === Transferable.Uint8Array.ast) return movedBytes
+  if (ast === Transferable.Uint8Array?.ast) return movedBytes
   if (ast.encoding?.length === 1 && isClass(ast) && keepsItsKey(ast))
     return instance(ast as SchemaAST.Declaration, ast.encoding[0])
   if (ast.encoding || ("encodingChecks" in ast && ast.encodingChecks)) return undefined
