@@ -59,7 +59,12 @@ describe("when Effect changes what is unstable", () => {
       "workers/Transferable Collector",
       "workers/Transferable Uint8Array",
       "workers/Worker CloseTimeout",
-      "workers/Worker WorkerPlatform"
+      "workers/Worker Spawner",
+      "workers/Worker WorkerPlatform",
+      "workers/Worker makePlatform",
+      "workers/WorkerError WorkerError",
+      "workers/WorkerError WorkerReceiveError",
+      "workers/WorkerRunner WorkerRunnerPlatform"
     ])
   })
 
@@ -76,6 +81,31 @@ describe("when Effect changes what is unstable", () => {
       ...working,
       sizes: expect.stringContaining("maxMemory must be a number of bytes")
     })
+  })
+
+  it.each(["WorkerPlatform", "Spawner", "CloseTimeout"])(
+    "fibers work, and threads are refused, without %s",
+    async (name) => {
+      const renamed = ["workers/Worker", "@effect/platform-node/dist/NodeWorker"].map((file) => [
+        file,
+        `\\b${name}\\b`,
+        "Other"
+      ])
+      expect(await featuresUnder(renamed)).toMatchObject({
+        fibers: 2,
+        metrics: true,
+        threads: expect.stringContaining("this release of Effect lacks one")
+      })
+    }
+  )
+
+  it("threads work without what only Bun and the application's own workers need", async () => {
+    const changes = [
+      ["workers/Worker", "makePlatform", "other"],
+      ["@effect/platform-node/dist/NodeWorker", "makePlatform", "other"],
+      removed("workers/WorkerRunner", "WorkerRunnerPlatform")
+    ]
+    expect(await featuresUnder(changes)).toEqual(working)
   })
 
   it("buffers still move without the parts of Transferable", async () => {

@@ -20,6 +20,15 @@ const refusalOfMainProgram = (own: OwnWorkers, url: string): string | undefined 
       `Keep the tasks in a module of their own, and in a bundle make that module an entry point of its own. ${bundlerAdvice}`
     : undefined
 
+/** Effect's workers are unstable. */
+const requireEffectsWorkers = Effect.suspend(() => {
+  if (Worker.WorkerPlatform && Worker.Spawner && Worker.CloseTimeout) return Effect.void
+  const message =
+    "Threads and processes need WorkerPlatform, Spawner and CloseTimeout from effect/workers/Worker, and this release " +
+    "of Effect lacks one. Upgrade effect-executor, or go back to an earlier Effect"
+  return Effect.fail(new InvalidOptionsError({ field: "workers", message }))
+})
+
 /** For `Workers.threads` and `Workers.processes`. */
 export const ownLauncher = Effect.fnUntraced(function* (
   host: Host,
@@ -27,6 +36,7 @@ export const ownLauncher = Effect.fnUntraced(function* (
   kind: Kind,
   set: TaskSetDefinition
 ): Effect.fn.Return<Launcher, InvalidOptionsError> {
+  yield* requireEffectsWorkers
   const refusal = own.refusal(kind, set.url) ?? refusalOfMainProgram(own, set.url)
   if (refusal !== undefined) return yield* new InvalidOptionsError({ field: "workers", message: refusal })
   const warning = warningOfSource(set.url)
@@ -49,7 +59,8 @@ const entryAdvice =
 export const platformLauncher = Effect.fnUntraced(function* (
   adopt: Adopt,
   set: TaskSetDefinition
-): Effect.fn.Return<Launcher, never, Worker.WorkerPlatform | Worker.Spawner> {
+): Effect.fn.Return<Launcher, InvalidOptionsError, Worker.WorkerPlatform | Worker.Spawner> {
+  yield* requireEffectsWorkers
   const spawner = yield* Worker.Spawner
   const road: Road = {
     platform: yield* Worker.WorkerPlatform,

@@ -7,7 +7,9 @@ registerHooks({
   load(url, context, next) {
     const loaded = next(url, context)
     let source = loaded.source
-    for (const [, pattern, text] of changes.filter(([file]) => url.endsWith(`/effect/dist/${file}.js`))) {
+    for (const [, pattern, text] of changes.filter(([file]) =>
+      url.endsWith(`/${file.startsWith("@") ? file : `effect/dist/${file}`}.js`)
+    )) {
       const changed = String(source).replace(new RegExp(pattern, "g"), text)
       if (changed === String(source)) throw new Error(`${url} has nothing like ${pattern}`)
       source = changed

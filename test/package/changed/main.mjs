@@ -1,6 +1,7 @@
 // Tries each feature that rests on something unstable in Effect, and prints what came of each.
 import { Executor, Workers } from "effect-executor"
 import * as Cause from "effect/Cause"
+import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Headers from "effect/http/Headers"
 import * as UrlParams from "effect/http/UrlParams"
@@ -11,11 +12,15 @@ import { inspect } from "node:util"
 import tasks, { double, length, log, show } from "./tasks.mjs"
 
 const logs = []
+const referenceIn = (module) => Object.values(module).find(Context.isReference)
 const names = (list) => (process.env.NAMES === "set" ? new Set(list) : list)
 
 const features = Effect.gen(function* () {
   const fibers = yield* Executor.make({ coreSize: 1 })
-  const threads = yield* Executor.make({ coreSize: 1, workers: Workers.threads(tasks, { maxMemory: 2 ** 30 }) })
+  const made = yield* Effect.exit(
+    Executor.make({ coreSize: 1, workers: Workers.threads(tasks, { maxMemory: 2 ** 30 }) })
+  )
+  const threads = { run: (call) => Effect.flatMap(made, (pool) => pool.run(call)) }
   const bytes = new Uint8Array(8)
   const tried = {
     fibers: fibers.run(double(1)),
@@ -27,8 +32,8 @@ const features = Effect.gen(function* () {
     metrics: Effect.map(Metric.snapshot, (all) => all.some(({ id }) => id === "executor_pool_size")),
     unredacted: Effect.map(threads.run(log()), () => logs.pop()),
     redaction: threads.run(log()).pipe(
-      Effect.provideService(Headers.CurrentRedactedNames ?? Headers.Hidden, names([/^x-own/])),
-      Effect.provideService(UrlParams.CurrentRedactedNames ?? UrlParams.RedactedParams, names(["token"])),
+      Effect.provideService(referenceIn(Headers), names([/^x-own/])),
+      Effect.provideService(referenceIn(UrlParams), names(["token"])),
       Effect.map(() => logs.pop())
     )
   }

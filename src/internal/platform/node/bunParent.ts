@@ -9,7 +9,7 @@ import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Scope from "effect/Scope"
 import * as Worker from "effect/workers/Worker"
-import { WorkerError, WorkerReceiveError } from "effect/workers/WorkerError"
+import * as WorkerError from "effect/workers/WorkerError"
 import type { OwnWorkers } from "../../parent/runtime.ts"
 import { ownWorkersOn } from "./ownWorkers.ts"
 
@@ -26,8 +26,8 @@ const withoutPackage = (): Worker.WorkerPlatform["Service"] =>
     listen: ({ deferred, emit, port }) =>
       Effect.sync(() => {
         port.events.on("message", emit).on("error", (cause) => {
-          const reason = new WorkerReceiveError({ message: "The worker has failed", cause })
-          Deferred.doneUnsafe(deferred, new WorkerError({ reason }))
+          const reason = new WorkerError.WorkerReceiveError({ message: "The worker has failed", cause })
+          Deferred.doneUnsafe(deferred, new WorkerError.WorkerError({ reason }))
         })
       })
   })
