@@ -72,6 +72,9 @@ export interface Task<
 /** Every task is one of these. Use it for code that takes tasks of any kind. */
 export type Any = Task<never, Call | StreamCall, unknown>
 
+/** The services that a task needs from its set's layer. */
+export type Services<T extends Any> = T["~effect-executor/Task"]["services"]
+
 /** The Schemas of a task. They may transform, but synchronously and without services. */
 export interface Schemas<Payload, A, E> {
   /** What the caller sends. Without it the task takes nothing. */

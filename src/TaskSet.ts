@@ -47,10 +47,6 @@ export interface Options<R, Data, RAround = never> {
     | undefined
 }
 
-type Services<T extends Task.Any> = T["~effect-executor/Task"]["services"]
-
-type Provided<Missing> = [Missing] extends [never] ? unknown : { readonly "the layer option must provide": Missing }
-
 const toUrl = (url: string | URL): string => {
   if (url === undefined)
     throw new InvalidOptionsError({
@@ -83,14 +79,17 @@ const toUrl = (url: string | URL): string => {
 export const make: {
   <T extends Task.Any>(
     url: string | URL,
-    tasks: ReadonlyArray<T> & NoInfer<Provided<Services<T>>>
+    tasks: ReadonlyArray<T> &
+      NoInfer<
+        [Task.Services<T>] extends [never] ? unknown : { readonly "the layer option must provide": Task.Services<T> }
+      >
   ): NoInfer<TaskSet<T["name"], void, never>>
   <T extends Task.Any, Data = void, RAround = never>(
     url: string | URL,
     tasks: ReadonlyArray<T>,
-    options: Options<NoInfer<Services<T> | RAround>, Data, RAround> &
-      NoInfer<[Services<T> | RAround] extends [never] ? unknown : { readonly layer: object }>
-  ): NoInfer<TaskSet<T["name"], Data, Services<T>>>
+    options: Options<NoInfer<Task.Services<T> | RAround>, Data, RAround> &
+      NoInfer<[Task.Services<T> | RAround] extends [never] ? unknown : { readonly layer: object }>
+  ): NoInfer<TaskSet<T["name"], Data, Task.Services<T>>>
 } = (url: string | URL, tasks: ReadonlyArray<Task.Any>, options: object = {}): never => {
   check.knownFields(options, ["id", "data", "layer", "around"])
   check.satisfying("tasks", tasks, Array.isArray(tasks), "an array of tasks")
@@ -131,32 +130,40 @@ export const make: {
   } as never
 }
 
-type AnyFunction = (...args: never) => unknown
-
-/** A generator or an async iterable makes a stream. `0 extends 1 & Result` picks out a result that is not typed. */
-type CallFor<Result, Name extends string> = 0 extends 1 & Result
-  ? Task.Call<Result, Cause.UnknownError, Name, never>
-  : [Result] extends [never]
-    ? Task.Call<never, Cause.UnknownError, Name, never>
-    : [Result] extends [AsyncIterable<infer A> | Generator<infer A, unknown, never>]
-      ? Task.StreamCall<A, Cause.UnknownError, Name, never>
-      : Task.Call<Result, Cause.UnknownError, Name, never>
-
-type CallsOf<Exports> = {
-  readonly [Name in keyof Exports & string as Awaited<Exports[Name]> extends AnyFunction ? Name : never]: Awaited<
-    Exports[Name]
-  > extends (...args: infer Args) => infer Result
-    ? (...args: Args) => CallFor<Awaited<Result>, Name>
-    : never
-}
-
 /** A function that makes a call for each function of `Module`. A CommonJS module that is a function has it as `default`. */
-export type TasksOf<Module> = CallsOf<
-  [Awaited<Module>] extends [AnyFunction] ? Awaited<Module> & { default: Awaited<Module> } : Awaited<Module>
+export type TasksOf<Module> = TasksOf.Calls<
+  [Awaited<Module>] extends [TasksOf.AnyFunction] ? Awaited<Module> & { default: Awaited<Module> } : Awaited<Module>
 >
+
+/** The parts of `TasksOf`. */
+export declare namespace TasksOf {
+  /** Every function is one of these. */
+  type AnyFunction = (...args: never) => unknown
+
+  /** An iterator or an async iterable makes a stream. `0 extends 1 & Result` picks out a result that is not typed. */
+  type Call<Result, Name extends string> = 0 extends 1 & Result
+    ? Task.Call<Result, Cause.UnknownError, Name, never>
+    : [Result] extends [never]
+      ? Task.Call<never, Cause.UnknownError, Name, never>
+      : [Result] extends [
+            AsyncIterable<infer A> | AsyncIterator<infer A, unknown, never> | Iterator<infer A, unknown, never>
+          ]
+        ? Task.StreamCall<A, Cause.UnknownError, Name, never>
+        : Task.Call<Result, Cause.UnknownError, Name, never>
+
+  /** A function that makes a call, for each function among the exports. */
+  type Calls<Exports> = {
+    readonly [Name in keyof Exports & string as Awaited<Exports[Name]> extends AnyFunction ? Name : never]: Awaited<
+      Exports[Name]
+    > extends (...args: infer Args) => infer Result
+      ? (...args: Args) => Call<Awaited<Result>, Name>
+      : never
+  }
+}
 
 /** The task set of a plain module. Its workers take any start-up data. */
 export interface ModuleSet<Module> extends TaskSet<keyof TasksOf<Module> & string, unknown, never> {
+  /** Each describes a call to the function of its name, for `executor.run` or `executor.stream`. */
   readonly tasks: TasksOf<Module>
 }
 

@@ -11,7 +11,7 @@ import { adopt, ownWorkers } from "#platform/parent"
 import { slotCount } from "./internal/channel/claims.ts"
 import * as check from "./internal/check.ts"
 import * as Fibers from "./internal/fibers/backend.ts"
-import { checkData, type DataArguments, taskSetOf } from "./internal/fibers/thisThread.ts"
+import { checkData, taskSetOf } from "./internal/fibers/thisThread.ts"
 import * as Remote from "./internal/parent/backend.ts"
 import { ownLauncher, platformLauncher, spawnerDecides } from "./internal/parent/launchers.ts"
 import type { OutputReader, WorkerSettings } from "./internal/parent/settings.ts"
@@ -25,7 +25,8 @@ import {
 } from "./internal/pool/launchOptions.ts"
 import type { TaskSet } from "./TaskSet.ts"
 
-export type { Spawn } from "./internal/pool/launchOptions.ts"
+export type { OutputReader } from "./internal/parent/settings.ts"
+export type { LaunchOptions, ResourceLimits, Spawn, SpawnSettings } from "./internal/pool/launchOptions.ts"
 
 /**
  * The `workers` option of an executor. `Names` are the tasks that they know, or `string` if they take any work.
@@ -74,6 +75,11 @@ export interface Options extends LaunchOptions {
 
 /** The options of `Workers.platform`: those of `Workers.threads` that do not concern how a worker is made. */
 export interface PlatformOptions extends Omit<Options, keyof LaunchOptions | "spawn" | "stdout" | "stderr"> {}
+
+/** The arguments after a task set: its options, which must be given if the set asks for start-up data. */
+export type DataArguments<Options, Data> = [void] extends [Data]
+  ? [options?: Options & { readonly data?: NoInfer<Data> }]
+  : [options: Options & { readonly data: NoInfer<Data> }]
 
 type Given = Options & { readonly data?: unknown }
 
@@ -180,7 +186,7 @@ const remote = <Names extends string, Services>(
  * import { Executor, Workers } from "effect-executor"
  * import tasks from "./tasks.ts"
  *
- * const Pool = Executor.layer({ workers: Workers.threads(tasks, { maxTasks: 10_000 }) })
+ * class Pool extends Executor.Service<Pool>()("Pool", { workers: Workers.threads(tasks, { maxTasks: 10_000 }) }) {}
  * ```
  */
 export const threads = <Names extends string, Data, Services = unknown>(

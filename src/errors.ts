@@ -1,5 +1,5 @@
 /**
- * The errors that an executor adds to a task's own.
+ * The errors that an executor adds to a task's own. The package's index exports them too.
  */
 import * as Schema from "effect/Schema"
 

@@ -52,7 +52,11 @@ export interface Stats {
 /** How a task that was started ended. */
 export type TaskOutcome = "succeeded" | "failed" | "cancelled" | "timedOut" | "workerFailed"
 
-export type EventBody =
+/**
+ * Something that happened in a pool. `task` is a handle's id, and `worker` is undefined when the
+ * caller runs the task. `TaskWithdrawn` is a task cancelled before it started.
+ */
+export type Event = (
   | { readonly _tag: "TaskSubmitted"; readonly task: number; readonly name: string | undefined }
   | { readonly _tag: "TaskQueued"; readonly task: number }
   | { readonly _tag: "TaskRejected"; readonly task: number; readonly reason: RejectedError["reason"]["_tag"] }
@@ -71,14 +75,12 @@ export type EventBody =
       readonly reason: "retired" | "recycled" | "died" | "startFailed"
     }
   | { readonly _tag: "StateChanged"; readonly state: State }
-
-/**
- * Something that happened in a pool. `task` is a handle's id, and `worker` is undefined when the
- * caller runs the task. `TaskWithdrawn` is a task cancelled before it started.
- */
-export type Event = EventBody & {
+) & {
   /** Rises by one with each event, so a gap shows how many a slow subscriber missed. */
   readonly sequence: number
   /** Milliseconds since the epoch, by Effect's `Clock`. */
   readonly time: number
 }
+
+/** An event before it is numbered and timed. */
+export type EventBody<E = Event> = E extends Event ? Omit<E, "sequence" | "time"> : never

@@ -3,6 +3,8 @@
  */
 import { describe, expect, it } from "@effect/vitest"
 import { Cause, Context, Effect, Exit, Layer, Queue, Schedule, Schema, Stream } from "effect"
+import { writeFileSync } from "node:fs"
+import { join } from "node:path"
 import {
   ExecutionError,
   Executor,
@@ -13,7 +15,7 @@ import {
   Workers,
   WorkQueue
 } from "../../src/index.ts"
-import { defectOf, doing, fibers, remote, scenario, summary } from "../support/scenario.ts"
+import { defectOf, doing, everywhere, fibers, remote, scenario, summary } from "../support/scenario.ts"
 
 const full = { coreSize: 1, queue: WorkQueue.handoff(), shutdownTimeout: 0 }
 
@@ -70,6 +72,16 @@ describe("a policy's outcome", () => {
     expect(world.logs).toEqual([])
     expect(yield* runWith((rejection) => Effect.ignore(busy(rejection)))).toBe("busy")
     expect(world.logs.map(({ text }) => text)).toEqual([expect.stringContaining("Return that outcome from the policy")])
+  })
+})
+
+describe("a plain function that is typed as a stream", () => {
+  scenario("is read as one if it gives any iterator", everywhere, function* (world) {
+    const path = join(world.directory, "keys.mjs")
+    writeFileSync(path, "export const keys = (...items) => new Set(items).keys()")
+    const set = TaskSet.fromModule(path)
+    const pool = yield* world.pool({ workers: world.workers({}, set), isBroken: true })
+    expect(yield* Stream.runCollect(pool.stream(set.tasks.keys(1, 2, 1)))).toEqual([1, 2])
   })
 })
 

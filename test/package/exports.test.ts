@@ -14,11 +14,13 @@ const pinned = {
     "State Stats Streamable SubmitOptions TaskInfo TaskOutcome Unstarted Work WorkerInfo",
   RejectionPolicy:
     "abort callerRuns discard discardOldest fail fallback forward grow make wait | Outcome Rejection RejectionPolicy",
-  Task: "attempt isCancelled make stream | Any Call Mistake Schemas StreamCall Task",
+  Task: "attempt isCancelled make stream | Any Call Mistake Schemas Services StreamCall Task",
   TaskHandle: "| TaskHandle",
   TaskSet: "fromModule layerRunner make | ModuleSet Options TaskSet TasksOf",
   WorkQueue: "bounded deque dropping fair handoff lifo make priority sliding unbounded | Entry Options Store WorkQueue",
-  Workers: "fibers platform processes threads | Options PlatformOptions Spawn Workers",
+  Workers:
+    "fibers platform processes threads | DataArguments LaunchOptions Options OutputReader PlatformOptions ResourceLimits Spawn SpawnSettings Workers",
+  errors: "ExecutionError InvalidOptionsError RejectedError",
   esbuild: "default",
   vite: "default",
   webpack: "default",

@@ -83,3 +83,22 @@ const commonJs = TaskSet.fromModule<((n: number) => string) & { parse: typeof JS
 expectTypeOf(commonJs.tasks.default(1)).toEqualTypeOf<Task.Call<string, Cause.UnknownError, "default", never>>()
 expectTypeOf(commonJs.tasks.parse("")).toExtend<Task.Call>()
 expectTypeOf(TaskSet.fromModule(import.meta.url).tasks.anything(1)).toExtend<Task.Call>()
+
+// However a generator's result is declared, it is a stream
+const declared = TaskSet.fromModule<{
+  iterable(): IterableIterator<number>
+  iterator(): Iterator<number>
+  keys(): MapIterator<number>
+  asynchronous(): AsyncIterableIterator<number>
+  asyncIterator(): AsyncIterator<number>
+  array(): Array<number>
+  set(): Set<number>
+}>(import.meta.url).tasks
+type Elements<Name extends string> = Task.StreamCall<number, Cause.UnknownError, Name, never>
+expectTypeOf(declared.iterable()).toEqualTypeOf<Elements<"iterable">>()
+expectTypeOf(declared.iterator()).toEqualTypeOf<Elements<"iterator">>()
+expectTypeOf(declared.keys()).toEqualTypeOf<Elements<"keys">>()
+expectTypeOf(declared.asynchronous()).toEqualTypeOf<Elements<"asynchronous">>()
+expectTypeOf(declared.asyncIterator()).toEqualTypeOf<Elements<"asyncIterator">>()
+expectTypeOf(declared.array()).toExtend<Task.Call<Array<number>>>()
+expectTypeOf(declared.set()).toExtend<Task.Call<Set<number>>>()

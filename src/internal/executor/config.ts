@@ -13,6 +13,19 @@ import { abort, callerRuns, discard, discardOldest, wait } from "../policy.ts"
 import { type QueueDefinition, WorkQueueTypeId } from "../queues/discipline.ts"
 import { type AnyOptions, defaultQueue } from "./options.ts"
 
+/** The options that `Config` can set. */
+export type ConfigField =
+  | "coreSize"
+  | "maxSize"
+  | "queueCapacity"
+  | "keepAlive"
+  | "shutdownTimeout"
+  | "maxWait"
+  | "allowCoreTimeout"
+  | "prestart"
+  | "growth"
+  | "onRejected"
+
 interface Reader {
   readonly expected: string
   /** Gets the text trimmed. Undefined refuses it. */
@@ -84,10 +97,7 @@ const readers = {
   prestart: flag,
   growth: word({ whenFull: "whenFull", eager: "eager", adaptive: "adaptive" }),
   onRejected: word({ abort, callerRuns, discard, discardOldest, wait: wait() })
-} satisfies Record<string, Reader>
-
-/** The options that `Config` can set. */
-export type ConfigField = keyof typeof readers
+} satisfies Record<ConfigField, Reader>
 
 const parse = (field: ConfigField, source: string, text: string): unknown => {
   // Some ways of setting an environment keep the quotes.

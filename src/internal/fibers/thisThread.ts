@@ -10,7 +10,6 @@ import * as Scope from "effect/Scope"
 import * as Semaphore from "effect/Semaphore"
 import * as Stream from "effect/Stream"
 import * as Tracer from "effect/Tracer"
-import type { NoInfer } from "effect/Types"
 import { InvalidOptionsError } from "../../errors.ts"
 import * as check from "../check.ts"
 import { isTaskOf } from "../identity.ts"
@@ -31,11 +30,6 @@ import {
 import type { Assignment, Backend, Host } from "../pool/backend.ts"
 import { drainInto } from "./output.ts"
 import { describeCause } from "../pool/launchOptions.ts"
-
-/** The arguments after a task set: its options, which must be given if the set asks for start-up data. */
-export type DataArguments<Options, Data> = [void] extends [Data]
-  ? [options?: Options & { readonly data?: NoInfer<Data> }]
-  : [options: Options & { readonly data: NoInfer<Data> }]
 
 /** Throws `InvalidOptionsError`. */
 export const taskSetOf = (tasks: unknown): TaskSetDefinition =>

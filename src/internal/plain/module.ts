@@ -50,7 +50,7 @@ const isGenerator = (value: unknown): boolean =>
 export const mismatchOf = (name: string, given: unknown, isStream: boolean): TypeError | undefined => {
   if (!isStream)
     return isGenerator(given) ? new TypeError(`${name} produces a Stream: read it with executor.stream`) : undefined
-  return isGenerator(given) || (isObject(given) && Symbol.asyncIterator in given)
+  return isObject(given) && (Symbol.asyncIterator in given || (Symbol.iterator in given && "next" in given))
     ? undefined
     : new TypeError(`${name} produces one result, not a Stream: use executor.run`)
 }

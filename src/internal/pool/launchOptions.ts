@@ -23,6 +23,7 @@ export interface LaunchOptions {
   readonly resourceLimits?: ResourceLimits | undefined
 }
 
+/** What `spawn` gives one worker: its name, and launch options over those of its pool. */
 export interface SpawnSettings extends LaunchOptions {
   readonly name?: string | undefined
 }

@@ -1,12 +1,12 @@
 import type * as Cause from "effect/Cause"
 import type * as Effect from "effect/Effect"
+import type * as Exit from "effect/Exit"
 import { InvalidOptionsError } from "../../errors.ts"
 import type { Changes } from "../../Executor.ts"
 import * as check from "../check.ts"
 import type { Stats, WorkerInfo } from "../observed.ts"
 import { type Policy, policyOf } from "../policy.ts"
 import type { Entry, QueueDefinition } from "../queues/discipline.ts"
-import type { AnyExit } from "./backend.ts"
 import type { Spawn } from "./launchOptions.ts"
 
 /** A task, as a hook sees it. */
@@ -26,7 +26,9 @@ export interface Hooks<R = never> {
   /** Runs before each task, holding its worker. */
   readonly beforeExecute?: ((task: TaskInfo) => Effect.Effect<unknown, unknown, R>) | undefined
   /** Runs after each task, holding its worker, before the caller gets the result. */
-  readonly afterExecute?: ((task: TaskInfo, exit: AnyExit) => Effect.Effect<unknown, unknown, R>) | undefined
+  readonly afterExecute?:
+    | ((task: TaskInfo, exit: Exit.Exit<unknown, unknown>) => Effect.Effect<unknown, unknown, R>)
+    | undefined
   /** Runs once, after the last worker is gone. */
   readonly terminated?: Effect.Effect<unknown, unknown, R> | (() => Effect.Effect<unknown, unknown, R>) | undefined
   /** Gets the failures that no caller awaits. The default logs them. */
