@@ -1,5 +1,6 @@
 import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
+import { setTimeLimit } from "./platform/liveTimer.ts"
 
 /**
  * Runs an effect on real time. A `TestClock` drives the pool's own timers, but threads, processes and
@@ -8,4 +9,6 @@ import * as Effect from "effect/Effect"
 export const onLiveClock = <A, E, R>(effect: Effect.Effect<A, E, R>): Effect.Effect<A, E, R> =>
   Effect.provideService(effect, Clock.Clock, Clock.Clock.defaultValue())
 
-export const liveSleep = (millis: number): Effect.Effect<void> => onLiveClock(Effect.sleep(millis))
+/** `setTimeLimit`, as an Effect. */
+export const liveSleep = (millis: number): Effect.Effect<void> =>
+  Effect.callback((resume) => Effect.sync(setTimeLimit(millis, () => resume(Effect.void))))

@@ -1,11 +1,11 @@
 // Both ends of a link on one thread, so that a test decides when each message arrives.
 import { describe, expect, it } from "vitest"
-import { sharedBytes } from "../../src/internal/channel/ring.ts"
+import { Ring, sharedBytes } from "../../src/internal/channel/ring.ts"
 import { ThreadLink } from "../../src/internal/channel/threadLink.ts"
 
 const turn = () => new Promise((resolve) => setImmediate(resolve))
 
-const connect = ({ canPoll = true, onDrained = () => {} } = {}) => {
+const connect = ({ canPoll = true, beforeRest = () => {} } = {}) => {
   const memory = new SharedArrayBuffer(sharedBytes)
   const inTransit = []
   const received = []
@@ -17,12 +17,16 @@ const connect = ({ canPoll = true, onDrained = () => {} } = {}) => {
     close() {}
   }
   const [worker, parent] = [new ThreadLink(port, memory, "worker"), new ThreadLink(port, memory, "parent")]
-  parent.listen({
-    onFrame: (reader) => void (reader.byte(), received.push(reader.value())),
-    onDrained: () => (onDrained(), false)
-  })
+  const receive = () => {
+    parent.read((reader) => void (reader.byte(), received.push(reader.value())))
+    beforeRest()
+    parent.rest(false)
+  }
+  parent.listen(receive)
   return {
+    memory,
     parent,
+    receive,
     received,
     send(value) {
       worker.writer.begin(0).value(value)
@@ -41,14 +45,14 @@ describe("a link between threads", () => {
   ])("keeps frames of every size whole and in order over a port that %s", async (_, canPoll) => {
     let seed = 1
     const random = (limit) => (seed = (seed * 48_271) % 2_147_483_647) % limit
-    const { deliver, parent, received, send } = connect({ canPoll })
+    const { deliver, receive, received, send } = connect({ canPoll })
     const sent = Array.from({ length: 500 }, (_, i) =>
       `${i} `.padEnd(random([20, 9000, 150_000, 300_000][random(4)]), `${i}`)
     )
     for (const text of sent) {
       send(text)
       if (random(3) === 0) deliver()
-      if (random(5) === 0) parent.drain()
+      if (random(5) === 0) receive()
     }
     while (deliver()) await turn()
     expect(received.map((text) => parseInt(text))).toEqual(sent.map((_, i) => i))
@@ -57,18 +61,33 @@ describe("a link between threads", () => {
 
   it("delivers a frame that came just as its reader was falling asleep", async () => {
     const late = []
-    const { deliver, received, send } = connect({ onDrained: () => late.splice(0).forEach((value) => send(value)) })
+    const { deliver, received, send } = connect({ beforeRest: () => late.splice(0).forEach((value) => send(value)) })
     late.push("late")
     send("first")
     while (deliver()) await turn()
     expect(received).toEqual(["first", "late"])
   })
 
-  it("delivers at its close what no event has announced", () => {
-    const { parent, received, send } = connect()
+  it("gives after its close what no event has announced", () => {
+    const { parent, receive, received, send } = connect()
     const values = ["small", "x".repeat(300_000)]
     values.forEach(send)
     parent.close()
+    receive()
     expect(received.map((text) => text.length)).toEqual(values.map((text) => text.length))
+  })
+
+  it.each([-2, 4096, 2 ** 31 - 1])("refuses a record whose length has been overwritten with %i", (length) => {
+    const { memory, receive, send } = connect()
+    send("first")
+    new Ring(memory, 1).words[0] = length
+    expect(receive).toThrow("damaged")
+  })
+
+  it("does not read past the end of a frame into the next", () => {
+    const { parent, send } = connect()
+    send(null)
+    send("x".repeat(100))
+    expect(() => parent.read((reader) => reader.take(20))).toThrow("cut short")
   })
 })

@@ -250,16 +250,11 @@ describe("recycling", () => {
     }
   )
 
-  scenario("takes one worker at a time", remote, function* ({ gates, pool }) {
-    const started = []
+  scenario("replaces the workers that are due side by side", remote, function* ({ gates, pool }) {
     yield* gates.open("build executor-1", "build executor-2")
-    const executor = yield* pool(
-      { coreSize: 2 },
-      { maxTasks: 1, data: { buildGates: gates.address }, spawn: ({ id }) => void started.push(id) }
-    )
+    const executor = yield* pool({ coreSize: 2 }, { maxTasks: 1, data: { buildGates: gates.address } })
     yield* executor.invokeAll([double(1), double(2)])
-    yield* gates.started("build executor-3")
-    expect(started).toEqual([1, 2, 3])
-    yield* Effect.andThen(gates.open("build executor-3"), gates.started("build executor-4"))
+    yield* gates.started("build executor-3", "build executor-4")
+    expect(yield* executor.stats).toMatchObject({ poolSize: 2, largestPoolSize: 2 })
   })
 })

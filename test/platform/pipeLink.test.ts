@@ -10,7 +10,7 @@ it.each([1, 2, 3, 5, 7, 64])(
       for (let at = 0; at < bytes.length; at += size) pipe.emit("data", bytes.subarray(at, at + size))
     })
     const received = []
-    link.listen({ onFrame: (reader) => void (reader.byte(), received.push(reader.value())), onDrained: () => false })
+    link.listen(() => link.read((reader) => void (reader.byte(), received.push(reader.value()))))
     const values = ["x".repeat(300), null, "abc", true]
     for (const value of values) {
       link.writer.begin(0).value(value)

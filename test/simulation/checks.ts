@@ -3,6 +3,7 @@
  * What a task did is read from the journal, which the pool knows nothing of.
  */
 import * as Cause from "effect/Cause"
+import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import { streamWindow } from "../../src/internal/pool/backend.ts"
 
@@ -45,6 +46,7 @@ export const checkOutcome = (script, entry, exit) => {
   world.note(`  ${id} ${word}`)
   if (entry.exit !== undefined) world.fail(`task ${id} had a second outcome`)
   entry.exit = exit
+  script.facts.hasLateOutcomes ||= Effect.runSync(script.executor.stats).state === "terminated"
   if (!isExplained(script, entry, word)) world.fail(`task ${id} had an outcome with no reason: ${word}`)
   // One that will not stop is left to run only beside others, and an interrupted `join` leaves its task alone.
   const mayRunOn = (options.workers.concurrency > 1 && !world.isCalm) || (entry.handle && word === "interrupted")
@@ -125,17 +127,19 @@ const checkJournal = ({ entries, options, world }, journal) => {
     if (event === "end") continue
     if (entry.isPaused && id >= resumedUpTo) world.fail(`task ${id} started while the pool was paused`)
     if (key.running > 1) world.fail(`task ${id} ran beside another of its key`)
-    if (entry.options.delay === undefined) {
+    // These two are admitted some time after they are asked for.
+    if (entry.options.delay === undefined && entry.way !== "stream") {
       if (id < key.last) world.fail(`task ${id} started after a later one of its key`)
       key.last = id
     }
     if (on === entry.plan.caller) continue
     if (worker.running > concurrency) world.fail(`task ${id} was one more than its worker's concurrency`)
-    if (++worker.started > maxTasks && !entry.isMoved) world.fail(`task ${id} was one more than its worker's maxTasks`)
+    if (!entry.isMoved && ++worker.started > maxTasks) world.fail(`task ${id} was one more than its worker's maxTasks`)
   }
 }
 
-const checkCounts = ({ events, world }, stats) => {
+/** The events end with the pool, and a call may still be refused after that. */
+const checkCounts = ({ events, facts, world }, stats) => {
   const count = (tag) => events.filter(({ _tag }) => _tag === tag).length
   const endings = new Map(events.filter(({ _tag }) => _tag === "TaskSubmitted").map(({ task }) => [task, 0]))
   const diverted = new Set(events.filter(({ _tag }) => _tag === "TaskRejected").map(({ task }) => task))
@@ -143,10 +147,12 @@ const checkCounts = ({ events, world }, stats) => {
     // A task that its caller runs has been counted as rejected.
     if (_tag === "TaskRejected" || _tag === "TaskWithdrawn" || (_tag === "TaskFinished" && !diverted.has(task)))
       endings.set(task, endings.get(task) + 1)
-  for (const [task, times] of endings) if (times !== 1) world.fail(`job ${task} ended ${times} times in the events`)
+  for (const [task, times] of endings)
+    if (times > 1 || (times === 0 && !facts.hasLateOutcomes))
+      world.fail(`job ${task} ended ${times} times in the events`)
   const { active, completed, delayed, poolSize, queued, rejected, state, submitted } = stats
   const isSum = submitted === endings.size && submitted === rejected + completed + count("TaskWithdrawn")
-  if (!isSum || state !== "terminated" || active + delayed + poolSize + queued !== 0)
+  if ((!isSum && !facts.hasLateOutcomes) || state !== "terminated" || active + delayed + poolSize + queued !== 0)
     world.fail(`the counts are wrong at the end: ${JSON.stringify(stats)}`)
 }
 

@@ -56,5 +56,8 @@ replace(module, "syncBuiltinESMExports", () => {})
 
 const launchers = new URL("./launchers.ts", import.meta.url).href
 module.registerHooks({
-  resolve: (specifier, context, next) => next(specifier === "#platform/parent" ? launchers : specifier, context)
+  resolve(specifier, context, next) {
+    const isLaunchers = specifier.endsWith("/parent/launchers.ts") && context.parentURL !== launchers
+    return next(isLaunchers ? launchers : specifier, context)
+  }
 })

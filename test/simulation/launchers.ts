@@ -1,7 +1,6 @@
 /**
- * Takes the place of `#platform/parent`: each worker is an actor that runs the product's own `serve`.
+ * Takes the place of `parent/launchers.ts`: each worker is an actor that runs the product's own `serve`.
  */
-import * as NodeWorker from "@effect/platform-node/NodeWorker"
 import * as Effect from "effect/Effect"
 import { post } from "../../src/internal/channel/link.ts"
 import { serve } from "../../src/internal/worker/serve.ts"
@@ -52,6 +51,7 @@ const launch = ({ name, onEnd }) => {
   })
   return {
     ...wires.parent,
+    whyNoLookAhead: world.link === "port" ? "it has no shared memory" : undefined,
     requestClose: () => wires.down.after("close", close),
     kill() {
       world.onKill(actor)
@@ -61,15 +61,6 @@ const launch = ({ name, onEnd }) => {
   }
 }
 
-export const launchers = () => {
-  const launcher = {
-    canRecall: currentActor()!.locals.world.link !== "port",
-    refusal: () => undefined,
-    isMainProgram: () => false,
-    isLoaderError: () => false,
-    workerLayer: Effect.succeed(NodeWorker.layer),
-    print() {},
-    launch
-  }
-  return { threads: launcher, processes: launcher }
-}
+export const ownLauncher = () => Effect.succeed({ print() {}, launch })
+
+export { platformLauncher, spawnerDecides } from "../../src/internal/parent/launchers.ts"

@@ -131,7 +131,8 @@ export class Scheduler {
   readonly parent: Actor
   /** Stands for the operating system, which is never stopped. */
   readonly system: Actor
-  readonly errors: Array<string> = []
+  /** The first thing that went wrong. The trace ends there. */
+  error: string | undefined
   private actors: Array<Actor> = []
   private readonly notes: Array<[at: number, who: string | undefined, what: string, detail: unknown]> = []
   private steps = 0
@@ -155,7 +156,11 @@ export class Scheduler {
   }
 
   note(what: string, detail?: unknown) {
-    this.notes.push([this.now, currentActor()?.name, what, detail])
+    if (this.error === undefined) this.notes.push([this.now, currentActor()?.name, what, detail])
+  }
+
+  fail(error: string) {
+    this.error ??= error
   }
 
   trace(length: number) {
@@ -175,7 +180,7 @@ export class Scheduler {
     const { random, weather } = this
     if (!actor.isDead && actor.kill !== undefined && random.chance(weather.kill)) actor.kill()
     if (!actor.isDead && random.chance(weather.interleave)) {
-      this.now += round(random.scale(0.004, 0.2))
+      this.now += round(random.scale(0.004, 0.1))
       for (let steps = random.between(1, 4); steps > 0 && this.step(); steps--);
     }
     return !actor.isDead
@@ -190,10 +195,13 @@ export class Scheduler {
     }
   }
 
-  /** Runs `main` in the parent, and then every step that follows from it, until none is left. */
+  /**
+   * Runs `main` in the parent, and then every step that follows from it, until none is left. It goes on after
+   * a failure too, or a module could be left waiting for a turn that no later seed would give it.
+   */
   async run(main: () => void) {
     this.parent.immediate(main)
-    while (this.errors.length === 0) {
+    while (this.steps < mostSteps) {
       this.disturb()
       if (!this.step()) {
         if (this.nextMoment === Infinity) return
@@ -233,17 +241,17 @@ export class Scheduler {
   private step() {
     const ready = this.actors.filter((actor) => actor.readyAt <= this.now && this.canMove(actor))
     if (ready.length === 0) return false
-    if (++this.steps === mostSteps) this.errors.push(`it had not ended after ${mostSteps} steps`)
+    if (++this.steps === mostSteps) this.fail(`it had not ended after ${mostSteps} steps`)
     const actor = this.random.pick(ready)
     const { run, what } = actor.takeEvent()
     if (run === undefined) return true
     this.now += this.weather.tick
-    this.notes.push([this.now, actor.name, what, undefined])
+    if (this.error === undefined) this.notes.push([this.now, actor.name, what, undefined])
     actor.isOnStack = true
     try {
       running.run(actor, run)
     } catch (error) {
-      if (!actor.isDead) this.errors.push(`${actor.name} threw ${error.stack ?? error}`)
+      if (!actor.isDead) this.fail(`${actor.name} threw ${error.stack ?? error}`)
     }
     actor.isOnStack = false
     return true

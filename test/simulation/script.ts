@@ -218,9 +218,10 @@ class Script {
     })
   }
 
-  /** One of the latest tasks that have no outcome yet. */
+  /** One of the tasks that have no outcome yet: an early one, which is likely to be running, or a late one. */
   private withOpen(use) {
-    const entry = this.random.pick(this.entries.filter(({ caller, exit }) => caller && !exit).slice(-6))
+    const open = this.entries.filter(({ caller, exit }) => caller && !exit)
+    const entry = this.random.pick(this.random.chance(0.5) ? open.slice(0, 2) : open.slice(-6))
     this.world.note("  of", entry?.plan.id)
     return (entry && use(entry)) ?? Effect.void
   }

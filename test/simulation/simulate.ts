@@ -101,7 +101,7 @@ class World {
 
   read = () => this.lines
   note = (what, detail?) => this.scheduler.note(what, detail)
-  fail = (what) => void this.scheduler.errors.push(what)
+  fail = (what) => this.scheduler.fail(what)
 
   expectNoDefect(exit) {
     if (Exit.hasDies(exit)) this.fail(`a call died of ${Cause.pretty(exit.cause)}`)
@@ -150,5 +150,5 @@ export const simulate = async (seed: number) => {
   if (exit === undefined) world.fail("it hangs: no step is left, and the script is still waiting")
   else if (Exit.isFailure(exit)) world.fail(`the script failed with ${Cause.pretty(exit.cause)}`)
   else if (scheduler.workers.length > 0) world.fail("a worker outlived its pool")
-  return { error: scheduler.errors[0], trace: (length: number) => scheduler.trace(length) }
+  return { error: scheduler.error, trace: (length: number) => scheduler.trace(length) }
 }

@@ -1,7 +1,6 @@
 /**
- * Who gets a task that has been sent to a worker: the worker, or the parent taking it back. Exactly one
- * of `claim` and `recall` succeeds. A worker sends a task's result before it claims the next, so when
- * the parent finds a task claimed, every earlier result is safe.
+ * Who gets a task that has been sent to a worker: the worker, or the parent taking it back. Exactly one of `claim` and
+ * `recall` succeeds, and nothing else says whether a task has started.
  *
  * Each task in flight has a slot. Its ticket is the slot plus a serial number, so a task that was taken
  * back can never claim the slot's next tenant.
@@ -16,6 +15,9 @@ export interface Claims {
   /** Marks a claimed task, which a synchronous loop can see without returning to its event loop. */
   cancel(ticket: number): void
   isCancelled(ticket: number): boolean
+  /** Where the two sides share no table: the worker's, which it hands over once it will claim nothing more. */
+  readonly claimed?: Int32Array
+  adopt?(claimed: Int32Array): void
 }
 
 export const slotCount = 1024

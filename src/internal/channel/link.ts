@@ -1,32 +1,36 @@
 import type { Reader } from "../codec/reader.ts"
 import type { Writer } from "../codec/writer.ts"
 
-export interface Receiver {
-  /** The reader is good only during the call. */
-  onFrame(reader: Reader): void
-  /** Follows each batch of frames. True promises to call `drain` soon, so that only urgent frames need a wake-up. */
-  onDrained(): boolean
-}
+/** The reader is good only during the call. */
+export type OnFrame = (reader: Reader) => void
 
-/** One end of the connection between a pool and a worker. Frames arrive in the order they were sent. */
+/**
+ * One end of the connection between a pool and a worker. Frames are read in the order they were sent.
+ *
+ * A link only keeps what arrives. Its one reader is told of that from the event loop, calls `read` as often as it
+ * likes, and ends its turn with `rest`. So nothing that a frame causes can run inside the reading of another.
+ */
 export interface Link {
   /** Build a frame here, then `send` it. */
   readonly writer: Writer
-  /** Whether a frame is on its way that `drain` cannot deliver yet. */
+  /** Whether a frame is on its way that `read` cannot give yet. */
   readonly isMidFrame: boolean
   /** Throws if something attached cannot be transferred. */
   send(): void
   /** Sees that the other side gets what has been sent. Unless it `isUrgent`, a reader that dozes is not woken. */
   flush(isUrgent: boolean): void
-  listen(receiver: Receiver): void
-  /** Delivers now whatever has arrived. */
-  drain(): void
-  /** Like `drain`, but may spin for a moment if nothing has arrived yet. */
+  listen(onArrival: () => void): void
+  /** Gives the frames that are there now, and none that come meanwhile. Throws on bytes that are no frame. */
+  read(onFrame: OnFrame): void
+  /** Asks to be told of what has not been read. A reader that `isDozing` will look again soon by itself. */
+  rest?(isDozing: boolean): void
+  /** In a worker only: may spin for a moment, until there is something to read. */
   linger?(): void
   /** In the parent only: an answer is moments away, so watch for it once the current work is done. */
   expectAnswer?(): void
   /** In a worker only: blocks while the parent is far behind with its reading. */
   awaitRoom?(): void
+  /** Nothing more arrives. What has arrived can still be read. */
   close(): void
 }
 

@@ -2,8 +2,8 @@ import { type Claims, slotCount, slotOf } from "./claims.ts"
 
 /**
  * Claims between threads that share no memory. Neither side can ask the other without waiting, so a task
- * that has been sent is the worker's, and is stopped by a frame instead. Only a worker that ends by
- * itself hands over its table, and so gives back what it had not started.
+ * that has been sent is the worker's, and is stopped by a frame instead. Only a worker that is spent, or
+ * ends by itself, hands over its table, and so gives back what it had not started.
  */
 export class PortClaims implements Claims {
   /** The last ticket that the worker has claimed in each slot. */

@@ -1,5 +1,5 @@
 import { Writer } from "../codec/writer.ts"
-import type { Link, Receiver } from "./link.ts"
+import type { Link, OnFrame } from "./link.ts"
 import { type Parcel, type Port, postParcel, readerOf } from "./port.ts"
 
 /** The link between two threads that share no memory: each frame is a message. */
@@ -7,7 +7,7 @@ export class PortLink implements Link {
   readonly writer = new Writer("threads")
   readonly isMidFrame = false
   private readonly port: Port
-  private receiver: Receiver | undefined = undefined
+  private readonly parcels: Array<Parcel> = []
 
   constructor(port: Port) {
     this.port = port
@@ -20,21 +20,18 @@ export class PortLink implements Link {
   /** A message is its own wake-up. */
   flush(): void {}
 
-  listen(receiver: Receiver): void {
-    this.receiver = receiver
+  listen(onArrival: () => void): void {
     this.port.listen((parcel) => {
-      this.receiver?.onFrame(readerOf(parcel as Parcel))
-      this.drain()
+      this.parcels.push(parcel as Parcel)
+      onArrival()
     })
   }
 
-  /** A port is read only by the event loop, which has delivered what there was. */
-  drain(): void {
-    this.receiver?.onDrained()
+  read(onFrame: OnFrame): void {
+    for (const parcel of this.parcels.splice(0)) onFrame(readerOf(parcel))
   }
 
   close(): void {
-    this.receiver = undefined
     this.port.close()
   }
 }

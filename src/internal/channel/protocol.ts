@@ -1,7 +1,30 @@
 /**
- * Every message between a pool and one of its threads or processes. A frame is a kind, then the fields
- * listed here, in order. Frames arrive in the order they were sent. A moment is by the parent's
- * `performance.now()`, in both directions.
+ * The protocol between a pool and one of its threads or processes.
+ *
+ * A task that is sent is in one of three states, and only its claim says which:
+ *
+ *   offered -> claimed    by the worker, just before it starts the task
+ *   offered -> recalled   by the parent, to withdraw the task or to give it to another worker
+ *
+ * These hold on every kind of link:
+ *
+ * 1. A task is claimed or recalled, and never both. So it starts at most once, and one that was recalled never does.
+ * 2. A worker claims tasks in the order they were sent, whenever one of its `concurrency` places is free. So when a
+ *    place comes free, the next task takes it without a word from either side.
+ * 3. A worker answers each claim with one `Done` or `Declined`, which it sends before it claims another task for that
+ *    place. It says nothing of a task that it did not claim.
+ * 4. A worker that has said `Spent` claims nothing more. The parent then recalls what it can, and sends no other task.
+ * 5. The parent kills a worker only once it has recalled what it can. When a worker is gone, for whatever reason, the
+ *    parent reads its last frames and recalls again. The tasks that are left fail with it.
+ * 6. A task whose buffers were `Moved` cannot be sent again, so it counts as claimed from the moment it is sent. The
+ *    parent never recalls it, and the worker always answers for it, however late or spent it is.
+ * 7. Each side has one loop that reads and then acts, and nothing re-enters it: `worker/loop.ts` and
+ *    `parent/connection.ts`. A frame that breaks these rules ends its worker, and harms no other.
+ *
+ * `test/simulation` checks what follows from them, under any order of events.
+ *
+ * A frame is a kind, then the fields listed here, in order. A moment is by the parent's `performance.now()`, in both
+ * directions.
  */
 
 export const ToWorker = {
@@ -27,11 +50,11 @@ export const ToParent = {
   Ready: 0,
   /** Why the worker could not start. */
   StartFailed: 1,
-  /** The tickets of the tasks that are running. The worker will claim no other, unless it is `Pinned`. */
+  /** The worker's table of claims, if the parent does not share it. */
   Spent: 2,
   /** The task is about to start. */
   Began: 3,
-  /** The task was claimed too late, and will not start. */
+  /** The task will not start: it was claimed too late, or had been cancelled. */
   Declined: 4,
   /** One element of the task's stream. */
   Element: 5,
@@ -58,8 +81,8 @@ export const TaskFlag = {
   /** The trace id and span id of the submitter's span follow. */
   Traced: 4,
   Sampled: 8,
-  /** Its buffers were moved, so it cannot be sent to another worker and is never taken back. */
-  Pinned: 16
+  /** Its buffers were moved, and not copied. */
+  Moved: 16
 } as const
 
 /** Tells a task set from the others that its module makes. `identity.ts` explains it. */

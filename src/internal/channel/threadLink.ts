@@ -9,10 +9,11 @@
  * A frame that has attachments, or does not fit, goes by the port instead, so a writer never blocks.
  * Each record says how many frames went by the port before it, which keeps the two roads in order.
  */
+import { damaged } from "../codec/input.ts"
 import { Reader } from "../codec/reader.ts"
 import { Writer } from "../codec/writer.ts"
 import { nextTurn } from "../platform/nextTurn.ts"
-import type { Link, Receiver } from "./link.ts"
+import type { Link, OnFrame } from "./link.ts"
 import { type Expectation, Lookout } from "./lookout.ts"
 import { type Parcel, type Port, postParcel, readerOf, wakeUp } from "./port.ts"
 import { Opened, OpenedBytes, Posted, Read, ReaderState, recordSize, Ring, ringBytes, Wrap, Written } from "./ring.ts"
@@ -35,13 +36,14 @@ export class ThreadLink implements Link {
   private readonly outgoing: Ring
   private readonly incoming: Ring
   private readonly reader: Reader
+  /** Taken off the port, and not yet read. */
   private readonly parcels: Array<Parcel> = []
-  private receiver!: Receiver
+  private onArrival = (): void => {}
   private readonly budget = new SpinBudget()
   /** The lookout is watching, so nothing needs to wake this side. */
   private isExpecting = false
-  private isDraining = false
-  private isClosed = false
+  /** The next record follows a parcel that the port will not give before its event. */
+  private isStalled = false
 
   constructor(port: Port, memory: SharedArrayBuffer, side: "parent" | "worker") {
     this.port = port
@@ -68,19 +70,53 @@ export class ThreadLink implements Link {
     if (mustWake && Atomics.compareExchange(header, ReaderState, state, Awake) === state) this.port.post(wakeUp)
   }
 
-  listen(receiver: Receiver): void {
-    this.receiver = receiver
+  listen(onArrival: () => void): void {
+    this.onArrival = onArrival
     this.port.listen((message) => {
       if (message !== wakeUp) this.parcels.push(message)
-      this.drain()
+      onArrival()
     })
-    this.drain()
+    this.rest(false)
+  }
+
+  read(onFrame: OnFrame): void {
+    const { incoming: ring, parcels } = this
+    Atomics.store(ring.header, ReaderState, Awake)
+    // Parcels first: a record that was published before one of them is then sure to be seen below.
+    for (let missing = this.unopened - parcels.length; missing > 0 && this.collect(); missing--);
+    const end = Atomics.load(ring.header, Written)
+    this.isStalled = false
+    while (ring.position !== end) {
+      const offset = ring.position & (ringBytes - 1)
+      const length = ring.words[offset >> 2]
+      const size = length === Wrap ? ringBytes - offset : recordSize(length)
+      if (length < Wrap || length > ringBytes || size > ((end - ring.position) | 0)) throw damaged("it has no length")
+      if (length !== Wrap) {
+        // A parcel is posted before the records that follow it are published.
+        while (ring.parcels !== ring.words[(offset >> 2) + 1]) {
+          this.isStalled = parcels.length === 0 && !this.collect()
+          if (this.isStalled) return
+          this.open(onFrame)
+        }
+        onFrame(this.reader.within(offset + 8, length))
+      }
+      ring.position = (ring.position + size) | 0
+    }
+    Atomics.store(ring.header, Read, end)
+    while (parcels.length > 0) this.open(onFrame)
+  }
+
+  rest(isDozing: boolean): void {
+    if (this.isExpecting) return
+    const { header } = this.incoming
+    Atomics.store(header, ReaderState, isDozing ? Dozing : Asleep)
+    // What came meanwhile woke nobody. It waits one turn, so that a busy writer cannot starve this event loop.
+    if (!this.isStalled && this.hasRecords && Atomics.exchange(header, ReaderState, Awake) !== Awake)
+      nextTurn(this.onArrival)
   }
 
   linger(): void {
-    Atomics.store(this.incoming.header, ReaderState, Awake)
     this.budget.spin(this.answer.hasArrived)
-    this.answer.end()
   }
 
   expectAnswer(): void {
@@ -93,8 +129,7 @@ export class ThreadLink implements Link {
     hasArrived: () => this.hasRecords || this.isMidFrame,
     end: () => {
       this.isExpecting = false
-      if (this.isMidFrame && !this.isClosed) this.collect()
-      this.drain()
+      this.onArrival()
     }
   }
 
@@ -108,54 +143,17 @@ export class ThreadLink implements Link {
     }
   }
 
-  /** A parcel is counted after it is posted, so the reader may have opened one more than `Posted` says. */
   get isMidFrame(): boolean {
-    return ((Atomics.load(this.incoming.header, Posted) - this.incoming.parcels) | 0) > 0
+    return this.unopened > 0
+  }
+
+  /** A parcel is counted after it is posted, so the reader may have opened one more than `Posted` says. */
+  private get unopened(): number {
+    return (Atomics.load(this.incoming.header, Posted) - this.incoming.parcels) | 0
   }
 
   private get hasRecords(): boolean {
     return Atomics.load(this.incoming.header, Written) !== this.incoming.position
-  }
-
-  readonly drain = (): void => {
-    if (this.isDraining || this.isClosed) return
-    const { header } = this.incoming
-    Atomics.store(header, ReaderState, Awake)
-    this.isDraining = true
-    let isComplete: boolean
-    try {
-      isComplete = this.deliver()
-    } finally {
-      this.isDraining = false
-    }
-    const isDozing = this.receiver.onDrained()
-    if (this.isExpecting) return
-    Atomics.store(header, ReaderState, isDozing ? Dozing : Asleep)
-    // What came meanwhile woke nobody. It waits one turn, so that a busy writer cannot starve this event loop.
-    if (isComplete && this.hasRecords && Atomics.exchange(header, ReaderState, Awake) !== Awake) nextTurn(this.drain)
-  }
-
-  /** Delivers what is there now, and no more. False if it stopped for a parcel, whose event will bring it back. */
-  private deliver(): boolean {
-    const ring = this.incoming
-    const end = Atomics.load(ring.header, Written)
-    while (ring.position !== end) {
-      const offset = ring.position & (ringBytes - 1)
-      const length = ring.words[offset >> 2]
-      if (length !== Wrap) {
-        // A parcel is posted before the records that follow it are published.
-        while (ring.parcels !== ring.words[(offset >> 2) + 1]) {
-          if (this.parcels.length === 0 && !this.collect()) return false
-          this.open()
-        }
-        this.reader.position = offset + 8
-        this.receiver.onFrame(this.reader)
-      }
-      ring.position = (ring.position + (length === Wrap ? ringBytes - offset : recordSize(length))) | 0
-    }
-    Atomics.store(ring.header, Read, end)
-    while (this.parcels.length > 0) this.open()
-    return true
   }
 
   /** Takes the next parcel off the port without waiting for its event. False if there is none. */
@@ -166,25 +164,22 @@ export class ThreadLink implements Link {
     return false
   }
 
-  private open(): void {
+  private open(onFrame: OnFrame): void {
     const ring = this.incoming
     const parcel = this.parcels.shift()!
     ring.countParcel(parcel[0].length)
     Atomics.store(ring.header, OpenedBytes, ring.parcelBytes)
     Atomics.store(ring.header, Opened, ring.parcels)
-    this.receiver.onFrame(readerOf(parcel))
+    onFrame(readerOf(parcel))
   }
 
-  /** Empties the port, without delivering anything yet. */
+  /** Empties the port of a thread that has ended. */
   collectAll(): void {
     while (this.collect());
   }
 
-  /** Delivers the last of what the other side sent. */
   close(): void {
     this.collectAll()
-    this.drain()
-    this.isClosed = true
     this.port.close()
   }
 }

@@ -15,7 +15,7 @@ export class Input {
   readonly bytes: Uint8Array
   readonly view: DataView
   readonly attachments: ReadonlyArray<unknown>
-  private readonly end: number
+  private end: number
   private window = ""
   private windowStart = 0
   private ahead = 0
@@ -25,6 +25,13 @@ export class Input {
     this.view = new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength)
     this.attachments = attachments
     this.end = bytes.length
+  }
+
+  /** Turns to one frame of the many that the bytes hold. */
+  within(start: number, length: number): this {
+    this.position = start
+    this.end = start + length
+    return this
   }
 
   /** Passes over `size` bytes and gives the place of the first. */

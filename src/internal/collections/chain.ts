@@ -70,6 +70,11 @@ export class Chain<A> {
     return link?.value
   }
 
+  some(predicate: (value: A) => boolean): boolean {
+    for (const value of this) if (predicate(value)) return true
+    return false
+  }
+
   /** The value in hand may be removed during the walk. */
   *[Symbol.iterator](): IterableIterator<A> {
     for (let link = this.first, next; link !== undefined; link = next) {

@@ -41,11 +41,15 @@ const inChildFiber = <A, E>(effect: Effect.Effect<A, E>): Effect.Effect<A, E> =>
  * Runs the policy of a job that `admit` has refused. It succeeds once the job is placed or settled. If
  * it fails or is interrupted, the job is settled first.
  */
-export const applyPolicy = ({ executor, pool }: OpenExecutor, job: Job): Effect.Effect<void, unknown> =>
+export const applyPolicy = (
+  { executor, pool }: OpenExecutor,
+  job: Job,
+  holder?: Undecided
+): Effect.Effect<void, unknown> =>
   Effect.uninterruptibleMask((restore) => {
     if (job.exit !== undefined) return Exit.asVoid(job.exit)
     const policy = job.options.policy ?? pool.settings.policy
-    const undecided = new Undecided(pool, job)
+    const undecided = holder ?? new Undecided(pool, job)
     const isForked = needsOwnFiber(pool, job)
     const own = Effect.withFiber((fiber) => {
       if (isForked) undecided.policyFiber = fiber

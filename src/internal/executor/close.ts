@@ -1,8 +1,8 @@
 import * as Effect from "effect/Effect"
 import { stoppingGrace } from "../pool/background.ts"
-import { halt, refuseAll, shutdown, shutdownNow } from "../pool/lifecycle.ts"
+import { dueAt, halt, isInCaller, jobsInCallers, refuseAll, shutdown, shutdownNow } from "../pool/lifecycle.ts"
 import type { Pool } from "../pool/pool.ts"
-import { awaitCondition } from "./waiting.ts"
+import { awaitCondition, isTerminated } from "./waiting.ts"
 
 /**
  * What closing the scope does: `shutdown`, up to `shutdownTimeout` of draining, then `shutdownNow`. Those two
@@ -17,17 +17,17 @@ export const close = (pool: Pool): Effect.Effect<void> =>
     for (const stop of pool.periodic) stop()
     refuseAll(
       pool,
-      [...pool.delayed].flatMap(([job, timer]) => (timer.at > deadline ? [job] : []))
+      [...pool.delayed].filter((job) => dueAt(job) > deadline)
     )
     let hasGivenUp = false
     let timer = timers.at(deadline, () => {
       shutdownNow(pool)
-      halt(pool, [...pool.inCallers])
+      halt(pool, jobsInCallers(pool))
       timer = timers.after(stoppingGrace, () => (hasGivenUp = true))
     })
     pool.commit()
-    return pool.runState.terminated.await.pipe(
-      Effect.andThen(awaitCondition(pool, () => pool.inCallers.size === 0 || hasGivenUp)),
-      Effect.map(() => timers.remove(timer))
+    return Effect.map(
+      awaitCondition(pool, () => isTerminated(pool) && (hasGivenUp || !pool.withFibers.some(isInCaller))),
+      () => timers.remove(timer)
     )
   })

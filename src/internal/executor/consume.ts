@@ -18,7 +18,7 @@ import type { Condition, Pool } from "../pool/pool.ts"
 import { spawn } from "../pool/spawn.ts"
 import { type AnySubmitOptions, toSubmission } from "../pool/submission.ts"
 import { checkWork, makeJob } from "./submit.ts"
-import { awaitCondition, change } from "./waiting.ts"
+import { awaitCondition, change, onSettled } from "./waiting.ts"
 
 const isClosed: Condition = (pool) => !pool.runState.isRunning
 
@@ -56,7 +56,7 @@ export const consume = (
       const job = makeJob(pool, work, context, submission, "execute")
       open++
       allEnded.closeUnsafe()
-      job.onExit = onExit
+      onSettled(job, onExit)
       startAccepted(pool, job)
     }
 

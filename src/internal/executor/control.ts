@@ -6,8 +6,8 @@ import * as check from "../check.ts"
 import { warnOnce } from "../pool/hooks.ts"
 import { shrink } from "../pool/idleWorkers.ts"
 import type { Job } from "../pool/job.ts"
-import { recallAllOffers } from "../pool/offers.ts"
 import type { Pool } from "../pool/pool.ts"
+import { reclaimAllOffers } from "../pool/reclaim.ts"
 import { revise } from "../pool/settings.ts"
 import { takeBack } from "../pool/settle.ts"
 import { spawn } from "../pool/spawn.ts"
@@ -47,7 +47,7 @@ export const configure = (pool: Pool, changes: Changes<unknown, unknown>): void 
     pool.workers.restartIdleClocks(pool.timers.now())
   }
   if (pool.workers.size > after.maxSize) {
-    recallAllOffers(pool)
+    reclaimAllOffers(pool)
     shrink(pool, after.maxSize)
   }
   warnIfMaxIsUnreachable(pool)
@@ -62,14 +62,14 @@ export const prestart = (pool: Pool, most: number): number => {
 
 /** Gives the queued jobs, each failed with `Discarded`. An offer that its worker has just claimed is no longer one. */
 export const drainQueue = (pool: Pool): Array<Job> => {
-  recallAllOffers(pool)
+  reclaimAllOffers(pool)
   const error = pool.rejectedError("Discarded", "gave the task back to the caller of drainQueue before it started")
   return pool.backlog.toArray().filter((job) => takeBack(pool, job, error))
 }
 
 export const pause = (pool: Pool): void => {
   pool.runState.setPaused(true)
-  if (pool.runState.isPaused) recallAllOffers(pool)
+  if (pool.runState.isPaused) reclaimAllOffers(pool)
 }
 
 export const resume = (pool: Pool): void => {

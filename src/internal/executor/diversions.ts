@@ -15,7 +15,7 @@ import type { AnyExit } from "../pool/backend.ts"
 import { maxWaitOf, watchRun } from "../pool/deadlines.ts"
 import type { Job } from "../pool/job.ts"
 import type { Pool } from "../pool/pool.ts"
-import { acknowledge, cancelledError, finalExit, markBegun, outcomeOf, settle } from "../pool/settle.ts"
+import { acknowledge, cancelledError, finalExit, markBegun, outcomeOf, settle, stop } from "../pool/settle.ts"
 import { CurrentWorker } from "../task.ts"
 import { followHandle } from "./follow.ts"
 import { Forwarded, type ForwardedOptions } from "./forwarded.ts"
@@ -52,7 +52,7 @@ export const runInCaller =
           if (fiber !== policyFiber) job.stop = cancelledError(pool)
         }
         const exit = finalExit(pool, job, ending)
-        pool.monitor.finished(job, outcomeOf(pool, exit), undefined)
+        pool.monitor.finished(job, undefined, outcomeOf(pool, exit), undefined)
         settle(pool, job, exit)
       })
       pool.commit()
@@ -86,7 +86,7 @@ export const forwardTo =
     // Known before `submit` returns, which an interruption could keep it from doing.
     let handle: TaskHandle | undefined
     const { batchDeadline, front, group, key, priority, timeout } = job.options
-    const waitLeft = job.since + maxWaitOf(pool, job) - pool.timers.now()
+    const waitLeft = job.queuedAt + maxWaitOf(pool, job) - pool.timers.now()
     const options: ForwardedOptions = {
       ...{ front, group, key, priority, timeout },
       maxWait: waitLeft === Infinity ? job.options.maxWait : Math.max(waitLeft, 0),
@@ -109,7 +109,7 @@ export const forwardTo =
       undecided.end(() => {
         if (!isThere) return
         followHandle(pool, job, handle!, false)
-        if (job.stop !== undefined) job.holder!.stop(job)
+        if (job.stop !== undefined) stop(pool, job)
       })
       pool.commit()
       return exit

@@ -4,7 +4,7 @@
 import * as Effect from "effect/Effect"
 import type { TaskHandle } from "../../TaskHandle.ts"
 import { watchRun } from "../pool/deadlines.ts"
-import type { Job } from "../pool/job.ts"
+import type { Job, WithFiber } from "../pool/job.ts"
 import type { Pool } from "../pool/pool.ts"
 import { finalExit, markBegun, settle } from "../pool/settle.ts"
 import { Handle } from "./handle.ts"
@@ -12,20 +12,29 @@ import { change } from "./waiting.ts"
 
 /**
  * Makes the job's outcome that of `effect`, which starts uninterruptible after the commit, and is interrupted
- * if the job is stopped. `withdraw` says whether the job could still be kept from starting.
+ * if the job is stopped. `withdraw` says whether the job could still be kept from starting. Gives the job's new state.
  */
 export const follow = (
   pool: Pool,
   job: Job,
   effect: Effect.Effect<unknown, unknown>,
   withdraw: () => boolean,
-  onEnd: () => void
-): void => {
-  const interrupt = pool.background.fork(effect, job, (exit) => {
-    onEnd()
+  onEnd?: () => void
+): WithFiber => {
+  const stop = pool.background.fork(effect, job, (exit) => {
+    onEnd?.()
     if (job.exit === undefined) settle(pool, job, finalExit(pool, job, exit))
   })
-  job.holder = { withdraw: () => withdraw() && (interrupt(), true), stop: interrupt }
+  return {
+    _tag: "Following",
+    isInCaller: false,
+    stop,
+    withdraw() {
+      const isBack = withdraw()
+      if (isBack) stop()
+      return isBack
+    }
+  }
 }
 
 /**
@@ -35,7 +44,6 @@ export const follow = (
 export const followHandle = (pool: Pool, job: Job, handle: TaskHandle, keepsDeadlines: boolean): void => {
   pool.monitor.diverted(job)
   if (!pool.backlog.isKeyBusy(job)) pool.backlog.holdKey(job)
-  pool.inBackground.add(job)
   const begin = change(pool, () => {
     if (job.exit !== undefined) return
     markBegun(pool, job)
@@ -47,11 +55,8 @@ export const followHandle = (pool: Pool, job: Job, handle: TaskHandle, keepsDead
     Effect.interruptible,
     Effect.onInterrupt(() => handle.cancel)
   )
-  follow(
-    pool,
-    job,
-    outcome,
-    () => Handle.withdrawFor(pool, handle),
-    () => pool.inBackground.delete(job)
+  job.become(
+    follow(pool, job, outcome, () => Handle.withdrawFor(pool, handle)),
+    pool.withFibers
   )
 }

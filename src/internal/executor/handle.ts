@@ -4,15 +4,14 @@ import * as Exit from "effect/Exit"
 import * as Option from "effect/Option"
 import type { TaskHandle } from "../../TaskHandle.ts"
 import type { Job } from "../pool/job.ts"
+import { dueAt } from "../pool/lifecycle.ts"
 import type { Pool } from "../pool/pool.ts"
 import type { AnyExit } from "../pool/backend.ts"
 import { cancelledError, takeBack, turnAway } from "../pool/settle.ts"
 import { awaitBegun, awaitExit, cancel, change, join } from "./waiting.ts"
 
-export const delayOf = (pool: Pool, job: Job | undefined): Duration.Duration => {
-  const timer = job && pool.delayed.get(job)
-  return Duration.millis(timer === undefined ? 0 : Math.max(0, timer.at - pool.timers.now()))
-}
+export const delayOf = (pool: Pool, job: Job | undefined): Duration.Duration =>
+  Duration.millis(job === undefined ? 0 : Math.max(0, dueAt(job) - pool.timers.now()))
 
 /** Its Effects are made on demand, so a queued task costs no closures. */
 export class Handle implements TaskHandle {

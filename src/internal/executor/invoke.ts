@@ -14,7 +14,7 @@ import { type AnySubmitOptions, toSubmission } from "../pool/submission.ts"
 import type { AnyExit } from "../pool/backend.ts"
 import type { OpenExecutor } from "./applyPolicy.ts"
 import { checkWork, enter, makeJob } from "./submit.ts"
-import { awaitExit, cancel, waitUntil } from "./waiting.ts"
+import { awaitExit, cancel, onSettled, waitUntil } from "./waiting.ts"
 
 /** Makes a job of each work, stops them all at the `timeout`, and leaves none running when `use` ends. */
 const withJobs = <A>(
@@ -22,7 +22,7 @@ const withJobs = <A>(
   works: Iterable<unknown>,
   options: AnySubmitOptions | undefined,
   use: (jobs: Array<Job>, enterAll: Effect.Effect<void>) => Effect.Effect<A, unknown>,
-  pinnedTo?: ReadonlyArray<WorkerInfo>
+  addressee?: ReadonlyArray<WorkerInfo>
 ): Effect.Effect<A, unknown> =>
   Effect.uninterruptibleMask((restore) =>
     Effect.withFiber(({ context }) => {
@@ -32,7 +32,7 @@ const withJobs = <A>(
       const submission = { ...rest, timeout: Infinity, batchDeadline }
       const checked = Array.from(works, (work) => checkWork(pool, work, false))
       const jobs = checked.map((work, i) =>
-        makeJob(pool, work, context, pinnedTo ? { ...submission, pinnedTo: pinnedTo[i] } : submission, "batch")
+        makeJob(pool, work, context, addressee ? { ...submission, addressee: addressee[i] } : submission, "batch")
       )
       // A refusal is that job's outcome, and no reason to leave the others out.
       const enterOne = (job: Job): Effect.Effect<void> =>
@@ -73,7 +73,7 @@ export const invokeAny = (
     let open = jobs.length
     const onExit = (exit: AnyExit): unknown =>
       (--open === 0 || exit._tag === "Success") && Deferred.doneUnsafe(winner, exit)
-    for (const job of jobs) job.onExit = onExit
+    for (const job of jobs) onSettled(job, onExit)
     // The second wait never ends: it is there to be seen by the starvation warning.
     const entering = Effect.andThen(
       enterAll,

@@ -12,7 +12,6 @@ import { report, warnOnce } from "../pool/hooks.ts"
 import { shutdown, shutdownNow } from "../pool/lifecycle.ts"
 import { exposeMetrics } from "../pool/metrics.ts"
 import { executionError, Pool } from "../pool/pool.ts"
-import { RunState } from "../pool/runState.ts"
 import { toSubmission } from "../pool/submission.ts"
 import { close } from "./close.ts"
 import { consume } from "./consume.ts"
@@ -26,7 +25,7 @@ import type { OpenExecutor } from "./applyPolicy.ts"
 import { recycle } from "./recycle.ts"
 import { map, mapExit, sink, stream } from "./streams.ts"
 import { execute, run, submit } from "./submit.ts"
-import { awaitIdle, awaitTermination, change } from "./waiting.ts"
+import { awaitCondition, awaitIdle, awaitTermination, change, wasHalted } from "./waiting.ts"
 
 /** The same members as `Executor`, with the types erased that only the caller knows. */
 type Untyped = {
@@ -81,17 +80,16 @@ export const make: (options: AnyOptions) => Effect.Effect<Executor, InvalidOptio
   Effect.fnUntraced(function* (options) {
     const { fixed, prestart, settings, workers } = yield* check.checked(() => resolve(options))
     const context = yield* Effect.context<never>()
-    const runState = new RunState()
     const discipline = yield* check.checked(() => fixed.queue.open((defect) => report(pool, Cause.die(defect))))
     const warnings: Array<[topic: string, detail: string]> = []
     let warn = (topic: string, detail: string): void => void warnings.push([topic, detail])
     const backend = yield* workers.open({
       warn: (topic, detail) => warn(topic, detail),
       fail: (reason, detail) => executionError(fixed.name, reason, detail),
-      stopping: runState.stopping
+      stopping: Effect.suspend(() => awaitCondition(pool, wasHalted))
     })
     const pool: Pool = new Pool(
-      { fixed, settings: withDefaultMaxSize(options, settings, backend), context, discipline, backend, runState },
+      { fixed, settings: withDefaultMaxSize(options, settings, backend), context, discipline, backend },
       behaviour
     )
     yield* Effect.addFinalizer(() => close(pool))

@@ -165,7 +165,7 @@ export const periodic = (
       job.stop(pool.rejectedError("ShutDown", "is shut down, which ends its periodic jobs"))
     pool.periodic.add(atShutdown)
     if (isImmediate) job.plan(submission.delay)
-    follow(pool, job.whole, job.life(started), constFalse, () => pool.periodic.delete(atShutdown))
+    job.whole.become(follow(pool, job.whole, job.life(started), constFalse, () => pool.periodic.delete(atShutdown)))
     pool.commit()
     return Effect.succeed(new PeriodicHandle(pool, job))
   })

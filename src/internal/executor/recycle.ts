@@ -1,22 +1,29 @@
 import * as Effect from "effect/Effect"
 import * as Semaphore from "effect/Semaphore"
 import type { ExecutionError } from "../../errors.ts"
-import type { Worker } from "../pool/job.ts"
-import { recallOffers } from "../pool/offers.ts"
 import type { Pool } from "../pool/pool.ts"
+import { reclaim } from "../pool/reclaim.ts"
+import type { Worker } from "../pool/worker.ts"
 import { awaitCondition, fromOutside } from "./waiting.ts"
+
+const isReplaced = ({ state }: Worker): boolean => state._tag === "Gone" && state.successor?.isBooting !== true
+
+const startFailureOf = ({ state }: Worker): ExecutionError | undefined =>
+  state._tag === "Gone" ? state.startFailure : undefined
 
 /** Stops at a successor that cannot start, so that a bad deploy costs one worker and not all of them. */
 const replace = (pool: Pool, worker: Worker): Effect.Effect<void, ExecutionError> =>
   Effect.suspend(() => {
     if (worker.isGone || !pool.runState.isRunning) return Effect.void
-    const failure = pool.startFailures.last
     pool.workers.seal(worker, "recycled")
-    recallOffers(pool, worker)
+    reclaim(pool, worker)
     pool.commit()
     return Effect.flatMap(
-      awaitCondition(pool, () => worker.isGone && pool.successors.size === 0),
-      () => (pool.startFailures.last === failure ? Effect.void : Effect.fail(pool.startFailures.last!))
+      awaitCondition(pool, () => isReplaced(worker)),
+      () => {
+        const successor = worker.state._tag === "Gone" ? worker.state.successor : undefined
+        return (successor && startFailureOf(successor)) ?? Effect.void
+      }
     )
   })
 

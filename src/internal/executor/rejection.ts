@@ -203,7 +203,7 @@ export class Refusal implements Rejection {
 /** A `maxWait` of zero leaves the policy this one turn in which to act. */
 const isLate = (pool: Pool, job: Job): boolean => {
   const maxWait = maxWaitOf(pool, job)
-  return (maxWait > 0 && pool.timers.now() >= job.since + maxWait) || isPastBatchDeadline(pool, job)
+  return (maxWait > 0 && pool.timers.now() >= job.queuedAt + maxWait) || isPastBatchDeadline(pool, job)
 }
 
 /** What an outcome fails with once the job has ended without it. The submitter gets the job's own error. */
@@ -226,6 +226,6 @@ const noRoomWithin = (pool: Pool, timeout: number): RejectedError =>
 /** Withdraws the job that `discardOldest` drops for the newcomer, if there is one. */
 const evict = (pool: Pool, newcomer: Job): Job | undefined => {
   // An offer that its worker has just claimed is passed over.
-  for (const job of pool.backlog.victims(newcomer)) if (withdraw(job)) return job
+  for (const job of pool.backlog.victims(newcomer)) if (withdraw(pool, job)) return job
   return undefined
 }

@@ -5,10 +5,9 @@ import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Effectable from "effect/Effectable"
 import * as Fiber from "effect/Fiber"
-import { constVoid } from "effect/Function"
-import { admit, pin } from "../pool/admission.ts"
+import { address, admit } from "../pool/admission.ts"
 import { isPastBatchDeadline, overdueError } from "../pool/deadlines.ts"
-import { Job, type Source } from "../pool/job.ts"
+import { Job, type Source, unplaced } from "../pool/job.ts"
 import type { Pool } from "../pool/pool.ts"
 import { refuse } from "../pool/settle.ts"
 import { type AnySubmitOptions, type Submission, toSubmission } from "../pool/submission.ts"
@@ -16,7 +15,8 @@ import { CurrentWorker } from "../task.ts"
 import { applyPolicy, type OpenExecutor } from "./applyPolicy.ts"
 import { Forwarded, type ForwardedOptions } from "./forwarded.ts"
 import { handleOf } from "./handle.ts"
-import { cancel, join } from "./waiting.ts"
+import { Undecided } from "./undecided.ts"
+import { cancel, join, onSettled } from "./waiting.ts"
 
 /** Throws, so that the submitter dies, if the work can never run on these workers. */
 export const checkWork = (pool: Pool, work: unknown, isStream: boolean): unknown => {
@@ -41,28 +41,21 @@ export const makeJob = (
 /** Holds the job until it is due, then admits it. */
 export const postpone = (self: OpenExecutor, job: Job, delay: number): void => {
   const { delayed, timers } = self.pool
-  const withdraw = (): boolean => (timers.remove(delayed.get(job)), delayed.delete(job))
+  const timer = timers.after(delay, () => {
+    job.become(unplaced)
+    if (!admitInTime(self.pool, job)) applyPolicyInBackground(self, job)
+  })
   job.wasDelayed = true
-  job.holder = { withdraw, stop: constVoid }
-  delayed.set(
-    job,
-    timers.after(delay, () => {
-      delayed.delete(job)
-      job.holder = undefined
-      if (!admitInTime(self.pool, job)) applyPolicyInBackground(self, job)
-    })
-  )
+  job.become({ _tag: "Delayed", timer }, delayed)
 }
 
 /** There is no submitter any more, so a refusal lands on the handle. */
 const applyPolicyInBackground = (self: OpenExecutor, job: Job): void => {
   const { pool } = self
-  pool.inBackground.add(job)
-  pool.background.fork(Effect.interruptible(applyPolicy(self, job)), job, () => {
-    // A job that has gone on to another executor is still in the background.
-    if (!job.isDiverted || job.exit !== undefined) pool.inBackground.delete(job)
+  const undecided = new Undecided(pool, job)
+  pool.background.fork(Effect.interruptible(applyPolicy(self, job, undecided)), job, () => {
     // A fallback that would not end after `shutdownNow` has been left behind.
-    if (job.exit === undefined && job.stop !== undefined && job.worker === undefined) refuse(pool, job, job.stop)
+    if (undecided.holdsJob && job.stop !== undefined) refuse(pool, job, job.stop)
   })
 }
 
@@ -75,7 +68,7 @@ const admitInTime = (pool: Pool, job: Job): boolean => {
 
 /** Places a new job, up to the commit. False leaves it to `applyPolicy`. */
 const place = (self: OpenExecutor, job: Job): boolean => {
-  if (job.options.pinnedTo !== undefined) return pin(self.pool, job)
+  if (job.options.addressee !== undefined) return address(self.pool, job)
   if (job.options.delay === 0 || !self.pool.runState.isRunning) return admitInTime(self.pool, job)
   postpone(self, job, job.options.delay)
   return true
@@ -124,7 +117,7 @@ export const run = (self: OpenExecutor, work: unknown, options: Submission): Eff
     // A task that waits on a pool takes the long way, which watches for starvation.
     if (fiber.getRef(CurrentWorker) !== undefined) return resume(runJob(self, job))
     if (!place(self, job)) resume(supervise(pool, job, applyPolicy(self, job)))
-    else if (job.exit === undefined) job.onExit = resume
+    else if (job.exit === undefined) onSettled(job, resume)
     else resume(job.exit)
     pool.commit()
     return new Canceller(pool, job)

@@ -1,8 +1,8 @@
 import type * as Fiber from "effect/Fiber"
 import { watchWait } from "../pool/deadlines.ts"
-import type { Holder, Job } from "../pool/job.ts"
+import type { Job, WithFiber } from "../pool/job.ts"
 import type { Pool } from "../pool/pool.ts"
-import { acknowledge, refuse, releaseKey } from "../pool/settle.ts"
+import { acknowledge, clearDeadline, refuse, releaseKey } from "../pool/settle.ts"
 
 type AnyFiber = Fiber.Fiber<unknown, unknown>
 
@@ -14,7 +14,8 @@ export interface Attempt {
 }
 
 /** Holds a job from its refusal until its policy has placed or settled it. An outcome that fails leaves it here. */
-export class Undecided implements Holder {
+export class Undecided implements WithFiber {
+  readonly _tag = "Undecided"
   /** The fiber that runs the policy, if it is not the submitter's own and so may be interrupted at will. */
   policyFiber: AnyFiber | undefined = undefined
   private readonly pool: Pool
@@ -27,12 +28,16 @@ export class Undecided implements Holder {
   constructor(pool: Pool, job: Job) {
     this.pool = pool
     this.job = job
-    job.holder = this
+    job.become(this, pool.withFibers)
     watchWait(pool, job)
   }
 
   get holdsJob(): boolean {
-    return this.job.holder === this
+    return this.job.state === this
+  }
+
+  get isInCaller(): boolean {
+    return this.current !== undefined && !this.job.wasDelayed
   }
 
   get attempt(): Attempt | undefined {
@@ -49,7 +54,8 @@ export class Undecided implements Holder {
     return this.current !== undefined || this.pool.waitingRoom.has(this.job)
   }
 
-  withdraw(job: Job): boolean {
+  withdraw(): boolean {
+    const { job } = this
     if (this.current?.withdraw() === false) return false
     this.withdrawn = true
     this.pool.waitingRoom.leave(job)
@@ -78,20 +84,18 @@ export class Undecided implements Holder {
     this.current = attempt
     pool.backlog.holdKey(job)
     pool.waitingRoom.leave(job)
-    job.expiry = pool.timers.remove(job.expiry)
-    if (!job.wasDelayed) pool.inCallers.add(job)
+    clearDeadline(pool, job)
   }
 
   /** Ends the attempt. `decide` may place or settle the job; if it does not, the job is as it was before `begin`. */
   end(decide: () => void): void {
     const { job, pool } = this
     this.current = undefined
-    pool.inCallers.delete(job)
     if (this.holdsJob) decide()
     if (this.holdsJob && job.stop !== undefined) refuse(pool, job, job.stop)
     if (!this.holdsJob) return
     releaseKey(pool, job)
-    job.timeLimit = pool.timers.remove(job.timeLimit)
+    clearDeadline(pool, job)
     watchWait(pool, job)
     pool.outbox.wake(job)
     this.dropIfAbandoned()

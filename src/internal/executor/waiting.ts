@@ -2,11 +2,14 @@
  * How fibers wait on a pool, and the warning for tasks that would wait on their own pool for ever.
  */
 import * as Effect from "effect/Effect"
+import { constTrue } from "effect/Function"
 import type { AnyExit } from "../pool/backend.ts"
 import { warnOnce } from "../pool/hooks.ts"
-import type { Job, Worker } from "../pool/job.ts"
+import type { Job } from "../pool/job.ts"
+import type { Watchers } from "../pool/outbox.ts"
 import type { Condition, Pool } from "../pool/pool.ts"
 import { abort, acknowledge, cancelledError } from "../pool/settle.ts"
+import type { Worker } from "../pool/worker.ts"
 import { CurrentWorker } from "../task.ts"
 
 /** Runs a change to the pool as an Effect. */
@@ -33,25 +36,38 @@ const warnIfStarved = (pool: Pool): void => {
   pool.commit()
 }
 
+/** The one way to wait. `then` is called once, when the watchers are woken and `isReached`, unless it has left by then. */
+const watch = (watchers: Watchers, isReached: () => boolean, then: () => void): (() => boolean) => {
+  const watcher = (): void => {
+    if (isReached() && watchers.delete(watcher)) then()
+  }
+  watchers.add(watcher)
+  return () => watchers.delete(watcher)
+}
+
+/** For a job that is not over yet. There is no leaving, so it costs less than `watch`. */
+export const onSettled = (job: Job, then: (exit: AnyExit) => void): void => {
+  const watchers = (job.watchers ??= new Set())
+  const watcher = (): void => {
+    const { exit } = job
+    if (exit !== undefined && watchers.delete(watcher)) then(exit)
+  }
+  watchers.add(watcher)
+}
+
 /** Waits until `isReached`, which is asked again whenever the job is woken. */
 export const waitUntil = (pool: Pool, job: Job, isReached: () => boolean): Effect.Effect<void> =>
   withOwnWorker(pool, (worker) =>
     Effect.callback<void>((resume) => {
       if (isReached()) return resume(Effect.void)
-      const leave = (): void => {
-        if (watchers.delete(watcher) && worker !== undefined) pool.workers.countWait(worker, -1)
-      }
-      const watcher = (): void => {
-        if (!isReached()) return
-        leave()
+      const countWait = (change: 1 | -1): void => worker && pool.workers.countWait(worker, change)
+      const leave = watch((job.watchers ??= new Set()), isReached, () => {
+        countWait(-1)
         resume(Effect.void)
-      }
-      const watchers = (job.watchers ??= new Set()).add(watcher)
-      if (worker !== undefined) {
-        pool.workers.countWait(worker, 1)
-        warnIfStarved(pool)
-      }
-      return Effect.sync(leave)
+      })
+      countWait(1)
+      if (worker !== undefined) warnIfStarved(pool)
+      return Effect.sync(() => leave() && countWait(-1))
     })
   )
 
@@ -76,15 +92,14 @@ export const join = (pool: Pool, job: Job): Effect.Effect<unknown, unknown> => E
  */
 export const cancel = (pool: Pool, jobs: ReadonlyArray<Job>): Effect.Effect<boolean> =>
   Effect.suspend(() => {
-    const open = jobs.filter((job) => job.exit === undefined && job.stage !== "finishing").reverse()
+    const open = jobs.filter((job) => !job.isOver).reverse()
     if (open.length === 0) return Effect.succeed(false)
     const error = cancelledError(pool)
     for (const job of open) acknowledge(job)
     const stopped = open.filter((job) => abort(pool, job, error))
     pool.commit()
-    const ending = open.filter((job) => job.stage !== "finishing")
     return Effect.as(
-      Effect.forEach(ending, (job) => awaitExit(pool, job), { discard: true }),
+      Effect.forEach(open, (job) => awaitExit(pool, job), { discard: true }),
       stopped.length > 0
     )
   })
@@ -93,11 +108,11 @@ export const cancel = (pool: Pool, jobs: ReadonlyArray<Job>): Effect.Effect<bool
 export const awaitCondition = (pool: Pool, condition: Condition): Effect.Effect<void> =>
   Effect.callback<void>((resume) => {
     if (condition(pool)) return resume(Effect.void)
-    const awaiter = (): void => resume(Effect.void)
-    const awaiters = pool.awaited.get(condition) ?? new Set()
-    pool.awaited.set(condition, awaiters.add(awaiter))
+    const watchers = pool.awaited.get(condition) ?? new Set()
+    pool.awaited.set(condition, watchers)
+    const leave = watch(watchers, constTrue, () => resume(Effect.void))
     return Effect.sync(() => {
-      awaiters.delete(awaiter)
+      leave()
       if (pool.awaited.get(condition)?.size === 0) pool.awaited.delete(condition)
     })
   })
@@ -115,11 +130,15 @@ export const fromOutside = <A, E>(pool: Pool, operation: string, wait: Effect.Ef
     return wait
   })
 
-const isQuiet: Condition = ({ backlog, pinned, waitingRoom, workers }) =>
-  pinned.isEmpty && workers.active + backlog.size + waitingRoom.size === 0
+const isQuiet: Condition = ({ addressed, backlog, waitingRoom, workers }) =>
+  addressed.isEmpty && workers.active + backlog.size + waitingRoom.size === 0
+
+export const isTerminated: Condition = ({ runState }) => runState.name === "terminated"
+
+export const wasHalted: Condition = ({ runState }) => runState.wasHalted
 
 export const awaitIdle = (pool: Pool): Effect.Effect<void> =>
   fromOutside(pool, "awaitIdle", awaitCondition(pool, isQuiet))
 
 export const awaitTermination = (pool: Pool): Effect.Effect<void> =>
-  fromOutside(pool, "awaitTermination", pool.runState.terminated.await)
+  fromOutside(pool, "awaitTermination", awaitCondition(pool, isTerminated))

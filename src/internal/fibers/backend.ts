@@ -8,7 +8,7 @@ import * as Fiber from "effect/Fiber"
 import * as Scheduler from "effect/Scheduler"
 import type * as Scope from "effect/Scope"
 import type { Backend, Host, Supervisor } from "../pool/backend.ts"
-import { buildServices, CurrentWorker, type TaskSetDefinition } from "../task.ts"
+import { buildServices, CancelGrace, CurrentWorker, type TaskSetDefinition } from "../task.ts"
 import { FiberRunner, type ToEffect } from "./runner.ts"
 import { Starter } from "./starter.ts"
 import { effectOf, makeCallerRunner, refuseMalformed } from "./thisThread.ts"
@@ -38,7 +38,7 @@ export const open = Effect.fnUntraced(function* (
     scope: Scope.Scope
   ): Effect.fn.Return<never, unknown> {
     const services = set === undefined ? Context.empty() : yield* buildServices(set, data, scope)
-    const runner = new FiberRunner(supervisor, services, starter, toEffect)
+    const runner = new FiberRunner(supervisor, Context.add(services, CancelGrace, cancelGrace), starter, toEffect)
     supervisor.ready(runner)
     yield* outOfTime
     // Abandoning the task retires this worker, and the warning must outlast that.
@@ -49,7 +49,7 @@ export const open = Effect.fnUntraced(function* (
   })
 
   return {
-    ...(yield* makeCallerRunner(host, set, data)),
+    ...(yield* makeCallerRunner(host, set, data, cancelGrace)),
     concurrency,
     isLight: true,
     refusal: refuseMalformed,

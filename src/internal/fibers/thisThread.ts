@@ -17,6 +17,7 @@ import {
   type Around,
   buildServices,
   type Call,
+  CancelGrace,
   type Definition,
   type Drain,
   invoke,
@@ -119,7 +120,8 @@ export const effectOf = (
 export const makeCallerRunner = Effect.fnUntraced(function* (
   host: Host,
   set: TaskSetDefinition | undefined,
-  data: unknown
+  data: unknown,
+  cancelGrace: number = CancelGrace.defaultValue()
 ): Effect.fn.Return<Pick<Backend, "runInCaller" | "close">> {
   const poolContext = yield* Effect.context<never>()
   const scope = Scope.makeUnsafe()
@@ -151,7 +153,8 @@ export const makeCallerRunner = Effect.fnUntraced(function* (
       if (set?.layer === undefined || !isCall(assignment.work)) return task
       return Effect.acquireUseRelease(
         Effect.sync(() => users++),
-        () => Effect.flatMap(build, (built) => Effect.provideContext(task, built)),
+        () =>
+          Effect.flatMap(build, (built) => Effect.provideContext(task, Context.add(built, CancelGrace, cancelGrace))),
         () => leave
       )
     },

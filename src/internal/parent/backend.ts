@@ -8,6 +8,7 @@ import { type ExecutionError, InvalidOptionsError } from "../../errors.ts"
 import { Writer } from "../codec/writer.ts"
 import { makeCallerRunner, refuseClosures } from "../fibers/thisThread.ts"
 import { liveSleep } from "../liveClock.ts"
+import { type Clear, setTimeLimit } from "../platform/liveTimer.ts"
 import { nextTurn } from "../platform/nextTurn.ts"
 import type { Backend, Host, Supervisor } from "../pool/backend.ts"
 import { cannotHonour, describeCause, mergeLaunchOptions } from "../pool/launchOptions.ts"
@@ -21,9 +22,6 @@ import type { WorkerSettings } from "./settings.ts"
 const closeTimeout = 5000
 /** A thread inside a blocking system call cannot be ended. After this long it is given up on. */
 const killPatience = 2000
-
-/** If this thread was busy when a time limit ran out, the answer may be waiting to be read. */
-const lastLook = Effect.callback<void>((resume) => void nextTurn(() => nextTurn(() => resume(Effect.void))))
 
 /** What the workers of one pool share. */
 interface Shared {
@@ -71,7 +69,7 @@ const serve = Effect.fnUntraced(
     const gone = Latch.makeUnsafe()
     let hasEnded = false
     /** Runs from the kill. */
-    let patience: ReturnType<typeof setTimeout> | undefined
+    let patience: Clear | undefined
 
     const failStart = (cause: unknown, isFinal = false): void => {
       const why = describeCause(cause)
@@ -84,9 +82,10 @@ const serve = Effect.fnUntraced(
     const onEnd = (ending: Ending): void => {
       if (hasEnded) return
       hasEnded = true
-      clearTimeout(patience)
+      patience?.()
       const death = (): ExecutionError => {
-        const why = describeDeath(ending, { cancelGrace, hasRunOthers: session.hasRunOthers, wasKilled: !!patience })
+        const { hasRunOthers, nonsense } = session
+        const why = describeDeath(ending, { cancelGrace, hasRunOthers, nonsense, wasKilled: !!patience })
         return host.fail({ _tag: "WorkerDied", ...ending }, `worker ${name} died: ${why}`)
       }
       session.end(death())
@@ -98,10 +97,10 @@ const serve = Effect.fnUntraced(
     }
     const kill = (): void => {
       if (hasEnded) return
-      patience ??= setTimeout(() => {
+      patience ??= setTimeLimit(killPatience, () => {
         child.abandon()
         onEnd({ cause: new Error("it did not end when it was killed") })
-      }, killPatience)
+      })
       child.kill()
     }
 
@@ -117,17 +116,7 @@ const serve = Effect.fnUntraced(
       warn: (detail) => host.warn(detail, detail),
       onEnd
     })
-    yield* Effect.addFinalizer(
-      Effect.fnUntraced(function* () {
-        child.requestClose()
-        // One that is not ready has little to release.
-        yield* Effect.raceFirst(gone.await, ready.isOpen() ? closingTime(shared) : liveSleep(cancelGrace))
-        if (!hasEnded) yield* lastLook
-        kill()
-        yield* gone.await
-      })
-    )
-
+    // In the same step as the launch, since the child may end at once.
     const session = shakeHands({
       supervisor,
       child: { ...child, kill },
@@ -140,8 +129,17 @@ const serve = Effect.fnUntraced(
       },
       onStartFailed: failStart
     })
+    yield* Effect.addFinalizer(
+      Effect.fnUntraced(function* () {
+        child.requestClose()
+        // One that is not ready has little to release.
+        yield* Effect.raceFirst(gone.await, ready.isOpen() ? closingTime(shared) : liveSleep(cancelGrace))
+        kill()
+        yield* gone.await
+      })
+    )
+
     yield* Effect.interruptible(Effect.raceFirst(ready.await, liveSleep(startTimeout)))
-    if (!ready.isOpen()) yield* lastLook
     if (!ready.isOpen()) failStart(new Error(`it was not ready within startTimeout, ${startTimeout} ms`), true)
     return yield* Effect.interruptible(Effect.never)
   },
@@ -162,7 +160,7 @@ export const open = Effect.fnUntraced(function* (
   })
   const shared = { host, settings, launcher }
   return {
-    ...(yield* makeCallerRunner(host, set, data)),
+    ...(yield* makeCallerRunner(host, set, data, settings.cancelGrace)),
     concurrency: settings.concurrency,
     refusal: refuseClosures(set, kind),
     serve: (supervisor) => serve(shared, supervisor)

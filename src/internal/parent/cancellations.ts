@@ -3,7 +3,7 @@
  */
 import * as Exit from "effect/Exit"
 import type { Link } from "../channel/link.ts"
-import { nextTurn } from "../platform/nextTurn.ts"
+import { type Clear, setTimeLimit } from "../platform/liveTimer.ts"
 import type { Assignment, Supervisor } from "../pool/backend.ts"
 
 /** While an answer may be on its way the kill is put off by this many milliseconds, so many times at most. */
@@ -12,19 +12,18 @@ const mostLooks = 500
 
 interface Cancellation {
   readonly assignment: Assignment
-  timer: ReturnType<typeof setTimeout> | undefined
+  clearTimer: Clear
   /** The worker has said since the last look that the task is still running, so it is not blocked. */
   hasAnswered: boolean
   /** The pool has been told that the task is over, so that the others need not die with it. */
   isAbandoned: boolean
-  /** How many frames had been read when the kill was first put off, and how often it has been. */
-  framesBefore: number
-  looks: number
 }
 
 export interface Killable {
   readonly link: Link
   readonly framesRead: number
+  /** Reads what the worker has sent. */
+  receive(): void
   sendCancel(ticket: number): void
   kill(): void
 }
@@ -42,18 +41,9 @@ export class Cancellations {
   }
 
   begin(assignment: Assignment): void {
-    const { ticket } = assignment
-    const cancellation = {
-      assignment,
-      timer: undefined,
-      hasAnswered: false,
-      isAbandoned: false,
-      framesBefore: 0,
-      looks: 0
-    }
-    this.pending.set(ticket, cancellation)
-    this.worker.sendCancel(ticket)
-    this.lookAfter(this.grace, ticket, cancellation)
+    const cancellation = { assignment, clearTimer: () => {}, hasAnswered: false, isAbandoned: false }
+    this.pending.set(assignment.ticket, cancellation)
+    this.ask(assignment.ticket, cancellation)
   }
 
   answered(ticket: number): void {
@@ -61,11 +51,15 @@ export class Cancellations {
     if (cancellation !== undefined) cancellation.hasAnswered = true
   }
 
+  isAbandoned(ticket: number): boolean {
+    return this.pending.get(ticket)?.isAbandoned === true
+  }
+
   /** The task has ended. False if the pool has been told so already. */
   end(ticket: number): boolean {
     const cancellation = this.pending.size === 0 ? undefined : this.pending.get(ticket)
     if (cancellation === undefined) return true
-    clearTimeout(cancellation.timer)
+    cancellation.clearTimer()
     this.pending.delete(ticket)
     return !cancellation.isAbandoned
   }
@@ -74,33 +68,36 @@ export class Cancellations {
     for (const ticket of this.pending.keys()) this.end(ticket)
   }
 
-  /** If this thread was busy when the time ran out, the answer is waiting to be read: hence the turn. */
-  private lookAfter(millis: number, ticket: number, cancellation: Cancellation): void {
-    // A longer timer would fire at once.
-    if (millis >= 2 ** 31) return
-    cancellation.timer = setTimeout(nextTurn, millis, () => this.lastLook(ticket, cancellation))
+  private ask(ticket: number, cancellation: Cancellation): void {
+    cancellation.hasAnswered = false
+    cancellation.clearTimer = setTimeLimit(this.grace, () => this.look(ticket, cancellation, mostLooks))
+    this.worker.sendCancel(ticket)
   }
 
-  private lastLook(ticket: number, cancellation: Cancellation): void {
+  /** `framesBefore` is how many had been read at the first look. */
+  private look(ticket: number, cancellation: Cancellation, looksLeft: number, framesBefore?: number): void {
     const { supervisor, worker } = this
     const { assignment } = cancellation
-    worker.link.drain()
+    worker.receive()
     if (!this.pending.has(ticket)) return
-    if (cancellation.looks++ === 0) cancellation.framesBefore = worker.framesRead
+    const frames = framesBefore ?? worker.framesRead
     // An offer that could not be taken back has been claimed, so the end of some task has been sent.
-    const isArriving =
-      supervisor.offered > 0 || (worker.link.isMidFrame && worker.framesRead === cancellation.framesBefore)
-    if (isArriving && cancellation.looks < mostLooks) return this.lookAfter(lookAgainMillis, ticket, cancellation)
+    const isArriving = supervisor.offered > 0 || (worker.link.isMidFrame && worker.framesRead === frames)
     const hasNeighbours = supervisor.assignments.some((other) => other !== assignment)
-    if (!hasNeighbours || !cancellation.hasAnswered || assignment.isExclusive) return worker.kill()
-    // The others can go on. The question is asked again, since the stuck task may yet come to block them.
-    cancellation.hasAnswered = false
-    cancellation.looks = 0
-    worker.sendCancel(ticket)
-    this.lookAfter(this.grace, ticket, cancellation)
+    if (isArriving && looksLeft > 0)
+      cancellation.clearTimer = setTimeLimit(lookAgainMillis, () =>
+        this.look(ticket, cancellation, looksLeft - 1, frames)
+      )
+    else if (hasNeighbours && cancellation.hasAnswered && !assignment.isExclusive) this.abandon(ticket, cancellation)
+    else worker.kill()
+  }
+
+  /** Lets the others go on. The question is asked again, since the stuck task may yet come to block them. */
+  private abandon(ticket: number, cancellation: Cancellation): void {
+    this.ask(ticket, cancellation)
     if (cancellation.isAbandoned) return
     cancellation.isAbandoned = true
-    supervisor.spent()
-    supervisor.finished(assignment, Exit.interrupt())
+    this.supervisor.spent()
+    this.supervisor.finished(cancellation.assignment, Exit.interrupt())
   }
 }

@@ -1,14 +1,17 @@
 /**
- * The parent's end of one thread or process that is ready: it sends tasks, stops them, and hears their results.
+ * The parent's end of one thread or process: it sends tasks, stops them, and hears their results.
+ * `channel/protocol.ts` has its rules.
  */
 import * as Exit from "effect/Exit"
 import * as Queue from "effect/Queue"
 import type { ExecutionError } from "../../errors.ts"
+import { slotCount } from "../channel/claims.ts"
 import { type Link, post } from "../channel/link.ts"
 import { ToParent, ToWorker } from "../channel/protocol.ts"
 import { codecFailure, readExit } from "../codec/codec.ts"
+import { damaged } from "../codec/input.ts"
 import type { Reader } from "../codec/reader.ts"
-import type { AnyExit, Assignment, Host, Runner, Supervisor } from "../pool/backend.ts"
+import type { Assignment, Host, Runner, Sending, Supervisor } from "../pool/backend.ts"
 import { type Call, lostValueWarning } from "../task.ts"
 import { Cancellations, type Killable } from "./cancellations.ts"
 import type { Child } from "./child.ts"
@@ -22,6 +25,12 @@ const mostLargeOffers = 2
 /** The answer to a task this short comes sooner than this thread could fall asleep and be woken. */
 const briefMillis = 0.05
 
+const tableIn = (reader: Reader): Int32Array => {
+  const table = reader.value()
+  if (table instanceof Int32Array && table.length === slotCount) return table
+  throw damaged("it has no table of claims")
+}
+
 export interface ConnectionOptions {
   readonly supervisor: Supervisor
   readonly child: Child
@@ -29,32 +38,35 @@ export interface ConnectionOptions {
   readonly host: Host
   readonly sender: Sender
   readonly replay: Replay
+  onReady(runner: Runner): void
+  onStartFailed(cause: unknown): void
 }
 
 export class Connection implements Runner, Killable {
   readonly link: Link
   framesRead = 0
+  /** Why the worker was killed, if that was for a frame that made no sense. */
+  nonsense: unknown = undefined
+  private readonly options: ConnectionOptions
   private readonly supervisor: Supervisor
-  private readonly child: Child
-  private readonly host: Host
   private readonly sender: Sender
-  private readonly replay: Replay
   private readonly pacer: Pacer | undefined
   private readonly cancellations: Cancellations
-  /** Killed or exited: nothing more is sent. */
-  private isDead = false
+  private isReady = false
+  /** A worker that is `dying` is sent nothing more. What it had sent still counts, until the link is `closed`. */
+  private state: "open" | "dying" | "closed" = "open"
   /** How long the last task ran. */
   private lastMillis = Infinity
 
-  constructor({ child, host, replay, sender, settings, supervisor }: ConnectionOptions) {
+  constructor(options: ConnectionOptions) {
+    const { child, sender, settings, supervisor } = options
+    this.options = options
     this.link = child.link
     this.supervisor = supervisor
-    this.child = child
-    this.host = host
     this.sender = sender
-    this.replay = replay
-    this.pacer = settings.lookAhead ? new Pacer(supervisor, child.link) : undefined
+    this.pacer = settings.lookAhead ? new Pacer(supervisor, child.link, this.receive) : undefined
     this.cancellations = new Cancellations(supervisor, this, settings.cancelGrace)
+    child.link.listen(this.receive)
   }
 
   /** Whether the worker has had more tasks than one. */
@@ -62,31 +74,31 @@ export class Connection implements Runner, Killable {
     return this.lastMillis !== Infinity || this.supervisor.assignments.length > 1
   }
 
-  start(assignment: Assignment): AnyExit | undefined {
+  start(assignment: Assignment): Sending {
     assignment.ticket = 0
-    if (this.isDead) return undefined
+    if (this.state !== "open") return undefined
     if (assignment.isWatched) this.sendClock()
     try {
       this.sender.send(assignment, false)
     } catch (problem) {
-      return codecFailure("payload", problem, this.host.fail, (assignment.work as Call).name)
+      return codecFailure("payload", problem, this.options.host.fail, (assignment.work as Call).name)
     }
     if (this.lastMillis < briefMillis) this.link.expectAnswer?.()
     this.link.flush(true)
     if (assignment.output !== undefined) this.watchReads(assignment)
-    return undefined
+    return this.sender.wasMoved ? "committed" : undefined
   }
 
   get wantsOffers(): boolean {
-    const { wasLarge, wasPinned } = this.sender
+    const { wasLarge, wasMoved } = this.sender
     // The next task is likely to be like the last, and would then be encoded in vain.
-    return !wasPinned && (!wasLarge || this.supervisor.offered < mostLargeOffers)
+    return !wasMoved && (!wasLarge || this.supervisor.offered < mostLargeOffers)
   }
 
   offer(assignment: Assignment): boolean {
     assignment.ticket = 0
     try {
-      return !this.isDead && this.sender.send(assignment, true)
+      return this.state === "open" && this.sender.send(assignment, true)
     } catch {
       // `start` will say what is wrong with it.
       return false
@@ -102,7 +114,7 @@ export class Connection implements Runner, Killable {
   }
 
   interrupt(assignment: Assignment): void {
-    this.child.claims.cancel(assignment.ticket)
+    this.options.child.claims.cancel(assignment.ticket)
     this.cancellations.begin(assignment)
   }
 
@@ -110,66 +122,110 @@ export class Connection implements Runner, Killable {
     this.tell(ToWorker.Cancel, ticket)
   }
 
+  kill(): void {
+    if (this.state === "open") this.state = "dying"
+    this.options.child.kill()
+  }
+
+  /** The parent's one loop. Only the event loop calls it. */
+  readonly receive = (): void => {
+    this.read()
+    if (this.state === "closed") return
+    if (this.supervisor.assignments.length === 0) this.sender.rest()
+    const isDozing = this.state === "open" && this.pacer?.step() === true
+    this.link.rest?.(isDozing)
+  }
+
+  /** The worker has gone. What is assigned to it meanwhile is not sent. */
+  end(error: ExecutionError): void {
+    const { replay } = this.options
+    if (this.state === "open") this.state = "dying"
+    this.link.close()
+    this.read()
+    this.state = "closed"
+    this.pacer?.stop()
+    this.cancellations.close()
+    const exit = Exit.fail(error)
+    replay.abandon(exit)
+    for (const assignment of this.supervisor.assignments) {
+      const sent = this.sender.find(assignment.ticket)
+      if (sent?.spanFrom !== undefined && !this.sender.recall(assignment))
+        replay.taskSpan(sent, sent.spanFrom, performance.now(), exit)
+    }
+  }
+
+  /** Nothing that follows a frame which makes no sense can be trusted. */
+  private read(): void {
+    if (this.state === "closed") return
+    try {
+      this.link.read(this.onFrame)
+    } catch (problem) {
+      this.nonsense = problem
+      this.state = "closed"
+      this.supervisor.stalled()
+      this.kill()
+    }
+  }
+
+  private readonly onFrame = (reader: Reader): void => {
+    const { child, host, onStartFailed, replay } = this.options
+    const kind = reader.byte()
+    const ticket = reader.int()
+    this.framesRead++
+    switch (kind) {
+      case ToParent.Done:
+        return this.onDone(this.claimed(ticket), reader)
+      case ToParent.Began:
+        return this.supervisor.began(this.claimed(ticket).assignment)
+      case ToParent.Element:
+        return this.onElement(this.claimed(ticket), reader)
+      case ToParent.Declined:
+        return this.onDeclined(this.claimed(ticket))
+      case ToParent.StillRunning:
+        return this.cancellations.answered(ticket)
+      case ToParent.Spent:
+        if (!this.isReady) break
+        child.claims.adopt?.(tableIn(reader))
+        return this.supervisor.spent()
+      case ToParent.LostValue:
+        return host.warn(...lostValueWarning(reader.value() as string))
+      case ToParent.Log:
+      case ToParent.SpanStart:
+      case ToParent.SpanEnd:
+      case ToParent.Metrics:
+        return replay.onFrame(kind, this.sender.find(ticket), reader)
+      case ToParent.Ready:
+        if (!this.isReady) return this.onReady(reader.value() === true)
+        break
+      case ToParent.StartFailed:
+        if (!this.isReady) return onStartFailed(reader.value())
+    }
+    throw damaged(`its kind, ${kind}, has no place here`)
+  }
+
+  /** The task that a frame is about, which holds a place unless the pool has given up on it. */
+  private claimed(ticket: number): Sent {
+    const sent = this.sender.find(ticket)
+    if (sent !== undefined && (sent.assignment.holdsPlace || this.cancellations.isAbandoned(ticket))) return sent
+    throw damaged("it is about no task that the worker could have started")
+  }
+
+  private onReady(hasOwnTracer: boolean): void {
+    this.isReady = true
+    this.sender.hasOwnTracer = hasOwnTracer
+    this.sendClock()
+    this.link.flush(true)
+    this.options.onReady(this)
+  }
+
   /** The worker learns this thread's clock from the quickest of these frames. It goes with the next flush. */
-  sendClock(): void {
+  private sendClock(): void {
     this.link.writer.begin(ToWorker.Clock).float(performance.now())
     this.link.send()
   }
 
-  kill(): void {
-    this.isDead = true
-    this.child.kill()
-  }
-
-  onFrame(kind: number, ticket: number, reader: Reader): void {
-    const { sender, supervisor } = this
-    const sent = sender.find(ticket)
-    this.framesRead++
-    switch (kind) {
-      case ToParent.Done:
-        // A spent worker may answer for a cancelled task that has been taken back since.
-        return sent && this.onDone(sent, reader)
-      case ToParent.Began:
-        return supervisor.began(sent!.assignment)
-      case ToParent.Element:
-        return this.onElement(sent!, reader)
-      case ToParent.Declined:
-        sender.release(sent!)
-        return this.cancellations.end(ticket) ? supervisor.declined(sent!.assignment) : undefined
-      case ToParent.StillRunning:
-        return this.cancellations.answered(ticket)
-      case ToParent.Spent:
-        sender.markSpent(reader.value() as Array<number>)
-        return supervisor.spent()
-      case ToParent.LostValue:
-        return this.host.warn(...lostValueWarning(reader.value() as string))
-      default:
-        return this.replay.onFrame(kind, sent, reader)
-    }
-  }
-
-  onDrained(): boolean {
-    if (this.supervisor.assignments.length === 0) this.sender.rest()
-    return !this.isDead && this.pacer?.step() === true
-  }
-
-  /** The worker has gone. Results that it sent before still count, and what is assigned meanwhile is not sent. */
-  end(error: ExecutionError): void {
-    this.isDead = true
-    this.link.close()
-    this.pacer?.stop()
-    this.cancellations.close()
-    const exit = Exit.fail(error)
-    this.replay.abandon(exit)
-    for (const assignment of this.supervisor.assignments) {
-      const sent = this.sender.find(assignment.ticket)
-      if (sent?.spanFrom !== undefined && !this.sender.recall(assignment))
-        this.replay.taskSpan(sent, sent.spanFrom, performance.now(), exit)
-    }
-  }
-
   private tell(kind: number, ticket: number, count = 0): void {
-    if (this.isDead) return
+    if (this.state !== "open") return
     this.link.writer.begin(kind).int(ticket).int(count)
     post(this.link, true)
   }
@@ -182,12 +238,17 @@ export class Connection implements Runner, Killable {
     const { assignment, codec } = sent
     const millis = reader.float()
     const endedAt = reader.float()
-    const exit = sent.spoiled ?? readExit(reader, codec, assignment.output !== undefined, this.host.fail)
+    const exit = sent.spoiled ?? readExit(reader, codec, assignment.output !== undefined, this.options.host.fail)
     this.sender.release(sent)
     this.lastMillis = millis
     this.pacer?.record(millis)
-    if (sent.spanFrom !== undefined) this.replay.taskSpan(sent, endedAt - millis, endedAt, exit)
+    if (sent.spanFrom !== undefined) this.options.replay.taskSpan(sent, endedAt - millis, endedAt, exit)
     if (this.cancellations.end(sent.ticket)) this.supervisor.finished(assignment, exit, millis, endedAt)
+  }
+
+  private onDeclined(sent: Sent): void {
+    this.sender.release(sent)
+    if (this.cancellations.end(sent.ticket)) this.supervisor.declined(sent.assignment)
   }
 
   private onElement(sent: Sent, reader: Reader): void {
@@ -195,7 +256,7 @@ export class Connection implements Runner, Killable {
     try {
       Queue.offerUnsafe(sent.assignment.output!.queue, sent.codec.result.read(reader))
     } catch (problem) {
-      sent.spoiled = codecFailure("result", problem, this.host.fail, sent.codec.task.name)
+      sent.spoiled = codecFailure("result", problem, this.options.host.fail, sent.codec.task.name)
       this.sendCancel(sent.ticket)
     }
   }

@@ -12,14 +12,20 @@ export const describeEnding = ({ cause, code, signal }: Ending): string =>
         : "it closed itself"
 
 export interface Circumstances {
-  /** The pool killed it, which outside closing it does only for a task that will not stop. */
+  /** The pool killed it, as it does for a task that will not stop. */
   readonly wasKilled: boolean
+  /** What was wrong with a frame that it sent, if it was killed for that. */
+  readonly nonsense: unknown
   readonly hasRunOthers: boolean
   readonly cancelGrace: number
 }
 
 /** Why a worker that had been ready died. The task that fails with it may not be the one at fault. */
-export const describeDeath = (ending: Ending, { cancelGrace, hasRunOthers, wasKilled }: Circumstances): string => {
+export const describeDeath = (
+  ending: Ending,
+  { cancelGrace, hasRunOthers, nonsense, wasKilled }: Circumstances
+): string => {
+  if (nonsense !== undefined) return `it was killed, since it sent what made no sense (${describeCause(nonsense)})`
   if (wasKilled)
     return `it was killed, since a task on it had not ended ${cancelGrace} ms (cancelGrace) after it was interrupted`
   const { cause } = ending

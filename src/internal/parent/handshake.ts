@@ -3,7 +3,7 @@
  */
 import type * as Context from "effect/Context"
 import { post } from "../channel/link.ts"
-import { type Setup, ToParent, ToWorker } from "../channel/protocol.ts"
+import { type Setup, ToWorker } from "../channel/protocol.ts"
 import { Codec } from "../codec/codec.ts"
 import type { Writer } from "../codec/writer.ts"
 import { identityOf } from "../identity.ts"
@@ -30,30 +30,22 @@ export interface Handshake {
 export const writeData = (writer: Writer, { data, set }: WorkerSettings): unknown =>
   set.data && new Codec(set.data).write(writer, data, false)
 
-export const shakeHands = (handshake: Handshake): Pick<Connection, "hasRunOthers" | "end"> => {
-  const { child, context, host, settings, supervisor } = handshake
+export const shakeHands = (handshake: Handshake): Pick<Connection, "hasRunOthers" | "nonsense" | "end"> => {
+  const { child, context, settings, supervisor } = handshake
   const { concurrency, maxMemory, maxMessageSize, maxTasks, set } = settings
   const { link } = child
   const origin = originOf(context)
   const sender = new Sender(link, child.claims, set, maxMessageSize, origin)
   const replay = new Replay(supervisor.info.name, context)
-  const connection = new Connection({ supervisor, child, settings, host, sender, replay })
-  link.listen({
-    onFrame(reader) {
-      const kind = reader.byte()
-      const ticket = reader.int()
-      if (kind === ToParent.StartFailed) return handshake.onStartFailed(reader.value())
-      if (kind !== ToParent.Ready) return connection.onFrame(kind, ticket, reader)
-      sender.hasOwnTracer = reader.value() as boolean
-      connection.sendClock()
-      link.flush(true)
-      handshake.onReady(connection)
-    },
-    onDrained: () => connection.onDrained()
-  })
+  const connection = new Connection({ ...handshake, sender, replay })
   const limits = { concurrency, streamWindow, maxMemory, maxMessageSize, maxTasks }
-  const setup: Setup = { worker: supervisor.info, set: identityOf(set), origin, ...limits }
-  writeData(link.writer.begin(ToWorker.Setup).value(setup), settings)
-  post(link, true)
+  try {
+    const setup: Setup = { worker: supervisor.info, set: identityOf(set), origin, ...limits }
+    writeData(link.writer.begin(ToWorker.Setup).value(setup), settings)
+    post(link, true)
+  } catch (problem) {
+    // The start-up data is the user's, and may have changed since it was checked.
+    handshake.onStartFailed(problem)
+  }
   return connection
 }

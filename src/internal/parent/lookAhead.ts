@@ -1,4 +1,5 @@
 import type { Link } from "../channel/link.ts"
+import { type Clear, setLiveTimer } from "../platform/liveTimer.ts"
 import type { Supervisor } from "../pool/backend.ts"
 
 /** How much work to keep on offer, in milliseconds. The worker asks for more when half of it is gone. */
@@ -13,16 +14,18 @@ const stallMillis = 10
 export class Pacer {
   private readonly supervisor: Supervisor
   private readonly link: Link
+  private readonly receive: () => void
   /** A moving average of running time, in milliseconds. */
   private typical = longTask
   private hasMeasured = false
   private hasProgressed = false
   private progressedAt = 0
-  private doze: ReturnType<typeof setTimeout> | undefined = undefined
+  private doze: Clear | undefined = undefined
 
-  constructor(supervisor: Supervisor, link: Link) {
+  constructor(supervisor: Supervisor, link: Link, receive: () => void) {
     this.supervisor = supervisor
     this.link = link
+    this.receive = receive
   }
 
   record(millis: number): void {
@@ -45,16 +48,16 @@ export class Pacer {
       if (supervisor.offered > before) link.flush(false)
     }
     if (supervisor.offered === 0) return false
-    this.doze ??= setTimeout(this.wake, 1)
+    this.doze ??= setLiveTimer(1, this.wake)
     return true
   }
 
   stop(): void {
-    clearTimeout(this.doze)
+    this.doze?.()
   }
 
   private readonly wake = (): void => {
     this.doze = undefined
-    this.link.drain()
+    this.receive()
   }
 }

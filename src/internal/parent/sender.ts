@@ -19,17 +19,17 @@ export class Sent {
   readonly ticket: number
   readonly codec: TaskCodec
   /** Its buffers were moved, so it cannot be sent again. */
-  readonly isPinned: boolean
+  readonly isMoved: boolean
   /** When it was sent, for as long as it is up to this thread to make the task's span. */
   spanFrom: number | undefined = undefined
   /** Why its stream could not be read. */
   spoiled: AnyExit | undefined = undefined
 
-  constructor(assignment: Assignment, ticket: number, codec: TaskCodec, isPinned: boolean) {
+  constructor(assignment: Assignment, ticket: number, codec: TaskCodec, isMoved: boolean) {
     this.assignment = assignment
     this.ticket = ticket
     this.codec = codec
-    this.isPinned = isPinned
+    this.isMoved = isMoved
   }
 }
 
@@ -37,7 +37,7 @@ export class Sender {
   /** Whether the last task's frame was large. */
   wasLarge = false
   /** Whether the last task moved buffers, so that it could not be an offer. */
-  wasPinned = false
+  wasMoved = false
   /** Whether the worker makes spans that never come here. */
   hasOwnTracer = false
   private readonly link: Link
@@ -51,8 +51,6 @@ export class Sender {
   private context: Context.Context<never> | undefined = undefined
   private span: ReturnType<typeof parentSpanIn> = undefined
   private origin: Origin
-  /** Once the worker is spent: all that it has claimed, or ever will. */
-  private lastClaims: ReadonlyArray<number> | undefined = undefined
 
   constructor(link: Link, claims: Claims, set: TaskSetDefinition, maxMessageSize: number, origin: Origin) {
     this.link = link
@@ -90,10 +88,10 @@ export class Sender {
       }
       if (task.module === undefined) codec.payload.write(writer, payload)
       else writer.value(payload, cloning, transfersIn(payload as ReadonlyArray<unknown>))
-      this.wasPinned = writer.movesBuffers
+      this.wasMoved = writer.movesBuffers
       // An offer can be taken back, and a buffer that has been moved cannot.
       if (writer.movesBuffers && isOffer) return false
-      if (writer.movesBuffers) writer.bytes[flagsAt] |= TaskFlag.Pinned
+      if (writer.movesBuffers) writer.bytes[flagsAt] |= TaskFlag.Moved
       const sent = new Sent(assignment, ticket, codec, writer.movesBuffers)
       if (span && this.origin.hasTracer && !this.hasOwnTracer) sent.spanFrom = performance.now()
       this.wasLarge = writer.size > largeFrame
@@ -115,8 +113,7 @@ export class Sender {
     const { ticket } = assignment
     if (ticket === 0) return true
     const sent = this.find(ticket)
-    if (sent === undefined || sent.isPinned) return false
-    if (this.lastClaims ? this.lastClaims.includes(ticket) : !this.claims.recall(ticket)) return false
+    if (sent === undefined || sent.isMoved || !this.claims.recall(ticket)) return false
     this.release(sent)
     assignment.ticket = 0
     return true
@@ -125,11 +122,6 @@ export class Sender {
   release({ ticket }: Sent): void {
     this.slots[slotOf(ticket)] = undefined
     this.tickets.release(ticket)
-  }
-
-  /** The worker's word serves where there is no shared memory to ask. */
-  markSpent(claimed: ReadonlyArray<number>): void {
-    this.lastClaims = claimed
   }
 
   /** Lets go of the last submitter's context. */

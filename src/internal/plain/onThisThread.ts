@@ -4,11 +4,9 @@
 import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
 import { type CurrentTask, runAs } from "../currentTask.ts"
-import type { Drain } from "../task.ts"
+import { setTimeLimit } from "../platform/liveTimer.ts"
+import { CancelGrace, type Drain } from "../task.ts"
 import { mismatchOf, type PlainFunction, unwrapMoved } from "./module.ts"
-
-/** How long an aborted function keeps its worker, in milliseconds. Nothing can kill it, so it is then left behind. */
-const abortPatience = 1000
 
 export interface PlainCall {
   readonly name: string
@@ -43,16 +41,21 @@ class Invocation implements CurrentTask {
     return Effect.tryPromise({ try: () => (this.pending = runAs(this, async () => action())), catch: this.thrown })
   }
 
-  /** Aborts, and waits until the function has ended: until then it counts against the pool's bound. */
+  /**
+   * Aborts, and waits until the function has ended: until then it counts against the pool's bound. Nothing can kill
+   * it, so after `cancelGrace` it is left behind.
+   */
   stop(close?: () => unknown): Effect.Effect<void> {
-    return Effect.callback((resume) => {
-      const timer = setTimeout(resume, abortPatience, Effect.void)
-      this.controller.abort()
-      void Promise.allSettled([this.pending, close && runAs(this, async () => close())]).then(() => {
-        clearTimeout(timer)
-        resume(Effect.void)
+    return CancelGrace.use((grace) =>
+      Effect.callback<void>((resume) => {
+        const clear = setTimeLimit(grace, () => resume(Effect.void))
+        this.controller.abort()
+        void Promise.allSettled([this.pending, close && runAs(this, async () => close())]).then(() => {
+          clear()
+          resume(Effect.void)
+        })
       })
-    })
+    )
   }
 }
 

@@ -12,4 +12,5 @@ const byMessage = (callback: () => void): void => {
  * Calls back once timers and I/O have had a turn. Browsers lack `setImmediate`, and hold a nested `setTimeout` for
  * 4 ms. It is taken now, since under a test's fake timers no result would arrive.
  */
-export const nextTurn: (callback: () => void) => void = globalThis.setImmediate ?? byMessage
+export const nextTurn: (callback: () => void) => void =
+  globalThis.setImmediate ?? ("MessageChannel" in globalThis ? byMessage : (callback) => void setTimeout(callback))

@@ -5,11 +5,12 @@ import { watchWait } from "./deadlines.ts"
 import { assign } from "./dispatch.ts"
 import { eagerSizeOf, headroomOf, limitOf } from "./growth.ts"
 import { workerGone } from "./idleWorkers.ts"
-import type { Job, Worker } from "./job.ts"
-import { recallOffers } from "./offers.ts"
+import type { Job } from "./job.ts"
 import type { Pool } from "./pool.ts"
+import { reclaimOffers } from "./reclaim.ts"
 import { refuse, turnAway } from "./settle.ts"
 import { spawn } from "./spawn.ts"
+import type { Worker } from "./worker.ts"
 
 /** Whether the job may start now, wherever that is. */
 export const mayStart = (pool: Pool, job: Job): boolean => !pool.runState.isPaused && !pool.backlog.isKeyBusy(job)
@@ -58,7 +59,7 @@ export const enqueue = (pool: Pool, job: Job, now: number): boolean => {
 /** Places a job. False leaves it as it was, for the rejection policy. */
 export const admit = (pool: Pool, job: Job): boolean => {
   const now = pool.timers.now()
-  if (job.since < 0) job.since = now
+  if (job.queuedAt < 0) job.queuedAt = now
   if (!pool.runState.isOpenTo(job)) return false
   const { backlog, workers } = pool
   const { coreSize, queueCapacity } = pool.settings
@@ -83,7 +84,7 @@ export const admit = (pool: Pool, job: Job): boolean => {
 
 /** Starts a job on a worker that was free a moment ago. If that has changed it is queued, even beyond the bound. */
 export const startAccepted = (pool: Pool, job: Job): void => {
-  const now = (job.since = pool.timers.now())
+  const now = (job.queuedAt = pool.timers.now())
   const worker = mayStart(pool, job) ? pool.workers.available : undefined
   job.arrival = pool.nextArrival()
   if (pool.runState.name === "stopping") refuse(pool, job, pool.rejectedError("ShutDown"))
@@ -92,14 +93,14 @@ export const startAccepted = (pool: Pool, job: Job): void => {
 }
 
 /** Lines a job up for its one worker, ahead of the queue. */
-export const pin = (pool: Pool, job: Job): true => {
-  const worker = pool.workers.get(job.options.pinnedTo!)
-  job.since = pool.timers.now()
+export const address = (pool: Pool, job: Job): true => {
+  const worker = pool.workers.get(job.options.addressee!)
+  job.queuedAt = pool.timers.now()
   if (!pool.runState.isRunning) refuse(pool, job, pool.rejectedError("ShutDown"))
   else if (worker === undefined) refuse(pool, job, workerGone(pool))
   else {
-    recallOffers(pool, worker)
-    pool.pinned.add(job)
+    reclaimOffers(pool, worker)
+    pool.addressed.add(job)
   }
   return true
 }

@@ -4,26 +4,31 @@
  */
 import { admit } from "./admission.ts"
 import { isOverdue, overdueError, shed } from "./deadlines.ts"
-import { assign, offerHolder, placeHolder, vacate } from "./dispatch.ts"
+import { assign, conclude, stopOnWorker } from "./dispatch.ts"
 import { eagerSizeOf, headroomOf } from "./growth.ts"
 import { retire, watchIdle } from "./idleWorkers.ts"
-import type { Job, Worker } from "./job.ts"
+import type { Job } from "./job.ts"
 import { windDown } from "./lifecycle.ts"
 import { shareOffers } from "./offers.ts"
+import { vacate } from "./places.ts"
 import type { Behaviour, Pool } from "./pool.ts"
+import { withdrawFromWorker } from "./reclaim.ts"
 import { refuse, turnAway } from "./settle.ts"
-import { spawn } from "./spawn.ts"
+import { replace, spawn } from "./spawn.ts"
+import type { Worker } from "./worker.ts"
 
 /** Takes the job that the worker should run next out of wherever it waits. */
 const takeFor = (pool: Pool, worker: Worker): Job | undefined => {
   const { backlog } = pool
-  const hasQueued = backlog.runnable > 0 || shareOffers(pool)
+  if (backlog.runnable === 0) shareOffers(pool)
   const held = pool.held.first?.value
   // A job waits for a worker to boot only until another runs dry. One that was idle all along is left be, as in the JDK.
-  if (held !== undefined && worker.jobs.length === 0 && held.arrival <= worker.idleAfter) {
-    if (!hasQueued || held.arrival < backlog.oldest!.arrival) return (vacate(pool, held, pool.timers.now()), held)
+  const mayTakeHeld = held !== undefined && worker.jobs.length === 0 && held.arrival <= worker.idleAfter
+  if (mayTakeHeld && (backlog.runnable === 0 || held.arrival < backlog.oldest!.arrival)) {
+    vacate(pool, held, held.worker!, pool.timers.now())
+    return held
   }
-  if (!hasQueued) return undefined
+  if (backlog.runnable === 0) return undefined
   const job = backlog.take()
   backlog.leave(job)
   return job
@@ -34,12 +39,12 @@ const startInTime = (pool: Pool, worker: Worker, job: Job, now: number): void =>
   else assign(pool, worker, job, now)
 }
 
-const feedPinned = (pool: Pool): void => {
-  for (const info of pool.pinned.visits()) {
+const feedAddressed = (pool: Pool): void => {
+  for (const info of pool.addressed.visits()) {
     const worker = pool.workers.get(info)!
-    for (const job of pool.pinned.of(info)) {
-      if (worker.runner === undefined || !worker.takesTasks || worker.jobs.length >= pool.workers.concurrency) break
-      pool.pinned.withdraw(job)
+    for (const job of pool.addressed.of(info)) {
+      if (worker.openRunner === undefined || worker.jobs.length >= pool.workers.concurrency) break
+      pool.addressed.remove(job)
       startInTime(pool, worker, job, pool.timers.now())
     }
   }
@@ -81,33 +86,34 @@ const admitNextWaiter = (pool: Pool): boolean => {
   )
 }
 
-/** One at a time, so that workers which wear out together do not all boot together. */
 const recycle = (pool: Pool): void => {
-  retire(pool, pool.workers.firstSpent!, "recycled")
-  if (pool.runState.isRunning || pool.backlog.size > 0) pool.successors.add(spawn(pool))
+  for (let worker = pool.workers.firstSpent; worker !== undefined; worker = pool.workers.firstSpent) {
+    retire(pool, worker, "recycled")
+    if (pool.runState.isRunning || pool.backlog.size > 0) replace(pool, worker)
+  }
 }
 
-const wakeAwaiters = (pool: Pool): void => {
-  for (const [condition, awaiters] of pool.awaited) {
+const wakeWatchers = (pool: Pool): void => {
+  for (const [condition, watchers] of pool.awaited) {
     if (!condition(pool)) continue
     pool.awaited.delete(condition)
-    for (const awaiter of awaiters) pool.outbox.defer(awaiter)
+    pool.outbox.wake({ watchers })
   }
 }
 
 const advance = (pool: Pool, now: number | undefined): void => {
   const { runState } = pool
   if (pool.shedding !== undefined && pool.backlog.size > 0) shed(pool, (now ??= pool.timers.now()))
-  if (pool.workers.firstSpent !== undefined && pool.successors.size === 0) recycle(pool)
+  recycle(pool)
   do {
     if (runState.isPaused) continue
-    if (!pool.pinned.isEmpty) feedPinned(pool)
+    if (!pool.addressed.isEmpty) feedAddressed(pool)
     feedWorkers(pool, now)
     startMissingWorkers(pool)
   } while (pool.waitingRoom.size > 0 && admitNextWaiter(pool))
-  if (pool.awaited.size > 0) wakeAwaiters(pool)
   if (!runState.isRunning) windDown(pool)
   watchIdle(pool)
+  if (pool.awaited.size > 0) wakeWatchers(pool)
 }
 
-export const behaviour: Behaviour = { advance, offerHolder, placeHolder }
+export const behaviour: Behaviour = { advance, conclude, stopOnWorker, withdrawFromWorker }

@@ -44,6 +44,8 @@ export interface Assignment {
   readonly isForgotten: boolean
   /** Whether another task starts once this one is reported finished, and must not overlap it: a key, or a periodic run. */
   readonly isExclusive: boolean
+  /** False while it is only on offer, and once it is over. */
+  readonly holdsPlace: boolean
   /** Belongs to the worker that holds the assignment. */
   ticket: number
 }
@@ -75,7 +77,7 @@ export interface Supervisor {
    * when it ended by this thread's `performance.now()`. A result that was in time then beats a late timer.
    */
   finished(assignment: Assignment, exit: AnyExit, millis?: number, endedAt?: number): void
-  /** The worker has claimed the task after its `startBy`, and will never start it. */
+  /** The worker has claimed the task, and will never start it: its `startBy` had passed, or it was being stopped. */
   declined(assignment: Assignment): void
   /**
    * The worker claims no more tasks, so the pool takes back all that are unclaimed, and recycles it once
@@ -90,10 +92,16 @@ export interface Supervisor {
   lost(error: ExecutionError, isFinal?: boolean): void
 }
 
+/**
+ * How a task went to its worker. It is `committed` if it can never be taken back, as when its buffers were moved,
+ * and then counts as started. An `Exit` is the failure that kept it from being sent.
+ */
+export type Sending = undefined | "committed" | AnyExit
+
 /** A booted worker. Its methods run no user code and make no call to the `Supervisor`. */
 export interface Runner {
-  /** Starts the task in a free place, or gives the failure that keeps it from being sent. */
-  start(assignment: Assignment): AnyExit | undefined
+  /** Starts the task in a free place. */
+  start(assignment: Assignment): Sending
   /** Lines the task up behind those that hold the places. False if it cannot wait there. */
   offer?(assignment: Assignment): boolean
   /** A fiber cannot be killed, so stopping one of its tasks is no danger to the others. */

@@ -1,16 +1,18 @@
 import { Chain, unlink } from "../collections/chain.ts"
 import { Heap } from "../collections/heap.ts"
 import type { Slot } from "../collections/slot.ts"
-import type { Discipline, EvictionOrder } from "../queues/discipline.ts"
-import type { Holder, Job } from "./job.ts"
+import type { Discipline, EvictionOrder, ItemSlot } from "../queues/discipline.ts"
+import { type Job, type JobState, unplaced } from "./job.ts"
 
 const byArrival = (a: Job, b: Job): number => a.arrival - b.arrival
+
+const queuedIn = (slot: ItemSlot): JobState => ({ _tag: "Queued", slot })
 
 /**
  * Every admitted job that has no place on a worker yet, whether it is in the queue, behind a key or on offer.
  * One count and one order of eviction cover them all, so no second queue escapes the bound.
  */
-export class Backlog implements Holder {
+export class Backlog {
   private readonly discipline: Discipline
   /** All of them, longest waiting first. */
   private readonly arrivals = new Chain<Job>()
@@ -80,13 +82,12 @@ export class Backlog implements Holder {
     if (this.isKeyBusy(job)) {
       const line = this.keys.get(job.options.key!) ?? new Chain<Job>()
       this.keys.set(job.options.key!, line)
-      job.slot = line.append(job)
+      job.state = queuedIn(line.append(job))
     } else {
       if (!this.enqueue(job)) return false
       this.holdKey(job)
     }
-    job.holder = this
-    this.arrivals.insertAfter(this.arrivals.last, job)
+    job.become(job.state, this.arrivals)
     this.rank(job)
     return true
   }
@@ -101,14 +102,13 @@ export class Backlog implements Holder {
   /** The next job to run. It still counts as waiting, and must go on to `leave`, `lend` or `putFirst`. */
   take(): Job {
     const job = this.returned.pop() ?? (this.discipline.take() as Job)
-    job.slot = undefined
+    job.state = unplaced
     this.runnableCount--
     return job
   }
 
   putFirst(job: Job): void {
-    job.holder = this
-    job.slot = this.returned.push(job)
+    job.state = queuedIn(this.returned.push(job))
     this.runnableCount++
   }
 
@@ -125,19 +125,16 @@ export class Backlog implements Holder {
   }
 
   /** An offer is over, and its job is as if just taken. */
-  reclaim(): void {
+  endLoan(): void {
     this.offeredCount--
   }
 
-  withdraw(job: Job): boolean {
+  remove(job: Job, slot: ItemSlot): void {
     if (!this.isKeyBusy(job)) this.runnableCount--
-    job.slot!.remove(job)
-    job.slot = undefined
+    slot.remove(job)
+    job.state = unplaced
     this.leave(job)
-    return true
   }
-
-  stop(): void {}
 
   /** Whom `discardOldest` may drop for the newcomer, in order of preference. */
   victims(newcomer: Job): Iterable<Job> {
@@ -154,7 +151,7 @@ export class Backlog implements Holder {
   toArray(): Array<Job> {
     const all = [...this.arrivals]
     return [
-      ...[...all.filter((job) => job.holder !== this), ...this.returned.sorted()].sort(byArrival),
+      ...[...all.filter((job) => job.state._tag === "Offered"), ...this.returned.sorted()].sort(byArrival),
       ...(this.discipline.toArray() as Array<Job>),
       ...all.filter((job) => this.isKeyBusy(job))
     ]
@@ -174,7 +171,7 @@ export class Backlog implements Holder {
   private enqueue(job: Job): boolean {
     const slot = this.discipline.offer(job)
     if (slot === undefined) return false
-    job.slot = slot
+    job.state = queuedIn(slot)
     this.runnableCount++
     return true
   }

@@ -22,7 +22,7 @@ export const isPastBatchDeadline = (pool: Pool, job: Job): boolean =>
   job.options.batchDeadline !== undefined && pool.timers.now() > batchEnd(job)
 
 export const isOverdue = (pool: Pool, job: Job, now: number): boolean =>
-  now > job.since + maxWaitOf(pool, job) || now > batchEnd(job)
+  now > job.queuedAt + maxWaitOf(pool, job) || now > batchEnd(job)
 
 export const timedOut = (pool: Pool, timeout: number): ExecutionError =>
   pool.executionError(
@@ -32,7 +32,7 @@ export const timedOut = (pool: Pool, timeout: number): ExecutionError =>
 
 /** What an overdue job fails with: whichever of its deadlines came first. */
 export const overdueError = (pool: Pool, job: Job): RejectedError | ExecutionError =>
-  job.since < 0 || batchEnd(job) <= job.since + maxWaitOf(pool, job)
+  job.queuedAt < 0 || batchEnd(job) <= job.queuedAt + maxWaitOf(pool, job)
     ? timedOut(pool, job.options.batchDeadline!.timeout)
     : pool.rejectedError("Expired")
 
@@ -41,24 +41,24 @@ export const stampStartBy = (pool: Pool, job: Job): void => {
   if (!pool.timers.isLive || pool.backend.isSharedQueue) return
   const maxWait = maxWaitOf(pool, job)
   // No worker could be quick enough for zero, which asks only that one be free.
-  const latest = Math.min(maxWait === 0 ? Infinity : job.since + maxWait, batchEnd(job))
+  const latest = Math.min(maxWait === 0 ? Infinity : job.queuedAt + maxWait, batchEnd(job))
   job.latestStart = latest === Infinity ? undefined : latest
 }
 
 /** Starts the `maxWait` clock of a job that has to wait, unless it is running already. */
 export const watchWait = (pool: Pool, job: Job): void => {
   const maxWait = maxWaitOf(pool, job)
-  if (maxWait !== Infinity) job.expiry ??= pool.timers.at(job.since + maxWait, expiry(pool, job))
+  if (maxWait !== Infinity) job.deadline ??= pool.timers.at(job.queuedAt + maxWait, expiry(pool, job))
 }
 
 const expiry = (pool: Pool, job: Job) => (): void => {
-  job.expiry = undefined
+  job.deadline = undefined
   turnAway(pool, job, pool.rejectedError("Expired"))
 }
 
 /** Starts the `timeout` clock of a job that has begun. */
 export const watchRun = (pool: Pool, job: Job): void => {
-  if (job.timeout !== Infinity) job.timeLimit ??= pool.timers.after(job.timeout, timeLimit(pool, job))
+  if (job.timeout !== Infinity) job.deadline ??= pool.timers.after(job.timeout, timeLimit(pool, job))
 }
 
 const timeLimit = (pool: Pool, job: Job) => (): unknown => abort(pool, job, timedOut(pool, job.timeout))
@@ -71,10 +71,10 @@ export const shed = (pool: Pool, now: number): void => {
   const { backlog, runState, shedding, workers } = pool
   if (runState.isPaused || !workers.hasReady) shedding!.markCalm(now)
   const cutoff = shedding!.cutoff(now)
-  if (backlog.oldest!.since >= cutoff) return
+  if (backlog.oldest!.queuedAt >= cutoff) return
   const error = pool.rejectedError("Expired", "is overloaded and shed the task. Try again later, or raise maxSize")
   for (const job of backlog.oldestFirst) {
-    if (job.since >= cutoff) break
+    if (job.queuedAt >= cutoff) break
     turnAway(pool, job, error)
   }
 }

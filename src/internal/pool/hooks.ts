@@ -8,8 +8,9 @@ import { CurrentWorker, isCall } from "../task.ts"
 import type { Job } from "./job.ts"
 import type { Pool } from "./pool.ts"
 import type { TaskInfo } from "./settings.ts"
+import type { Worker } from "./worker.ts"
 
-const taskInfo = (job: Job): TaskInfo => ({ id: job.id, work: job.work, worker: job.worker?.info })
+const taskInfo = ({ id, work }: Job, worker: Worker | undefined): TaskInfo => ({ id, work, worker: worker?.info })
 
 /** Passes a failure to `onUncaught`. It never fails itself. */
 const uncaught = (pool: Pool, cause: Cause.Cause<unknown>, task: TaskInfo | undefined): Effect.Effect<unknown> => {
@@ -27,8 +28,8 @@ const uncaught = (pool: Pool, cause: Cause.Cause<unknown>, task: TaskInfo | unde
   )
 }
 
-export const report = (pool: Pool, cause: Cause.Cause<unknown>, job?: Job): void => {
-  const effect = Effect.interruptible(uncaught(pool, cause, job && taskInfo(job)))
+export const report = (pool: Pool, cause: Cause.Cause<unknown>, job?: Job, worker?: Worker): void => {
+  const effect = Effect.interruptible(uncaught(pool, cause, job && taskInfo(job, worker)))
   pool.background.fork(effect, { context: pool.context, asyncScope: (job ?? pool).asyncScope })
 }
 
@@ -48,10 +49,11 @@ export const guarded = (
 export const forkHook = (
   pool: Pool,
   job: Job,
+  worker: Worker | undefined,
   hook: (task: TaskInfo) => Effect.Effect<unknown, unknown>,
   onEnd: () => void
 ): (() => void) => {
-  const task = taskInfo(job)
+  const task = taskInfo(job, worker)
   return pool.background.fork(
     guarded(pool, () => hook(task), task),
     { context: Context.add(pool.context, CurrentWorker, task.worker), asyncScope: job.asyncScope },

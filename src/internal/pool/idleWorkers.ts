@@ -1,11 +1,11 @@
 /**
  * When workers leave: at the end of their keep-alive, and when the pool has too many.
  */
-import type { RejectedError } from "../../errors.ts"
+import type { ExecutionError, RejectedError } from "../../errors.ts"
 import type { Event } from "../observed.ts"
-import type { Worker } from "./job.ts"
 import type { Pool } from "./pool.ts"
 import { turnAway } from "./settle.ts"
+import type { Worker } from "./worker.ts"
 
 /** What the job of a `broadcast` fails with if its worker leaves first. */
 export const workerGone = (pool: Pool): RejectedError =>
@@ -15,11 +15,11 @@ export const workerGone = (pool: Pool): RejectedError =>
 export const retire = (
   pool: Pool,
   worker: Worker,
-  reason: Extract<Event, { _tag: "WorkerStopped" }>["reason"]
+  reason: Extract<Event, { _tag: "WorkerStopped" }>["reason"],
+  startFailure?: ExecutionError
 ): void => {
-  pool.workers.remove(worker)
-  pool.successors.delete(worker)
-  for (const job of pool.pinned.of(worker.info)) turnAway(pool, job, workerGone(pool))
+  pool.workers.remove(worker, startFailure)
+  for (const job of pool.addressed.of(worker.info)) turnAway(pool, job, workerGone(pool))
   pool.monitor.workerStopped(worker.info, reason)
   pool.outbox.defer(() => worker.dismiss())
 }

@@ -1,44 +1,73 @@
 /**
- * A job is one submitted task, and a worker is the pool's record of one fiber, thread or process.
+ * A job is one submitted task. It is in one state at a time, and that says what holds it:
+ *
+ *   New ─► Delayed ─► Undecided ─► Following ──────────────────────────────────────┐
+ *    │        │           │                                                        ▼
+ *    └────────┴───────────┴─► Queued ─► Held ─► Preparing ─► Sent ─► Running ─► Finishing ─► Settled
+ *                              │ ▲                            ▲
+ *                              ▼ │                            │
+ *                             Offered ────────────────────────┘
+ *
+ * Any of the steps may be skipped. A `broadcast` is `Addressed` where another job would be `Queued`. Until its worker
+ * has claimed it a job can go back to the queue, or be withdrawn: `settle.ts` has the one way to do that from each state.
  */
 import type * as Context from "effect/Context"
 import type { ExecutionError } from "../../errors.ts"
 import type { TaskHandle } from "../../TaskHandle.ts"
-import { type Chain, type Link, ValueLink } from "../collections/chain.ts"
-import type { Slot } from "../collections/slot.ts"
-import type { WorkerInfo } from "../observed.ts"
+import { type Chain, type Link, unlink } from "../collections/chain.ts"
 import { type AsyncScope, captureAsyncScope } from "../platform/asyncScope.ts"
 import type { Item, ItemSlot } from "../queues/discipline.ts"
 import type { AnyExit, Assignment, Output, Runner } from "./backend.ts"
-import type { LaunchOptions } from "./launchOptions.ts"
+import type { Watchers } from "./outbox.ts"
 import type { Submission } from "./submission.ts"
 import type { Timer } from "./timers.ts"
+import type { Worker } from "./worker.ts"
 
-/**
- * Whatever has a job until it settles: the timers, its policy, the backlog, a worker's offers, a worker's
- * places, or a fiber that follows it elsewhere. Cancellations, deadlines and shutdown reach a job only through
- * its holder, so none of them needs to know where it is.
- */
-export interface Holder {
-  /** Lets go of a job that has not started, for the caller to settle. False if it is too late for that. */
-  withdraw(job: Job): boolean
+/** A fiber has the job: that of its policy, or one that follows it elsewhere. */
+export interface WithFiber {
+  readonly _tag: "Undecided" | "Following"
+  /** Whether the fiber is the submitter's own, and is running the task or trying to place it elsewhere. */
+  readonly isInCaller: boolean
+  /** Lets go of the job, for the caller to settle. False if it is too late for that. */
+  withdraw(): boolean
   /** Interrupts a job that could not be withdrawn, and settles it once it has ended. */
-  stop(job: Job): void
+  stop(): void
 }
+
+/** The worker has the job, and its claim says whether that has started. */
+export type WithRunner =
+  /** Lined up behind the worker's places. It still counts as queued. */
+  | { readonly _tag: "Offered"; readonly worker: Worker; readonly runner: Runner }
+  /** It is `Sent` while the worker may yet find that its `startBy` has passed. */
+  | { readonly _tag: "Sent" | "Running"; readonly worker: Worker; readonly runner: Runner; readonly sentAt: number }
+
+export type OnWorker =
+  /** It has a place on a worker that is booting. */
+  | { readonly _tag: "Held"; readonly worker: Worker }
+  /** In `beforeExecute`. */
+  | { readonly _tag: "Preparing"; readonly worker: Worker; readonly interrupt: () => void }
+  | WithRunner
+
+export type JobState =
+  | { readonly _tag: "New" }
+  | { readonly _tag: "Delayed"; readonly timer: Timer }
+  /** In the backlog: in the queue, or behind its key. */
+  | { readonly _tag: "Queued"; readonly slot: ItemSlot }
+  /** Waiting for the one worker that may run it. */
+  | { readonly _tag: "Addressed" }
+  | WithFiber
+  | OnWorker
+  /** Its outcome is fixed, and waits for its hooks to end. */
+  | { readonly _tag: "Finishing"; readonly worker: Worker | undefined; readonly exit: AnyExit }
+  | { readonly _tag: "Settled"; readonly exit: AnyExit }
+
+/** Also the state of a job for the moment between two others. */
+export const unplaced: JobState = { _tag: "New" }
 
 /** Which operation made the job. A `batch` is an `invokeAll` or `invokeAny`. */
 export type Source = "run" | "submit" | "execute" | "stream" | "batch" | "periodic"
 
-/**
- * How far a job that holds a place on a worker has come.
- *
- * - `held`: the worker is booting
- * - `sent`: the worker has it, and may yet find that its `startBy` has passed
- * - `preparing`, `running`, `finishing`: in `beforeExecute`, its body and `afterExecute`
- */
-export type Stage = "held" | "sent" | "preparing" | "running" | "finishing"
-
-/** A million of these may be queued, so mind the number of fields. It is its own link in the backlog's order of arrival. */
+/** A million of these may be queued, so mind the number of fields. It is its own link in the list of those in its state. */
 export class Job implements Item, Assignment, Link<Job> {
   readonly id: number
   readonly work: Item["work"]
@@ -47,44 +76,33 @@ export class Job implements Item, Assignment, Link<Job> {
   readonly options: Submission
   readonly source: Source
 
-  /** Undefined until it is first placed, and once it has settled. */
-  holder: Holder | undefined = undefined
-  /** Its place in its holder's collection, if that has one. */
-  slot: ItemSlot | undefined = undefined
+  state: JobState = unplaced
   chain: Chain<Job> | undefined = undefined
   previous: Link<Job> | undefined = undefined
   next: Link<Job> | undefined = undefined
-  worker: Worker | undefined = undefined
-  stage: Stage | undefined = undefined
 
   /** Rises in order of admission. */
   arrival = 0
-  /** When it began to wait and then, once it is running, to run. */
-  since = -1
+  /** When it began to wait, or -1. */
+  queuedAt = -1
   latestStart: number | undefined = undefined
-  /** Set while its `maxWait` runs. */
-  expiry: Timer | undefined = undefined
-  /** Set while its `timeout` runs. */
-  timeLimit: Timer | undefined = undefined
+  /** For its `maxWait` until it starts, and then for its `timeout`. */
+  deadline: Timer | undefined = undefined
 
   /** Nobody awaits it, so a failure goes to `onUncaught`. */
   isForgotten: boolean
   /** It was accepted with a delay, so no submitter waits on its policy. */
   wasDelayed = false
   holdsKey = false
-  /** `beforeExecute` has been run. */
+  /** It has been given to `beforeExecute`, and so is owed `afterExecute`. */
   isPrepared = false
   /** Its policy has given it to the caller, a fallback or another pool, so it is counted as rejected. */
   isDiverted = false
   hasBegun = false
   /** Why it is being stopped. */
   stop: ExecutionError | undefined = undefined
-  exit: AnyExit | undefined = undefined
 
-  /** The caller of `run`, who needs no more than the result. */
-  onExit: ((exit: AnyExit) => void) | undefined = undefined
-  /** Called whenever something has happened to it that may be waited for. */
-  watchers: Set<() => void> | undefined = undefined
+  watchers: Watchers | undefined = undefined
   handle: TaskHandle | undefined = undefined
   ticket = 0
 
@@ -95,6 +113,30 @@ export class Job implements Item, Assignment, Link<Job> {
     this.options = options
     this.source = source
     this.isForgotten = source === "execute"
+  }
+
+  /** Leaves the list of its old state, and joins the end of `list`. The backlog keeps its own order. */
+  become(state: JobState, list?: Chain<Job>): void {
+    unlink(this)
+    list?.insertAfter(list.last, this)
+    this.state = state
+  }
+
+  get exit(): AnyExit | undefined {
+    return this.state._tag === "Settled" ? this.state.exit : undefined
+  }
+
+  /** Whether its outcome is fixed. */
+  get isOver(): boolean {
+    return this.state._tag === "Settled" || this.state._tag === "Finishing"
+  }
+
+  get worker(): Worker | undefined {
+    return "worker" in this.state ? this.state.worker : undefined
+  }
+
+  get holdsPlace(): boolean {
+    return this.state._tag === "Running" || this.state._tag === "Sent"
   }
 
   get value(): Job {
@@ -133,58 +175,5 @@ export class Job implements Item, Assignment, Link<Job> {
 
   get isExclusive(): boolean {
     return this.options.key !== undefined || this.source === "periodic"
-  }
-
-  /** Tells whoever waits on it to look again. It resumes fibers, so only the outbox calls it. */
-  notify(): void {
-    const { exit, onExit, watchers } = this
-    if (exit !== undefined && onExit !== undefined) {
-      this.onExit = undefined
-      onExit(exit)
-    }
-    if (watchers !== undefined) for (const watcher of watchers) watcher()
-  }
-}
-
-/** A worker counts toward `poolSize` from the moment it is made until `isGone`. `WorkerSet` owns what it does not mark. */
-export class Worker {
-  readonly info: WorkerInfo
-  readonly launch: LaunchOptions
-  /** Whether it was started after a failure that nothing has made up for yet. */
-  readonly isRetry: boolean
-  /** The jobs that hold its places, oldest first. */
-  readonly jobs: Array<Job> = []
-  /** Undefined while it boots. */
-  runner: Runner | undefined = undefined
-  /** Why it takes no further task. It leaves once it has none. */
-  fate: "retired" | "recycled" | undefined = undefined
-  isGone = false
-  idleSince = 0
-  /** The last arrival before it became idle. */
-  idleAfter = 0
-  /** How many of its tasks' fibers are waiting on this pool. */
-  waits = 0
-  /** Its place in whichever list of available workers it is in. */
-  slot: Slot | undefined = undefined
-  /** Reused each time that it becomes idle. */
-  readonly link: ValueLink<Worker> = new ValueLink<Worker>(this)
-
-  /** Owned by `offers.ts`: queued jobs lined up behind `jobs`, in order. */
-  readonly offers: Array<Job> = []
-  /** Owned by `dispatch.ts`: the jobs that it has been told to stop, and may be killed for. */
-  stopping: Set<Job> | undefined = undefined
-  /** Owned by `spawn.ts`. */
-  hasFinishedATask = false
-  /** Owned by `spawn.ts`: interrupts its fiber. */
-  dismiss: () => void = () => {}
-
-  constructor(info: WorkerInfo, launch: LaunchOptions, isRetry: boolean) {
-    this.info = info
-    this.launch = launch
-    this.isRetry = isRetry
-  }
-
-  get takesTasks(): boolean {
-    return this.fate === undefined && this.stopping === undefined && !this.isGone
   }
 }

@@ -6,9 +6,20 @@ import type { State } from "../observed.ts"
 import { guarded } from "./hooks.ts"
 import { shrink } from "./idleWorkers.ts"
 import type { Job } from "./job.ts"
-import { recallAllOffers } from "./offers.ts"
 import type { Pool } from "./pool.ts"
+import { reclaim } from "./reclaim.ts"
 import { abort, haltError, turnAway } from "./settle.ts"
+
+export const isInCaller = ({ state }: Job): boolean => "isInCaller" in state && state.isInCaller
+
+export const jobsInCallers = (pool: Pool): Array<Job> => [...pool.withFibers].filter(isInCaller)
+
+/** A job whose submitter is still there is left to its policy. */
+const jobsInBackground = (pool: Pool): Array<Job> =>
+  [...pool.withFibers].filter((job) => job.state._tag !== "Undecided" || job.wasDelayed)
+
+/** When a job is due, if it is delayed. */
+export const dueAt = ({ state }: Job): number => (state._tag === "Delayed" ? state.timer.at : -Infinity)
 
 const become = (pool: Pool, state: State): void => {
   pool.runState.become(state)
@@ -16,7 +27,7 @@ const become = (pool: Pool, state: State): void => {
   // Their policies look again, and are refused.
   for (const job of pool.waitingRoom.toArray()) if (!job.wasDelayed) pool.waitingRoom.leave(job)
   // These can be withdrawn only while they wait for room in another pool.
-  refuseAll(pool, [...pool.inCallers])
+  refuseAll(pool, jobsInCallers(pool))
 }
 
 /** Fails those of the jobs that have not started, and gives them. */
@@ -41,7 +52,7 @@ export const shutdown = (pool: Pool): void => {
   if (pool.fixed.delayedAfterShutdown) return
   refuseAll(
     pool,
-    [...pool.delayed.keys()].filter((job) => job.source !== "periodic")
+    [...pool.delayed].filter((job) => job.source !== "periodic")
   )
 }
 
@@ -49,22 +60,18 @@ export const shutdown = (pool: Pool): void => {
 export const shutdownNow = (pool: Pool): Array<Job> => {
   if (pool.runState.name === "stopping" || pool.runState.name === "terminated") return []
   become(pool, "stopping")
-  // What stays on offer has been claimed: it is running, or its result is on the way.
-  recallAllOffers(pool)
-  const onWorkers = [...pool.workers.values()].flatMap(({ jobs }) => jobs)
+  for (const worker of pool.workers.values()) reclaim(pool, worker)
   const unstarted = refuseAll(pool, [
-    ...onWorkers,
-    ...pool.pinned.toArray(),
+    ...pool.addressed.toArray(),
     ...pool.backlog.toArray(),
-    ...pool.inBackground,
-    ...[...pool.delayed].sort(([a, x], [b, y]) => x.at - y.at || a.id - b.id).map(([job]) => job)
+    ...jobsInBackground(pool),
+    ...[...pool.delayed].sort((a, b) => dueAt(a) - dueAt(b) || a.id - b.id)
   ])
-  // The newest first, or stopping one would put the unclaimed ones behind it back in the queue.
-  const running = [...pool.workers.values()].flatMap(({ jobs, offers }) => [...jobs, ...offers].reverse())
-  halt(pool, [...running, ...pool.inBackground])
+  // What is left on offer has been claimed too: it is running, or its result is on the way.
+  const claimed = [...pool.workers.values()].flatMap(({ jobs, offers }) => [...jobs, ...offers])
+  halt(pool, [...claimed, ...jobsInBackground(pool)])
   for (const stop of pool.periodic) stop()
   pool.background.hurry()
-  pool.outbox.defer(() => pool.runState.announceStopping())
   return unstarted
 }
 
@@ -84,9 +91,6 @@ export const windDown = (pool: Pool): void => {
   )
   background.fork(tidy, pool, () => {
     become(pool, "terminated")
-    pool.outbox.defer(() => {
-      pool.monitor.end()
-      runState.terminated.openUnsafe()
-    })
+    pool.outbox.defer(() => pool.monitor.end())
   })
 }

@@ -8,6 +8,7 @@ import type { Event, EventBody, State, Stats, TaskOutcome, WorkerInfo } from "..
 import { isCall } from "../task.ts"
 import type { Job } from "./job.ts"
 import type { Series } from "./metrics.ts"
+import type { Worker } from "./worker.ts"
 
 const eventBuffer = 8192
 
@@ -87,14 +88,14 @@ export class Monitor {
   }
 
   /** `ran` is undefined for a task that failed for want of a worker. */
-  finished(job: Job, outcome: TaskOutcome, ran: number | undefined): void {
+  finished(job: Job, worker: Worker | undefined, outcome: TaskOutcome, ran: number | undefined): void {
     if (!job.isDiverted) {
       this.counts.completed++
       if (outcome !== "succeeded" && outcome !== "cancelled") this.counts.failed++
       this.series.outcomes[outcome]++
       if (ran !== undefined) this.series.runTime.record(ran)
     }
-    this.emit?.({ _tag: "TaskFinished", task: job.id, worker: job.worker?.info, outcome })
+    this.emit?.({ _tag: "TaskFinished", task: job.id, worker: worker?.info, outcome })
   }
 
   workerStarted(worker: WorkerInfo): void {

@@ -1,11 +1,12 @@
-import type { Job } from "./job.ts"
+/** Those who wait for something to happen to a job or a pool. Each is called to look again, and leaves by itself. */
+export type Watchers = Set<() => void>
 
 /**
  * What must wait until a change to the pool is whole, because it runs a fiber. A resumed fiber runs inline,
  * and may call the pool again.
  */
 export class Outbox {
-  private readonly pending: Array<Job | (() => void) | undefined> = []
+  private readonly pending: Array<Watchers | (() => void) | undefined> = []
   private written = 0
   private read = 0
   private isFlushing = false
@@ -14,9 +15,8 @@ export class Outbox {
     this.pending[this.written++] = action
   }
 
-  /** Has whoever waits on the job look at it again. */
-  wake(job: Job): void {
-    if (job.onExit !== undefined || job.watchers !== undefined) this.pending[this.written++] = job
+  wake({ watchers }: { readonly watchers: Watchers | undefined }): void {
+    if (watchers !== undefined) this.pending[this.written++] = watchers
   }
 
   flush(): void {
@@ -30,7 +30,7 @@ export class Outbox {
         pending[this.read++] = undefined
         if (this.read === this.written) this.read = this.written = 0
         if (typeof next === "function") next()
-        else next.notify()
+        else for (const watcher of next) watcher()
       }
       if (pending.length > 1024) pending.length = 0
     } finally {

@@ -2,7 +2,8 @@
  * One pool: the owners of its state, side by side. The functions that follow a task change them, and each
  * file imports only those before it:
  *
- *   growth, hooks, settle, deadlines, offers, idleWorkers, dispatch, lostWorker, spawn, admission, lifecycle, advance
+ *   growth, hooks, settle, deadlines, idleWorkers, places, reclaim, dispatch, offers, lostWorker, spawn, admission,
+ *   lifecycle, advance
  *
  * One thread owns all this, so the only hazard is re-entry. No change runs a fiber: it puts that in the
  * outbox, and whoever came in from outside calls `commit` when the change is whole.
@@ -15,20 +16,21 @@ import type { Stats } from "../observed.ts"
 import { type AsyncScope, captureAsyncScope } from "../platform/asyncScope.ts"
 import type { Discipline } from "../queues/discipline.ts"
 import { AdaptiveLimit } from "./adaptive.ts"
-import type { Backend } from "./backend.ts"
+import { AddressedJobs } from "./addressedJobs.ts"
+import type { AnyExit, Backend } from "./backend.ts"
 import { Background } from "./background.ts"
 import { Backlog } from "./backlog.ts"
-import type { Holder, Job, Worker } from "./job.ts"
+import type { Job, OnWorker, WithRunner } from "./job.ts"
 import { seriesFor } from "./metrics.ts"
 import { Monitor } from "./monitor.ts"
-import { Outbox } from "./outbox.ts"
-import { PinnedJobs } from "./pinnedJobs.ts"
-import type { RunState } from "./runState.ts"
+import { Outbox, type Watchers } from "./outbox.ts"
+import { RunState } from "./runState.ts"
 import type { Fixed, Settings } from "./settings.ts"
 import { Shedding } from "./shedding.ts"
 import { StartFailures } from "./startFailures.ts"
-import { Alarm, type Timer, Timers } from "./timers.ts"
+import { Alarm, Timers } from "./timers.ts"
 import { WaitingRoom } from "./waitingRoom.ts"
+import type { Worker } from "./worker.ts"
 import { WorkerSet } from "./workerSet.ts"
 
 export interface PoolOptions {
@@ -37,14 +39,14 @@ export interface PoolOptions {
   readonly context: Context.Context<never>
   readonly discipline: Discipline
   readonly backend: Backend
-  readonly runState: RunState
 }
 
 /** What the later files give the pool, which cannot import them. */
 export interface Behaviour {
   advance(pool: Pool, now: number | undefined): void
-  offerHolder(pool: Pool): Holder
-  placeHolder(pool: Pool): Holder
+  withdrawFromWorker(pool: Pool, job: Job, state: OnWorker): boolean
+  stopOnWorker(pool: Pool, job: Job, state: WithRunner): void
+  conclude(pool: Pool, job: Job, exit: AnyExit): void
 }
 
 /** Something about the whole pool that fibers wait for. */
@@ -59,7 +61,8 @@ export class Pool {
   readonly context: Context.Context<never>
   readonly asyncScope: AsyncScope = captureAsyncScope()
   readonly backend: Backend
-  readonly runState: RunState
+  readonly behaviour: Behaviour
+  readonly runState = new RunState()
   readonly outbox = new Outbox()
   readonly timers: Timers
   readonly background: Background
@@ -71,34 +74,25 @@ export class Pool {
   readonly workers: WorkerSet
   /** The workers whose fibers have not ended, retired ones included. */
   readonly alive = new Set<Worker>()
-  /** The worker that the last recycling started, while it boots. */
-  readonly successors = new Set<Worker>()
   readonly startFailures = new StartFailures()
   readonly keepAlive: Alarm
 
-  /** Where jobs can be, in the order they pass through. */
-  readonly delayed = new Map<Job, Timer>()
-  readonly waitingRoom = new WaitingRoom(this.outbox)
+  /** Where jobs are, apart from their workers. A job's state says which of these it is in. */
+  readonly delayed = new Chain<Job>()
   readonly backlog: Backlog
-  readonly pinned = new PinnedJobs()
-  readonly onOffer: Holder
-  readonly onWorker: Holder
-  /** Those of the jobs on workers whose worker is booting, oldest first. */
+  readonly addressed = new AddressedJobs()
   readonly held = new Chain<Job>()
-  /** Those that are in `beforeExecute`, each with what interrupts that. */
-  readonly preparing = new Map<Job, () => void>()
-  /** Jobs that a background fiber holds: before the policy of a delayed one, or in another pool. */
-  readonly inBackground = new Set<Job>()
-  /** Jobs that their submitter is running, or trying to place elsewhere. */
-  readonly inCallers = new Set<Job>()
+  /** `Undecided`, `Following` and `Preparing`. */
+  readonly withFibers = new Chain<Job>()
+  /** Those of the `Undecided` jobs whose policy waits for room. */
+  readonly waitingRoom = new WaitingRoom(this.outbox)
   /** What each periodic job does at shutdown. */
   readonly periodic = new Set<() => void>()
   /** For each call of `consume` that may yet start a task, how many elements wait in its queue. */
   readonly consumers = new Set<() => number>()
   /** Many fibers may wait for one condition, which is then checked once. */
-  readonly awaited = new Map<Condition, Set<() => void>>()
+  readonly awaited = new Map<Condition, Watchers>()
 
-  private readonly advance: Behaviour["advance"]
   private current: Settings
   private readonly last = { job: 0, arrival: 0, worker: 0 }
 
@@ -108,8 +102,7 @@ export class Pool {
     this.current = options.settings
     this.context = context
     this.backend = options.backend
-    this.runState = options.runState
-    this.advance = behaviour.advance
+    this.behaviour = behaviour
     this.timers = new Timers(context, () => this.commit())
     this.background = new Background(this.outbox, this.timers, () => this.commit())
     this.keepAlive = new Alarm(this.timers)
@@ -118,8 +111,6 @@ export class Pool {
     const { coreSize, maxSize } = options.settings
     if (fixed.growth === "adaptive") this.adaptive = new AdaptiveLimit(coreSize, maxSize, this.workers.concurrency)
     this.backlog = new Backlog(options.discipline)
-    this.onOffer = behaviour.offerHolder(this)
-    this.onWorker = behaviour.placeHolder(this)
     this.monitor = new Monitor(seriesFor(fixed.name, context), this.stats, this.timers.clock)
   }
 
@@ -150,7 +141,7 @@ export class Pool {
 
   /** Ends a change: does whatever it has made possible, and only then lets fibers run. `now` saves a reading of the clock. */
   commit(now?: number): void {
-    this.advance(this, now)
+    this.behaviour.advance(this, now)
     this.outbox.flush()
   }
 

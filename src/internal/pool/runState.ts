@@ -9,25 +9,14 @@
  *
  * `lifecycle.ts` makes them.
  */
-import * as Effect from "effect/Effect"
-import * as Latch from "effect/Latch"
 import type { State } from "../observed.ts"
 import type { Job } from "./job.ts"
 
 export class RunState {
-  readonly terminated = Latch.makeUnsafe()
-  private stopWatchers: Set<() => void> | undefined = new Set()
   private current: State = "running"
   private paused = false
   private tidying = false
-
-  /** Ends at `shutdownNow`. Every worker waits on it, and a `Latch` would search all its waiters as each one leaves. */
-  readonly stopping: Effect.Effect<void> = Effect.callback((resume) => {
-    const watcher = (): void => resume(Effect.void)
-    if (this.stopWatchers === undefined) return watcher()
-    this.stopWatchers.add(watcher)
-    return Effect.sync(() => void this.stopWatchers?.delete(watcher))
-  })
+  private halted = false
 
   get name(): State {
     return this.current
@@ -46,6 +35,11 @@ export class RunState {
     return this.tidying
   }
 
+  /** `shutdownNow` has been called. */
+  get wasHalted(): boolean {
+    return this.halted
+  }
+
   /** Whether this job may be admitted. One that was delayed was accepted before any shutdown. */
   isOpenTo(job: Job): boolean {
     return this.current === "running" || (this.current === "shuttingDown" && job.wasDelayed && !this.tidying)
@@ -53,19 +47,13 @@ export class RunState {
 
   become(state: State): void {
     this.current = state
+    this.halted ||= state === "stopping"
     // A pause would keep the queue from draining.
     this.paused = false
   }
 
   setPaused(paused: boolean): void {
     this.paused = paused && this.isRunning
-  }
-
-  /** It resumes fibers, so only the outbox calls it. */
-  announceStopping(): void {
-    const watchers = this.stopWatchers!
-    this.stopWatchers = undefined
-    for (const watcher of watchers) watcher()
   }
 
   beginTidying(): void {

@@ -1,5 +1,5 @@
 /**
- * The end of every job's road, and the two ways to cut it short.
+ * The end of every job's road, and the two ways to cut it short: to withdraw it, and to stop it.
  */
 import * as Cause from "effect/Cause"
 import * as Exit from "effect/Exit"
@@ -7,17 +7,16 @@ import { ExecutionError, type RejectedError } from "../../errors.ts"
 import type { TaskOutcome } from "../observed.ts"
 import type { AnyExit } from "./backend.ts"
 import { report } from "./hooks.ts"
-import type { Job } from "./job.ts"
+import { type Job, unplaced } from "./job.ts"
 import type { Pool } from "./pool.ts"
+import type { Worker } from "./worker.ts"
 
-/** Gives a job its one outcome. Its holder must have let go of it. */
-export const settle = (pool: Pool, job: Job, exit: AnyExit): void => {
-  if (exit._tag === "Failure" && job.isForgotten) report(pool, exit.cause, job)
+/** Gives a job its one outcome. Whatever held it must have let go. */
+export const settle = (pool: Pool, job: Job, exit: AnyExit, worker?: Worker): void => {
+  if (exit._tag === "Failure" && job.isForgotten) report(pool, exit.cause, job, worker)
   releaseKey(pool, job)
-  job.exit = exit
-  job.expiry = pool.timers.remove(job.expiry)
-  job.timeLimit = pool.timers.remove(job.timeLimit)
-  job.holder = job.worker = job.stage = undefined
+  clearDeadline(pool, job)
+  job.become({ _tag: "Settled", exit })
   pool.outbox.wake(job)
 }
 
@@ -25,35 +24,70 @@ export const releaseKey = (pool: Pool, job: Job): void => {
   if (job.holdsKey && pool.backlog.releaseKey(job)) pool.waitingRoom.reconsider(job.options.key!)
 }
 
+export const clearDeadline = (pool: Pool, job: Job): void => {
+  job.deadline = pool.timers.remove(job.deadline)
+}
+
 export const markBegun = (pool: Pool, job: Job): void => {
   job.hasBegun = true
-  job.expiry = pool.timers.remove(job.expiry)
-  if (job.watchers !== undefined) pool.outbox.wake(job)
+  clearDeadline(pool, job)
+  pool.outbox.wake(job)
 }
 
 /** Marks a failure as one that somebody asked for or has been given, so that `onUncaught` is spared it. */
 export const acknowledge = (job: Job): void => void (job.isForgotten = false)
 
-/** Takes the job from its holder, for the caller to settle it. False if it has started or settled. */
-export const withdraw = (job: Job): boolean => job.exit === undefined && (job.holder?.withdraw(job) ?? true)
+/** Keeps the job from starting, for the caller to settle it with `refuse`. False if it has started or is over. */
+export const withdraw = (pool: Pool, job: Job): boolean => {
+  const { state } = job
+  switch (state._tag) {
+    case "New":
+      return true
+    case "Delayed":
+      pool.timers.remove(state.timer)
+      job.become(unplaced)
+      return true
+    case "Queued":
+      pool.backlog.remove(job, state.slot)
+      return true
+    case "Addressed":
+      pool.addressed.remove(job)
+      return true
+    case "Undecided":
+    case "Following":
+      return state.withdraw()
+    case "Finishing":
+    case "Settled":
+      return false
+    default:
+      return pool.behaviour.withdrawFromWorker(pool, job, state)
+  }
+}
 
-/** Settles a job that never started, and that nothing holds. */
+/** Ends a job that never started, after `afterExecute` if it is owed that. */
+export const endUnstarted = (pool: Pool, job: Job, error: RejectedError | ExecutionError): void => {
+  job.hasBegun = false
+  if (job.isPrepared) pool.behaviour.conclude(pool, job, Exit.fail(error))
+  else settle(pool, job, Exit.fail(error))
+}
+
+/** Counts and ends a job that has been withdrawn, or that nothing holds. */
 export const refuse = (pool: Pool, job: Job, error: RejectedError | ExecutionError): void => {
   if (error._tag === "RejectedError") pool.monitor.rejected(job, error.reason._tag)
   else pool.monitor.withdrawn(job)
-  settle(pool, job, Exit.fail(error))
+  endUnstarted(pool, job, error)
 }
 
 /** Fails a job that has not started. False if it has. */
 export const turnAway = (pool: Pool, job: Job, error: RejectedError | ExecutionError): boolean => {
-  if (!withdraw(job)) return false
+  if (!withdraw(pool, job)) return false
   refuse(pool, job, error)
   return true
 }
 
 /** Like `turnAway`, for someone who asked for it, so that `onUncaught` is not told. */
 export const takeBack = (pool: Pool, job: Job, error: RejectedError | ExecutionError): boolean => {
-  if (!withdraw(job)) return false
+  if (!withdraw(pool, job)) return false
   acknowledge(job)
   refuse(pool, job, error)
   return true
@@ -61,10 +95,17 @@ export const takeBack = (pool: Pool, job: Job, error: RejectedError | ExecutionE
 
 /** Stops a job wherever it is; it fails with `error`. False if it is over, or being stopped already. */
 export const abort = (pool: Pool, job: Job, error: ExecutionError): boolean => {
-  if (job.exit !== undefined || job.stage === "finishing" || job.stop !== undefined) return false
+  if (job.isOver || job.stop !== undefined) return false
   job.stop = error
-  if (!turnAway(pool, job, error)) job.holder!.stop(job)
+  if (!turnAway(pool, job, error)) stop(pool, job)
   return true
+}
+
+/** Interrupts a job that could not be withdrawn. */
+export const stop = (pool: Pool, job: Job): void => {
+  const { state } = job
+  if ("runner" in state) pool.behaviour.stopOnWorker(pool, job, state)
+  else if ("stop" in state) state.stop()
 }
 
 export const cancelledError = (pool: Pool): ExecutionError =>

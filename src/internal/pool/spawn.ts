@@ -11,16 +11,24 @@ import { liveSleep } from "../liveClock.ts"
 import { runIn } from "../platform/asyncScope.ts"
 import type { Runner, Supervisor } from "./backend.ts"
 import { isOverdue } from "./deadlines.ts"
-import { began, declined, finish, recall, requeue, start } from "./dispatch.ts"
+import { began, declined, finish, start } from "./dispatch.ts"
 import { warn } from "./hooks.ts"
-import { type Job, Worker } from "./job.ts"
-import { checkLaunchOptions, describeCause, launchFields, type SpawnSettings } from "./launchOptions.ts"
+import type { Job } from "./job.ts"
+import {
+  checkLaunchOptions,
+  describeCause,
+  launchFields,
+  type LaunchOptions,
+  type SpawnSettings
+} from "./launchOptions.ts"
 import { lose } from "./lostWorker.ts"
-import { recallOffers, refill } from "./offers.ts"
+import { refill, sharePlaces } from "./offers.ts"
 import type { Pool } from "./pool.ts"
+import { reclaim, reclaimOffers, requeue } from "./reclaim.ts"
+import { Worker } from "./worker.ts"
 
 /** Asks the `spawn` factory about the next worker. What that throws comes back as a failed start. */
-const plan = (pool: Pool): [worker: Worker, prelude: Effect.Effect<void>] => {
+const plan = (pool: Pool): [worker: Worker, prelude: Effect.Effect<LaunchOptions>] => {
   const id = pool.nextWorkerId()
   const info = { id, name: `${pool.fixed.name}-${id}` }
   const { backoff, streak } = pool.startFailures
@@ -29,10 +37,10 @@ const plan = (pool: Pool): [worker: Worker, prelude: Effect.Effect<void>] => {
     const { name = info.name, ...launch } = (Predicate.isObject(given) ? given : {}) as SpawnSettings
     check.satisfying("spawn.name", name, Predicate.isString(name), "a string")
     check.knownFields(launch, ["name", ...launchFields], "spawn.")
-    const worker = new Worker({ id, name }, checkLaunchOptions(launch), streak > 0)
-    return [worker, backoff > 0 ? liveSleep(backoff) : Effect.void]
+    const pause = backoff > 0 ? liveSleep(backoff) : Effect.void
+    return [new Worker({ id, name }, streak > 0), Effect.as(pause, checkLaunchOptions(launch))]
   } catch (defect) {
-    return [new Worker(info, {}, true), Effect.andThen(liveSleep(backoff), Effect.die(defect))]
+    return [new Worker(info, true), Effect.andThen(liveSleep(backoff), Effect.die(defect))]
   }
 }
 
@@ -43,7 +51,7 @@ export const spawn = (pool: Pool): Worker => {
   pool.alive.add(worker)
   pool.monitor.workerStarted(worker.info)
   pool.outbox.defer(() => {
-    const life = Effect.flatMap(prelude, () => pool.backend.serve(supervisorOf(pool, worker)))
+    const life = Effect.flatMap(prelude, (launch) => pool.backend.serve(supervisorOf(pool, worker, launch)))
     // A worker outlives the request that caused it to start, and must not carry that request's storage.
     const fiber = runIn(pool.asyncScope, () => Effect.runForkWith(pool.context)(life))
     worker.dismiss = () => fiber.interruptUnsafe()
@@ -58,6 +66,12 @@ export const spawn = (pool: Pool): Worker => {
   return worker
 }
 
+/** Starts a worker in place of one that has gone. */
+export const replace = (pool: Pool, { state }: Worker): void => {
+  const successor = spawn(pool)
+  if (state._tag === "Gone") state.successor = successor
+}
+
 const startFailure = (pool: Pool, worker: Worker, cause: unknown): ExecutionError =>
   cause instanceof ExecutionError && cause.reason._tag === "WorkerStartFailed"
     ? cause
@@ -67,35 +81,25 @@ const startFailure = (pool: Pool, worker: Worker, cause: unknown): ExecutionErro
       )
 
 const onLost = (pool: Pool, worker: Worker, error: ExecutionError, isFinal: boolean): void => {
-  if (lose(pool, worker, error, isFinal)) spawn(pool)
+  if (lose(pool, worker, error, isFinal)) replace(pool, worker)
 }
 
 const onReady = (pool: Pool, worker: Worker, runner: Runner): void => {
   const now = pool.timers.now()
   if (!pool.workers.hasReady) pool.shedding?.markCalm(now)
   pool.workers.markReady(worker, runner, pool.lastArrival)
-  pool.successors.delete(worker)
-  pool.pinned.reconsider(worker.info)
+  pool.addressed.reconsider(worker.info)
   // It may be the coldest idle worker.
   pool.keepAlive.clear()
   for (const job of [...worker.jobs]) {
-    if (pool.runState.isPaused || isOverdue(pool, job, now)) requeue(pool, job)
-    else start(pool, worker, job, now)
+    if (pool.runState.isPaused || isOverdue(pool, job, now)) requeue(pool, job, worker)
+    else start(pool, job, worker, runner, now)
   }
 }
 
-/** A worker that has run dry takes half of another's places, if that one has not got to them. */
-const shareOut = (pool: Pool, from: Iterable<Worker>): void => {
-  if (pool.workers.concurrency === 1 || pool.workers.warmestIdle === undefined) return
-  for (const worker of from) {
-    if (pool.backlog.runnable > 0) return
-    if (worker.jobs.length > 1) recall(pool, worker, (worker.jobs.length + 1) >> 1)
-  }
-}
-
-const supervisorOf = (pool: Pool, worker: Worker): Supervisor => ({
+const supervisorOf = (pool: Pool, worker: Worker, launch: LaunchOptions): Supervisor => ({
   info: worker.info,
-  launch: worker.launch,
+  launch,
   assignments: worker.jobs,
   get offered() {
     return worker.offers.length
@@ -111,11 +115,13 @@ const supervisorOf = (pool: Pool, worker: Worker): Supervisor => ({
     pool.outbox.flush()
   },
   finished(job, exit, millis, endedAt) {
-    if (!worker.hasFinishedATask) pool.startFailures.reset()
-    worker.hasFinishedATask = true
+    const { state } = worker
+    if (state._tag !== "Ready") return
+    if (!state.hasFinishedATask) pool.startFailures.reset()
+    state.hasFinishedATask = true
     const now = pool.timers.now()
     finish(pool, job as Job, exit, millis, endedAt, now)
-    if (worker.jobs.length === 0 && worker.runner!.offer !== undefined) shareOut(pool, pool.workers.values())
+    if (worker.jobs.length === 0 && state.runner.offer !== undefined) sharePlaces(pool, pool.workers.values())
     pool.commit(now)
   },
   declined(job) {
@@ -124,15 +130,15 @@ const supervisorOf = (pool: Pool, worker: Worker): Supervisor => ({
   },
   spent() {
     pool.workers.seal(worker, "recycled")
-    recall(pool, worker)
+    reclaim(pool, worker)
     pool.commit()
   },
   refill(depth) {
     refill(pool, worker, depth)
   },
   stalled() {
-    recallOffers(pool, worker)
-    shareOut(pool, [worker])
+    reclaimOffers(pool, worker)
+    sharePlaces(pool, [worker])
     pool.commit()
   },
   lost(error, isFinal = false) {

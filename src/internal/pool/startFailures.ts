@@ -1,14 +1,7 @@
-import type { ExecutionError } from "../../errors.ts"
-
 /** Counts the workers in a row that failed before doing any work, and spaces out further starts. It keeps real time. */
 export class StartFailures {
   private count = 0
   private lastAt = 0
-  private lastError: ExecutionError | undefined = undefined
-
-  get last(): ExecutionError | undefined {
-    return this.lastError
-  }
 
   get streak(): number {
     return this.count
@@ -19,8 +12,7 @@ export class StartFailures {
     return this.count === 0 ? 0 : this.lastAt + Math.min(25 * 2 ** this.count, 2000) - performance.now()
   }
 
-  add(error: ExecutionError): void {
-    this.lastError = error
+  add(): void {
     this.count++
     this.lastAt = performance.now()
   }

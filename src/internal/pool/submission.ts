@@ -24,7 +24,7 @@ export interface Submission {
   /** Where the elements of a streaming task go. */
   readonly output: Output | undefined
   /** The one worker that may run it, for a `broadcast`. */
-  readonly pinnedTo: WorkerInfo | undefined
+  readonly addressee: WorkerInfo | undefined
   /** The pools that have forwarded it. */
   readonly forwardedBy: ReadonlyArray<object>
 }
@@ -79,7 +79,7 @@ const parse = (options: AnySubmitOptions, others: ReadonlyArray<string> | undefi
     policy: onRejected === undefined ? undefined : policyOf(onRejected),
     batchDeadline: undefined,
     output: undefined,
-    pinnedTo: undefined,
+    addressee: undefined,
     forwardedBy: nobody
   }
 }

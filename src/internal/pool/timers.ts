@@ -2,16 +2,16 @@ import * as Clock from "effect/Clock"
 import * as Context from "effect/Context"
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
-import type * as Fiber from "effect/Fiber"
 import * as Scheduler from "effect/Scheduler"
 import { Agenda, type Appointment } from "../collections/agenda.ts"
+import { type Clear, setLiveTimer } from "../platform/liveTimer.ts"
 
 export type Timer = Appointment<() => void>
 
 // Absorbs the rounding of nanoseconds to fractional milliseconds.
 const tolerance = 0.001
 
-/** All of a pool's deadlines, served by one sleep on Effect's `Clock`. */
+/** All of a pool's deadlines, served by one sleep: on real time, or on the `Clock` that the pool was given. */
 export class Timers {
   readonly clock: Clock.Clock
   /** Whether `now` is this thread's `performance.now()`, which workers can follow. */
@@ -21,7 +21,7 @@ export class Timers {
   private readonly dispatcher: Scheduler.SchedulerDispatcher
   private readonly origin: bigint
   private readonly afterFiring: () => void
-  private sleeper: Fiber.Fiber<void> | undefined = undefined
+  private endSleep: Clear | undefined = undefined
   private wakesAt = Infinity
   private willCheckIdle = false
 
@@ -69,26 +69,31 @@ export class Timers {
   }
 
   private sleepUntil(at: number): void {
-    this.sleeper?.interruptUnsafe()
-    this.sleeper = undefined
+    this.endSleep?.()
     this.wakesAt = at
-    if (at === Infinity) return
-    // The time left is read when the fiber runs, which a spent yield budget can put off.
-    const sleep = Effect.suspend(() => {
-      const left = Math.ceil(at - this.now() - tolerance)
-      if (left <= 0) return Effect.yieldNow
-      const slept = this.clock.sleep(Duration.millis(left))
-      // After a busy spell timers run before I/O, so results that came in time get one turn to be read first.
-      return this.isLive ? Effect.andThen(slept, Effect.yieldNow) : slept
-    })
-    const sleeper = (this.sleeper = Effect.runForkWith(this.context)(sleep))
-    const wake = (): void => (this.sleeper === sleeper ? this.fireDue() : undefined)
-    if (sleeper.pollUnsafe() !== undefined) this.dispatcher.scheduleTask(wake, 0)
-    else sleeper.addObserver((exit) => exit._tag === "Success" && wake())
+    if (at === Infinity) this.endSleep = undefined
+    else this.endSleep = this.isLive ? setLiveTimer(this.millisUntil(at), this.fireDue) : this.sleepOnClock(at)
   }
 
-  private fireDue(): void {
-    this.sleeper = undefined
+  private millisUntil(at: number): number {
+    return Math.ceil(at - this.now() - tolerance)
+  }
+
+  private sleepOnClock(at: number): Clear {
+    // The time left is read when the fiber runs, which a spent yield budget can put off.
+    const sleep = Effect.suspend(() => {
+      const left = this.millisUntil(at)
+      return left <= 0 ? Effect.yieldNow : this.clock.sleep(Duration.millis(left))
+    })
+    const sleeper = Effect.runForkWith(this.context)(sleep)
+    const end = (): void => sleeper.interruptUnsafe()
+    const wake = (): void => (this.endSleep === end ? this.fireDue() : undefined)
+    if (sleeper.pollUnsafe() !== undefined) this.dispatcher.scheduleTask(wake, 0)
+    else sleeper.addObserver((exit) => exit._tag === "Success" && wake())
+    return end
+  }
+
+  private readonly fireDue = (): void => {
     const now = this.now() + tolerance
     for (let due = this.agenda.first; due !== undefined && due.at <= now; due = this.agenda.first) {
       due.remove()

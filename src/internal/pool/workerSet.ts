@@ -1,10 +1,14 @@
+import type { ExecutionError } from "../../errors.ts"
 import { Chain } from "../collections/chain.ts"
 import { Heap } from "../collections/heap.ts"
 import type { WorkerInfo } from "../observed.ts"
 import type { Runner } from "./backend.ts"
-import type { Job, Worker } from "./job.ts"
+import type { Job } from "./job.ts"
+import type { Worker } from "./worker.ts"
 
 const leastBusy = (a: Worker, b: Worker): number => a.jobs.length - b.jobs.length || a.info.id - b.info.id
+
+const isFirstTry = ({ state }: Worker): boolean => state._tag === "Booting" && !state.isRetry
 
 /**
  * The workers that count toward `poolSize`, filed by what they can take. No method walks them all, so a
@@ -21,7 +25,7 @@ export class WorkerSet {
   private readonly partlyBusy = new Heap<Worker>(leastBusy)
   /** Booting, with a free place. */
   private readonly booting = new Heap<Worker>(leastBusy)
-  /** Without a task, and waiting for their turn to be recycled. */
+  /** Without a task, and about to be recycled. */
   private readonly spent = new Chain<Worker>()
   private readonly counts = { largest: 0, ready: 0, firstTries: 0, leaving: 0, starved: 0, active: 0, held: 0 }
 
@@ -109,26 +113,26 @@ export class WorkerSet {
     const { all, counts } = this
     all.set(worker.info, worker)
     counts.largest = Math.max(counts.largest, all.size)
-    if (!worker.isRetry) counts.firstTries++
+    if (isFirstTry(worker)) counts.firstTries++
     worker.idleSince = now
     this.refile(worker)
   }
 
-  remove(worker: Worker): void {
+  remove(worker: Worker, startFailure: ExecutionError | undefined): void {
     const { counts } = this
     this.all.delete(worker.info)
-    if (worker.runner !== undefined) counts.ready--
-    else this.endBoot(worker)
+    if (worker.isBooting) this.endBoot(worker)
+    else counts.ready--
     if (worker.fate === "retired") counts.leaving--
     if (worker.waits >= this.concurrency) counts.starved--
-    worker.isGone = true
+    worker.state = { _tag: "Gone", startFailure, successor: undefined }
     this.refile(worker)
   }
 
   markReady(worker: Worker, runner: Runner, lastArrival: number): void {
     this.endBoot(worker)
     this.counts.ready++
-    worker.runner = runner
+    worker.state = { _tag: "Ready", runner, hasFinishedATask: false }
     worker.idleAfter = lastArrival
     if (worker.jobs.length > 0 || worker.fate !== undefined) return this.refile(worker)
     worker.slot?.remove()
@@ -148,7 +152,7 @@ export class WorkerSet {
   occupy(worker: Worker, job: Job): void {
     worker.jobs.push(job)
     this.counts.active++
-    if (worker.runner === undefined) this.counts.held++
+    if (worker.isBooting) this.counts.held++
     this.refile(worker)
   }
 
@@ -157,7 +161,7 @@ export class WorkerSet {
     if (jobs[jobs.length - 1] === job) jobs.pop()
     else jobs.splice(jobs.indexOf(job), 1)
     this.counts.active--
-    if (worker.runner === undefined && !worker.isGone) this.counts.held--
+    if (worker.isBooting) this.counts.held--
     worker.idleSince = now
     worker.idleAfter = lastArrival
     this.refile(worker)
@@ -188,13 +192,13 @@ export class WorkerSet {
     if (load >= this.concurrency || worker.isGone) return
     if (!worker.takesTasks) {
       if (load === 0 && worker.fate === "recycled") worker.slot = this.spent.insertAfter(this.spent.last, worker.link)
-    } else if (worker.runner === undefined) worker.slot = this.booting.push(worker)
+    } else if (worker.isBooting) worker.slot = this.booting.push(worker)
     else if (load > 0) worker.slot = this.partlyBusy.push(worker)
     else worker.slot = this.rested.insertAfter(this.rested.last, worker.link)
   }
 
   private endBoot(worker: Worker): void {
-    if (!worker.isRetry) this.counts.firstTries--
+    if (isFirstTry(worker)) this.counts.firstTries--
     this.counts.held -= worker.jobs.length
   }
 }

@@ -1,6 +1,6 @@
 /**
- * The one loop of a thread or process: while a place is free, claim the next task and start it. It has no
- * Effect in it, so that the worker of a plain module need not load that.
+ * The one loop of a thread or process: read what has arrived, and while a place is free, claim the next task and start
+ * it. `channel/protocol.ts` has its rules. It has no Effect in it, so that the worker of a plain module need not load that.
  */
 import type { Claims } from "../channel/claims.ts"
 import type { Endpoint } from "../channel/endpoint.ts"
@@ -10,10 +10,13 @@ import type { Reader } from "../codec/reader.ts"
 import { runAs, setOnlyTask } from "../currentTask.ts"
 import { captureAsyncScope, runIn } from "../platform/asyncScope.ts"
 import type { Outbox } from "./outbox.ts"
-import { failed, type Handler, interrupted, Run, type RunOwner } from "./run.ts"
+import { failed, type Handler, Run, type RunOwner } from "./run.ts"
 
 /** How long tasks may run back to back before timers and I/O get a turn, in milliseconds. */
 const timeSlice = 1
+
+// Taken now, since a task may replace it.
+const soon = queueMicrotask
 
 const start = (run: Run): void => run.handler.start(run)
 
@@ -37,6 +40,8 @@ export class Loop implements RunOwner {
   private next: Array<Run> = []
   /** The tasks that did not finish at once, by ticket. */
   private readonly running = new Map<number, Run>()
+  /** What the parent has asked of tasks, to be done once the reading is over. */
+  private readonly requests: Array<() => void> = []
   /** Every task starts from here, and not from the `AsyncLocalStorage` of the one that made room for it. */
   private readonly asyncScope = captureAsyncScope()
   private origin: Origin
@@ -44,8 +49,8 @@ export class Loop implements RunOwner {
   private clockOffset = -Infinity
   private now = 0
   private sliceEnd = 0
-  private isPumping = false
-  private isYielding = false
+  /** The loop is running, or is due to. */
+  private isAwake = false
   private isSpent = false
   private started = 0
   /** How many tasks were waiting when the last one came, or 0 after a rest. */
@@ -62,65 +67,28 @@ export class Loop implements RunOwner {
     this.origin = setup.origin
   }
 
-  onFrame(kind: number, reader: Reader): void {
-    switch (kind) {
-      case ToWorker.Task:
-        this.received.push(new Run(this, reader.int(), this.handlers[reader.int()], this.origin, reader))
-        this.depth = this.waiting
-        return
-      case ToWorker.Declare:
-        return void this.handlers.push(this.handlerFor(reader.value() as string))
-      case ToWorker.Origin:
-        return void (this.origin = reader.value() as Origin)
-      case ToWorker.Clock:
-        return void (this.clockOffset = Math.max(this.clockOffset, reader.float() - performance.now()))
-      case ToWorker.Cancel:
-        return this.cancel(reader.int())
-      case ToWorker.Read:
-        return this.running.get(reader.int())?.markRead(reader.int())
-    }
+  /** Called from the event loop. */
+  onArrival(): void {
+    if (this.isAwake) return
+    const rested = performance.now() - this.now
+    if (rested > timeSlice && this.depth === 0) return this.beginSlice()
+    this.run()
   }
 
-  /** While this holds it will look for more tasks by itself, so an offer need not wake it. */
-  get isBusy(): boolean {
-    return this.running.size >= this.setup.concurrency || this.waiting > 0
-  }
-
-  /** Starts tasks until every place is taken, none is waiting or the time slice is over. */
-  pump(): void {
-    if (this.isPumping || this.isYielding) return
-    this.isPumping = true
-    this.now = performance.now()
-    // After a rest the event loop has just had its turn.
-    if (this.now > this.sliceEnd + timeSlice && this.depth === 0) this.sliceEnd = this.now + timeSlice
-    while (this.running.size < this.setup.concurrency && this.onEmpty === undefined) {
-      if (this.waiting === 0 || this.waiting === this.depth >> 1) this.restock()
-      if (this.waiting === 0) {
-        this.depth = 0
-        break
-      }
-      if (this.now > this.sliceEnd) {
-        this.isYielding = true
-        this.endpoint.nextTurn(this.resume)
-        break
-      }
-      if (this.next.length === 0) [this.next, this.received] = [this.received.reverse(), this.next]
-      this.claim(this.next.pop()!)
-    }
-    this.isPumping = false
-  }
-
+  /** Another task may be what ends this one, so the loop does not run from here. */
   finish(run: Run, ending: Ending, context: unknown): void {
     const { handler, ticket } = run
     const { maxMemory } = this.setup
     const now = (this.now = performance.now())
-    if (maxMemory !== Infinity && this.endpoint.memoryInUse() > maxMemory) this.spend(run)
+    if (maxMemory !== Infinity && this.endpoint.memoryInUse() > maxMemory) this.spend()
     const encoders = run.has(TaskFlag.Stream) ? { result: undefined, error: handler.error } : handler
     this.outbox.done(ticket, now - run.startedAt, now + this.clockOffset, ending, encoders, context)
     if (this.setup.concurrency === 1) setOnlyTask(undefined)
     if (this.running.size === 0 || !this.running.delete(ticket)) return
     if (this.running.size === 0) this.onEmpty?.()
-    this.pump()
+    if (this.isAwake) return
+    this.isAwake = true
+    soon(this.run)
   }
 
   /** Interrupts the running tasks, and waits until they have ended. */
@@ -136,67 +104,111 @@ export class Loop implements RunOwner {
     return this.next.length + this.received.length
   }
 
+  private get hasFreePlace(): boolean {
+    return this.running.size < this.setup.concurrency && this.onEmpty === undefined
+  }
+
+  private readonly beginSlice = (): void => {
+    this.sliceEnd = performance.now() + timeSlice
+    this.run()
+  }
+
+  /** Starts tasks until every place is taken or none is waiting. */
+  private readonly run = (): void => {
+    this.isAwake = true
+    this.read()
+    while (this.hasFreePlace) {
+      if (this.waiting === 0 || this.waiting === this.depth >> 1) this.restock()
+      if (this.waiting === 0) break
+      if (this.now > this.sliceEnd) return this.endpoint.nextTurn(this.beginSlice)
+      if (this.next.length === 0) [this.next, this.received] = [this.received.reverse(), this.next]
+      this.take(this.next.pop()!)
+    }
+    if (this.hasFreePlace) this.depth = 0
+    this.isAwake = false
+    // The end of a task will bring the loop back, so an offer need not.
+    this.endpoint.link.rest?.(!this.hasFreePlace)
+  }
+
+  private read(): void {
+    this.endpoint.link.read(this.record)
+    if (this.requests.length > 0) for (const request of this.requests.splice(0)) request()
+    this.now = performance.now()
+  }
+
+  private readonly record = (reader: Reader): void => {
+    switch (reader.byte()) {
+      case ToWorker.Task:
+        this.received.push(new Run(this, reader.int(), this.handlers[reader.int()], this.origin, reader))
+        this.depth = this.waiting
+        break
+      case ToWorker.Declare:
+        this.handlers.push(this.handlerFor(reader.value() as string))
+        break
+      case ToWorker.Origin:
+        this.origin = reader.value() as Origin
+        break
+      case ToWorker.Clock:
+        this.clockOffset = Math.max(this.clockOffset, reader.float() - performance.now())
+        break
+      case ToWorker.Cancel:
+        this.requests.push(this.cancel.bind(this, reader.int()))
+        break
+      case ToWorker.Read:
+        this.requests.push(this.markRead.bind(this, reader.int(), reader.int()))
+    }
+  }
+
   /** Looks for new offers, and wakes the parent if it is behind: once when half are gone, and once when all are. */
   private restock(): void {
     const { link } = this.endpoint
     const { waiting } = this
-    link.drain()
+    this.read()
     if (this.waiting > waiting) return
     link.flush(true)
     // Spinning would hold up the tasks that are under way.
-    if (waiting > 0 || this.depth === 0 || this.running.size > 0) return
-    link.linger?.()
-    this.now = performance.now()
+    if (waiting > 0 || this.depth === 0 || this.running.size > 0 || link.linger === undefined) return
+    link.linger()
+    this.read()
   }
 
-  private readonly resume = (): void => {
-    this.isYielding = false
-    this.sliceEnd = performance.now() + timeSlice
-    this.pump()
+  private take(run: Run): void {
+    const isMoved = run.has(TaskFlag.Moved)
+    const isClaimed = (isMoved || !this.isSpent) && this.claims.claim(run.ticket)
+    // The claim of a task that was moved fails only if it has been cancelled.
+    if (isClaimed && !run.isInterrupted && (isMoved || !this.isLate(run))) this.begin(run)
+    else if (isClaimed || isMoved) this.outbox.tell(ToParent.Declined, run.ticket)
   }
 
-  private claim(run: Run): void {
-    const isPinned = run.has(TaskFlag.Pinned)
-    if (this.isSpent && !isPinned) return
-    if (!this.claims.claim(run.ticket)) return isPinned ? this.dismiss(run) : undefined
-    if (run.has(TaskFlag.Watched)) {
-      this.now = performance.now()
-      if (this.now + this.clockOffset > run.startBy) return this.outbox.tell(ToParent.Declined, run.ticket)
-      this.outbox.tell(ToParent.Began, run.ticket)
-    }
+  private isLate({ startBy }: Run): boolean {
+    return startBy !== Infinity && (this.now = performance.now()) + this.clockOffset > startBy
+  }
+
+  private begin(run: Run): void {
+    if (run.has(TaskFlag.Watched)) this.outbox.tell(ToParent.Began, run.ticket)
     run.startedAt = this.now
-    if (++this.started >= this.setup.maxTasks) this.spend(run)
+    if (++this.started >= this.setup.maxTasks) this.spend()
     if (Uncodable.is(run.payload)) return run.finish(failed(run.payload))
-    this.start(run)
+    runIn(this.asyncScope, this.setup.concurrency === 1 ? startAlone : startAmongOthers, run)
     if (run.isOver) return
     this.running.set(run.ticket, run)
     this.now = performance.now()
   }
 
-  private start(run: Run): void {
-    runIn(this.asyncScope, this.setup.concurrency === 1 ? startAlone : startAmongOthers, run)
-  }
-
-  /** Answers for a task that was cancelled before it could start. */
-  private dismiss({ handler, ticket }: Run): void {
-    this.outbox.done(ticket, 0, performance.now() + this.clockOffset, interrupted, handler, undefined)
-  }
-
-  /** A late message about an earlier task finds nothing. */
+  /** A task that is still waiting was moved, or has no shared claim. A late message about an earlier one finds nothing. */
   private cancel(ticket: number): void {
-    const run = this.running.get(ticket)
+    const run = this.running.get(ticket) ?? [...this.next, ...this.received].find((run) => run.ticket === ticket)
     run?.interrupt()
-    if (run !== undefined) return run.isOver ? undefined : this.outbox.tell(ToParent.StillRunning, ticket)
-    // The parent could not take it back: it is pinned, or there is no shared memory to do that in.
-    for (const runs of [this.next, this.received]) {
-      const index = runs.findIndex((run) => run.ticket === ticket)
-      if (index >= 0) this.dismiss(runs.splice(index, 1)[0])
-    }
+    if (this.running.has(ticket)) this.outbox.tell(ToParent.StillRunning, ticket)
   }
 
-  private spend(current: Run): void {
+  private markRead(ticket: number, count: number): void {
+    this.running.get(ticket)?.markRead(count)
+  }
+
+  private spend(): void {
     if (this.isSpent) return
     this.isSpent = true
-    this.outbox.announce(ToParent.Spent, [current.ticket, ...this.running.keys()])
+    this.outbox.announce(ToParent.Spent, this.claims.claimed)
   }
 }

@@ -39,6 +39,7 @@ export class Run implements CurrentTask {
   payload: unknown
   startedAt = 0
   isOver = false
+  isInterrupted = false
   /** Set by the handler, and called when the task is cancelled. */
   onInterrupt: (() => void) | undefined = undefined
   /** Set by the handler, and called once when a stream that had no room has some. */
@@ -46,7 +47,6 @@ export class Run implements CurrentTask {
   private readonly owner: RunOwner
   private readonly flags: number
   private controller: AbortController | undefined = undefined
-  private isInterrupted = false
   private hasSeenFlag = false
   private unread = 0
 

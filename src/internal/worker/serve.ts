@@ -45,16 +45,13 @@ export const serve = async (endpoint: Endpoint, live: Live): Promise<never> => {
   }
 
   await new Promise<void>((resolve) => {
-    link.listen({
-      onFrame(reader) {
-        const kind = reader.byte()
-        if (kind === ToWorker.Setup) void (life = begin(reader)).then(resolve)
-        else loop!.onFrame(kind, reader)
-      },
-      onDrained() {
-        loop?.pump()
-        return loop?.isBusy === true
-      }
+    link.listen(() => {
+      if (loop !== undefined) return loop.onArrival()
+      // The parent sends nothing but `Setup` to a worker that is not ready.
+      link.read((reader) => {
+        if (reader.byte() === ToWorker.Setup) void (life = begin(reader)).then(resolve)
+      })
+      link.rest?.(false)
     })
     void closeRequested.then(() => life).then(resolve)
   })

@@ -18,6 +18,9 @@ export const createClaimFile = (): { readonly descriptor: number; readonly path:
         closeSync(descriptor)
         unlinkSync(path)
       }
+      const { code } = failure as NodeJS.ErrnoException
+      if (code === "EMFILE" || code === "ENFILE")
+        throw new Error(`no file descriptors are left; raise the limit on open files, or lower maxSize. ${failure}`)
       failures.push(failure)
     }
   }

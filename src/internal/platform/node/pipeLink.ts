@@ -1,7 +1,19 @@
 import type { Readable } from "node:stream"
-import type { Link, Receiver } from "../../channel/link.ts"
+import type { Link, OnFrame } from "../../channel/link.ts"
+import { damaged } from "../../codec/input.ts"
 import { Reader } from "../../codec/reader.ts"
 import { Writer } from "../../codec/writer.ts"
+
+/** A length, and then its complement: stray bytes that passed for a length would swallow the frames behind them. */
+const headerBytes = 8
+
+/** How many bytes the frame at `start` takes, as far as is known. */
+const frameSize = (bytes: Buffer, start: number): number => {
+  if (start + headerBytes > bytes.length) return headerBytes
+  const length = bytes.readInt32LE(start)
+  if (length < 0 || bytes.readInt32LE(start + 4) !== ~length) throw damaged("it has no length")
+  return headerBytes + length
+}
 
 /**
  * The link between two processes: frames behind their lengths, on a pipe each way. Node's own channel
@@ -11,12 +23,11 @@ export class PipeLink implements Link {
   readonly writer = new Writer("processes")
   private readonly input: Readable
   private readonly write: (bytes: Buffer) => void
-  private receiver: Receiver | undefined = undefined
   private unsent: Array<Buffer> = []
   private chunks: Array<Buffer> = []
   private size = 0
   /** How many bytes must be here before another frame is whole. */
-  private needed = 4
+  private needed = headerBytes
 
   constructor(input: Readable, write: (bytes: Buffer) => void) {
     this.input = input
@@ -29,9 +40,10 @@ export class PipeLink implements Link {
 
   send(): void {
     const { bytes, length } = this.writer
-    const framed = Buffer.allocUnsafe(length + 4)
-    framed.writeUInt32LE(length)
-    framed.set(bytes.subarray(0, length), 4)
+    const framed = Buffer.allocUnsafe(headerBytes + length)
+    framed.writeInt32LE(length)
+    framed.writeInt32LE(~length, 4)
+    framed.set(bytes.subarray(0, length), headerBytes)
     this.writer.clear()
     this.unsent.push(framed)
   }
@@ -43,30 +55,25 @@ export class PipeLink implements Link {
     this.write(unsent.length === 1 ? unsent[0] : Buffer.concat(unsent))
   }
 
-  listen(receiver: Receiver): void {
-    this.receiver = receiver
+  listen(onArrival: () => void): void {
     this.input.on("data", (chunk: Buffer) => {
       this.chunks.push(chunk)
-      if ((this.size += chunk.length) < this.needed) return
-      const bytes = this.chunks.length === 1 ? chunk : Buffer.concat(this.chunks)
-      const reader = new Reader(bytes)
-      let start = 0
-      const frameEnd = (): number => start + 4 + (start + 4 <= bytes.length ? bytes.readUInt32LE(start) : 0)
-      for (let end = frameEnd(); end <= bytes.length; end = frameEnd()) {
-        reader.position = start + 4
-        receiver.onFrame(reader)
-        start = end
-      }
-      this.needed = frameEnd() - start
-      this.size = bytes.length - start
-      this.chunks = this.size === 0 ? [] : [bytes.subarray(start)]
-      receiver.onDrained()
+      if ((this.size += chunk.length) >= this.needed) onArrival()
     })
   }
 
-  /** A pipe is read only by the event loop, which has delivered what there was. */
-  drain(): void {
-    this.receiver?.onDrained()
+  read(onFrame: OnFrame): void {
+    if (this.size < this.needed) return
+    const bytes = this.chunks.length === 1 ? this.chunks[0] : Buffer.concat(this.chunks)
+    const reader = new Reader(bytes)
+    let start = 0
+    for (this.needed = frameSize(bytes, start); start + this.needed <= bytes.length;) {
+      onFrame(reader.within(start + headerBytes, this.needed - headerBytes))
+      start += this.needed
+      this.needed = frameSize(bytes, start)
+    }
+    this.size = bytes.length - start
+    this.chunks = this.size === 0 ? [] : [bytes.subarray(start)]
   }
 
   close(): void {

@@ -1,8 +1,8 @@
 import type { WorkerInfo } from "../observed.ts"
-import type { Holder, Job } from "./job.ts"
+import type { Job } from "./job.ts"
 
 /** The jobs of a `broadcast`, each waiting for a place on one worker, outside the queue and its bound. */
-export class PinnedJobs implements Holder {
+export class AddressedJobs {
   private readonly lines = new Map<WorkerInfo, Set<Job>>()
   /** The workers that have such a job and may have a place for it. */
   private readonly toVisit = new Set<WorkerInfo>()
@@ -24,8 +24,8 @@ export class PinnedJobs implements Holder {
   }
 
   add(job: Job): void {
-    const worker = job.options.pinnedTo!
-    job.holder = this
+    const worker = job.options.addressee!
+    job.become({ _tag: "Addressed" })
     this.lines.set(worker, (this.lines.get(worker) ?? new Set<Job>()).add(job))
     this.toVisit.add(worker)
   }
@@ -40,16 +40,13 @@ export class PinnedJobs implements Holder {
     for (const worker of this.toVisit) if (this.toVisit.delete(worker)) yield worker
   }
 
-  withdraw(job: Job): boolean {
-    const worker = job.options.pinnedTo!
+  remove(job: Job): void {
+    const worker = job.options.addressee!
     const line = this.lines.get(worker)!
     line.delete(job)
     if (line.size === 0) {
       this.lines.delete(worker)
       this.toVisit.delete(worker)
     }
-    return true
   }
-
-  stop(): void {}
 }
