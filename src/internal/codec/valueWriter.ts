@@ -1,5 +1,5 @@
 import { BufferWriter } from "./buffers.ts"
-import { type Declarations, deepest, LocalTag, Tag, tooDeep } from "./format.ts"
+import { type Declarations, deepest, errorKinds, LocalTag, Tag, tooDeep } from "./format.ts"
 import { isOnlyData, looksOrdinary, refusalOf, survivesCloning } from "./instances.ts"
 import { baseKindOf, classNameOf, errorKeys, isEnumerable, type Kind, kindOf } from "./kinds.ts"
 import type { Output } from "./output.ts"
@@ -184,7 +184,9 @@ export class ValueWriter {
       }
       case "Error": {
         const entries = usableEntries(value, [...errorKeys(value), ...symbolsOf(value)], this.isCloning)
-        output.byte(Tag.Error).byte(kind.index)
+        // The structured clone goes by the name, which a library may give to an error of its own.
+        const named = this.isCloning ? errorKinds.indexOf(entries.find(([key]) => key === "name")?.[1] as string) : 0
+        output.byte(Tag.Error).byte(kind.index || Math.max(named, 0))
         return this.follow(
           [...entries.flatMap(([key, item]) => [key, isEnumerable(value, key), item]), end],
           this.isCloning
