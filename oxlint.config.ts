@@ -30,7 +30,7 @@ const withoutEffect: Partial<Record<Layer, string>> = {
   plain: "module.ts",
   channel: "**",
   codec:
-    "{buffers,ending,format,garbage,input,kinds,memory,output,properties,reader,recipes,refusals,shapes,snapshot,text,valueReader,valueWriter,writer}.ts"
+    "{buffers,ending,format,garbage,input,instances,kinds,memory,output,path,properties,reader,recipes,refusals,shapes,snapshot,text,valueReader,valueWriter,writer}.ts"
 }
 
 const ban = (regex: string, message: string) => ({ regex, message, allowTypeImports: true })

@@ -2,6 +2,7 @@
  * What a function of a plain module may ask of its pool, and the way to serve one. Importing this loads no Effect.
  */
 import { currentTask, shared } from "./internal/currentTask.ts"
+import { whenProgramEnds } from "./internal/platform/builtins.ts"
 import { awaitGreeting } from "./internal/platform/greeting.ts"
 
 /**
@@ -52,6 +53,33 @@ export const isCancelled = (): boolean => currentTask()?.isCancelled() ?? false
 export const workerData = (): unknown => {
   const task = currentTask()
   return task !== undefined && "data" in task ? task.data : shared.data
+}
+
+/**
+ * Runs `cleanup` when this worker leaves in good order: when it is recycled, has been idle too long, or its pool closes.
+ * The worker waits for each in turn, the last first, for at least `cancelGrace`. One that fails is logged.
+ *
+ * On fibers the module outlives every worker, so there it runs when the program has nothing left to do.
+ *
+ * @example
+ * ```ts
+ * import { open } from "node:fs/promises"
+ * import { onClose } from "effect-executor/worker"
+ *
+ * const journal = await open("journal.txt", "a")
+ * onClose(() => journal.close())
+ *
+ * export const note = (line: string) => journal.appendFile(`${line}\n`)
+ * ```
+ */
+export const onClose = (cleanup: () => unknown): void => {
+  if (typeof cleanup !== "function") throw new TypeError("onClose takes a function")
+  if (shared.cleanups.push(cleanup) === 1) whenProgramEnds(cleanUpHere)
+}
+
+/** A worker has taken them all before its `beforeExit`. */
+const cleanUpHere = async (): Promise<void> => {
+  for (const cleanup of shared.cleanups.splice(0).reverse()) await (async () => cleanup())().catch(console.error)
 }
 
 /**

@@ -19,6 +19,8 @@ interface Shared {
   data: unknown
   /** What is to be moved with a value, rather than copied. */
   readonly transfers: WeakMap<object, ReadonlyArray<unknown>>
+  /** What was given to `onClose` and has not run yet. */
+  readonly cleanups: Array<() => unknown>
 }
 
 const key = Symbol.for("effect-executor/currentTask")
@@ -28,7 +30,8 @@ export const shared: Shared = ((globalThis as { [key]?: Shared })[key] ??= {
   task: undefined,
   storage: undefined,
   data: undefined,
-  transfers: new WeakMap()
+  transfers: new WeakMap(),
+  cleanups: []
 })
 
 export const currentTask = (): CurrentTask | undefined => shared.storage?.getStore() ?? shared.task

@@ -24,7 +24,7 @@ const pinned = {
   esbuild: "default",
   vite: "default",
   webpack: "default",
-  worker: "abortSignal isCancelled serve transfer workerData"
+  worker: "abortSignal isCancelled onClose serve transfer workerData"
 }
 
 const sourceOf = (path) => readFileSync(join(root, "src", path), "utf8")

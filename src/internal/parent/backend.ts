@@ -112,6 +112,7 @@ const serve = Effect.fnUntraced(
       name,
       cancelGrace,
       maxMemory,
+      workerData: settings.set.load && settings.data,
       readers: { stdout, stderr },
       warn: (detail) => host.warn(detail, detail),
       onEnd

@@ -32,6 +32,8 @@ export interface Plan extends LaunchOptions {
   readonly name: string
   readonly cancelGrace: number
   readonly maxMemory: number
+  /** The start-up data of a plain module. */
+  readonly workerData?: unknown
   /** Each takes a piece of the child's output. A child that is far ahead of the calls to `onRead` waits. */
   readonly readers: Readonly<Record<OutputName, ((bytes: Uint8Array, onRead: () => void) => void) | undefined>>
   /** Says that an option is not honoured as it was given. */

@@ -12,8 +12,6 @@ export type Load = () => Promise<object>
 /** Finds a function by the name of its export, which may be the promise of one. It rejects if there is none. */
 export type FunctionNamed = (name: string) => Promise<PlainFunction>
 
-export const importing = (url: string): Promise<object> => import(/* @vite-ignore */ /* webpackIgnore: true */ url)
-
 const isObject = (value: unknown): value is Record<PropertyKey, unknown> => Object(value) === value
 
 export const isThenable = (value: unknown): value is PromiseLike<unknown> =>
@@ -55,16 +53,22 @@ export const mismatchOf = (name: string, given: unknown, isStream: boolean): Typ
     : new TypeError(`${name} produces one result, not a Stream: use executor.run`)
 }
 
-const piscinaValue = Symbol.for("Piscina.valueOf")
-const piscinaTransferable = Symbol.for("Piscina.transferable")
+const movers = ["Piscina", "Tinypool"].map((pool) => ({
+  value: Symbol.for(`${pool}.valueOf`),
+  transferable: Symbol.for(`${pool}.transferable`),
+  mark: `${pool}.kMovable`
+}))
 
-/** What `Piscina.move` has wrapped, marked as by `transfer`. Its own mark is a private symbol. */
-export const unwrapMoved = (value: unknown): unknown => {
-  if (!isObject(value) || !(piscinaValue in value)) return value
-  if (!Object.getOwnPropertySymbols(value).some((key) => key.description === "Piscina.kMovable")) return value
-  const inner = value[piscinaValue]
-  if (isObject(inner)) shared.transfers.set(inner, [value[piscinaTransferable]].flat())
-  return inner
+/** What `Piscina.move` or `Tinypool.move` has wrapped, marked as by `transfer`. Their own mark is a private symbol. */
+export const unwrapMoved = (given: unknown): unknown => {
+  if (!isObject(given)) return given
+  for (const { mark, transferable, value } of movers) {
+    if (!(value in given) || !Object.getOwnPropertySymbols(given).some((key) => key.description === mark)) continue
+    const inner = given[value]
+    if (isObject(inner)) shared.transfers.set(inner, [given[transferable]].flat())
+    return inner
+  }
+  return given
 }
 
 export const transfersOf = (value: unknown): ReadonlyArray<unknown> | undefined =>

@@ -12,8 +12,9 @@ import { type BuiltModule, bundlerAdvice, isLoaderError } from "../bundled.ts"
 import { show } from "../check.ts"
 import { asCloned } from "../codec/declarations.ts"
 import { isError } from "../codec/kinds.ts"
+import { importFile } from "../platform/importFile.ts"
 import { type AnySchema, Call, type Definition, type Drain, type TaskSetDefinition } from "../task.ts"
-import { importing, type Load, loadModule, unwrapMoved } from "./module.ts"
+import { type Load, loadModule, unwrapMoved } from "./module.ts"
 
 const messageOf = (cause: unknown): string => {
   try {
@@ -101,7 +102,7 @@ const needsUrl = (): never => {
 }
 
 const sourceOf = (module: string | BuiltModule | Load): Source => {
-  if (typeof module === "string") return { url: module, load: () => importing(module).catch(advise), entry: ownEntry }
+  if (typeof module === "string") return { url: module, load: () => importFile(module).catch(advise), entry: ownEntry }
   // The URL is what tells one module's calls from another's.
   if (typeof module === "function") return { url: `module:${++functionsGiven}`, load: module, entry: needsUrl }
   return { url: module.href, load: module["~load"], entry: () => module.href }

@@ -2,17 +2,27 @@
  * What only some runtimes have. It is looked up, never imported, so that the codec loads anywhere.
  */
 import type * as Crypto from "node:crypto"
+import type * as Fs from "node:fs"
+import type * as Module from "node:module"
+import type * as Url from "node:url"
 import type * as Threads from "node:worker_threads"
 import type * as Util from "node:util"
 
 interface Builtins {
   readonly "node:crypto": typeof Crypto
+  readonly "node:fs": typeof Fs
+  readonly "node:module": typeof Module
+  readonly "node:url": typeof Url
   readonly "node:util": typeof Util
   readonly "node:worker_threads": Partial<typeof Threads>
 }
 
 export const builtin = <Name extends keyof Builtins>(name: Name): Builtins[Name] | undefined =>
-  Reflect.get(globalThis, "process")?.getBuiltinModule?.(name)
+  Reflect.get(globalThis, "process")?.getBuiltinModule?.(name as string) as Builtins[Name] | undefined
+
+/** A browser has no such moment. */
+export const whenProgramEnds = (listener: () => unknown): void =>
+  void Reflect.get(globalThis, "process")?.once?.("beforeExit", listener)
 
 export type BufferClass = typeof Buffer
 

@@ -1,14 +1,27 @@
 /**
- * Start-up data, put where a module that was written for piscina or for a bare thread looks for it.
+ * What a worker is started with, put where a module that was written for piscina, tinypool or a bare thread looks for it.
  */
+import { builtin } from "./builtins.ts"
 
-const builtIn = globalThis.process?.getBuiltinModule
+/** Gives `node:worker_threads` and tinypool their `workerData`. Only for a thread or process that is ours alone. */
+export const setThreadData = (data: unknown, workerId: number): void => {
+  const threads = builtin("node:worker_threads")
+  if (threads === undefined) return
+  Reflect.set(threads, "workerData", data)
+  builtin("node:module")!.syncBuiltinESMExports?.()
+  Reflect.set(process, "__tinypool_state__", { isWorkerThread: true, workerData: data, workerId })
+}
 
-/** Gives `node:worker_threads` its `workerData`. Only for a thread or process that is ours alone. */
-export const setThreadData = (data: unknown): void => {
-  if (builtIn === undefined) return
-  Reflect.set(builtIn("node:worker_threads"), "workerData", data)
-  builtIn("node:module").syncBuiltinESMExports?.()
+/**
+ * Gives CommonJS a `require.main`, which libraries read to find the application. It stands beside the module at `url`,
+ * and is not that module, which may act as a command if it is.
+ */
+export const setMainModule = (url: string): void => {
+  const Module = builtin("node:module")?.Module
+  if (Module === undefined || !url.startsWith("file:") || process.versions.bun || process.versions.deno) return
+  const filename = builtin("node:url")!.fileURLToPath(new URL("[worker]", url))
+  const paths = builtin("node:module")!.createRequire(filename).resolve.paths("any")
+  process.mainModule = Object.assign(new Module(filename), { filename, paths, loaded: true })
 }
 
 /**
@@ -16,15 +29,21 @@ export const setThreadData = (data: unknown): void => {
  * worker. Only piscina's own worker script sets these, in a small file that its export map hides.
  */
 export const setPiscinaData = (url: string, data: unknown, isWorker: boolean): void => {
-  if (builtIn === undefined || (data === undefined && !isWorker)) return
+  if (data === undefined && !isWorker) return
   try {
-    // Finding piscina adds a tenth to a worker's start, which a module that has no use for it is spared.
-    if (data === undefined && !builtIn("node:fs").readFileSync(new URL(url), "latin1").includes("piscina")) return
-    const load = builtIn("node:module").createRequire(url)
-    const { commonState } = load(load.resolve("piscina").replace(/\w+\.js$/, "common.js"))
+    const load = builtin("node:module")!.createRequire(url)
+    // Resolving it would add a tenth to a worker's start. Yarn's Plug'n'Play leaves no other way.
+    const file = process.versions.pnp
+      ? load.resolve("piscina").replace(/\w+\.js$/, "common.js")
+      : load.resolve
+          .paths("piscina")!
+          .flatMap((folder) => [`${folder}/piscina/dist/common.js`, `${folder}/piscina/dist/src/common.js`])
+          .find((file) => builtin("node:fs")!.existsSync(file))
+    if (file === undefined) return
+    const { commonState } = load(file)
     commonState.workerData = data
     commonState.isWorkerThread ||= isWorker
   } catch {
-    // Most modules have no piscina beside them.
+    // A browser has no piscina, and neither has a module that is not a file.
   }
 }

@@ -3,13 +3,14 @@
  */
 import { connect } from "#platform/worker"
 import { workerUrlKey } from "../bundled.ts"
-import { TaskFlag } from "../channel/protocol.ts"
+import { type LogLine, TaskFlag, ToParent } from "../channel/protocol.ts"
 import type { Encoder, Ending } from "../codec/ending.ts"
 import { cloning } from "../codec/format.ts"
 import type { Reader } from "../codec/reader.ts"
+import { snapshot } from "../codec/snapshot.ts"
+import { shared } from "../currentTask.ts"
 import {
   type FunctionNamed,
-  importing,
   isThenable,
   loadModule,
   mismatchOf,
@@ -18,7 +19,8 @@ import {
   unwrapMoved
 } from "../plain/module.ts"
 import type { Greeting } from "../platform/greeting.ts"
-import { setThreadData } from "../platform/workerData.ts"
+import { importFile } from "../platform/importFile.ts"
+import { setMainModule, setThreadData } from "../platform/workerData.ts"
 import { failed, type Handler, interrupted, type Run } from "./run.ts"
 import { type Live, serve, type Session } from "./serve.ts"
 
@@ -81,11 +83,27 @@ const handlerOf = (name: string, functionNamed: FunctionNamed): Handler => {
 
 type Load = (url: string) => Promise<object>
 
-const serveFunctions = async ({ closeRequested, open }: Session, loading: Promise<FunctionNamed>): Promise<void> => {
-  const functionNamed = await Promise.race([loading, closeRequested])
-  if (functionNamed === undefined) return
-  const stop = open((name) => handlerOf(name, functionNamed), false)
-  await closeRequested.then(stop)
+const cleanUp = async ({ outbox }: Session): Promise<void> => {
+  for (let cleanup; (cleanup = shared.cleanups.pop()) !== undefined;) {
+    try {
+      await cleanup()
+    } catch (problem) {
+      const line: LogLine = ["Warn", ["A function given to onClose failed", snapshot(problem)], [], [], undefined]
+      outbox.report(ToParent.Log, 0, () => line)
+    }
+  }
+}
+
+const serveFunctions = async (session: Session, loading: Promise<FunctionNamed>): Promise<void> => {
+  const { closeRequested, open } = session
+  try {
+    const functionNamed = await Promise.race([loading, closeRequested])
+    if (functionNamed === undefined) return
+    const stop = open((name) => handlerOf(name, functionNamed), false)
+    await closeRequested.then(stop)
+  } finally {
+    await cleanUp(session)
+  }
 }
 
 /** For a worker that is ours alone. `load` is called only once the start-up data is in place. */
@@ -95,7 +113,8 @@ export const livePlain =
     const { url } = session.setup.set
     const data = reader.value()
     Reflect.set(globalThis, Symbol.for(workerUrlKey), url)
-    setThreadData(data)
+    setThreadData(data, session.setup.worker.id)
+    setMainModule(url)
     await serveFunctions(
       session,
       loadModule(url, () => load(url), data, true)
@@ -132,4 +151,4 @@ export const serveModule = async (load: () => Promise<object>, greeting: Greetin
   })
 
 /** The entry of a module that no bundler has built. */
-export default /* @__PURE__ */ plainEntry(importing)
+export default /* @__PURE__ */ plainEntry(importFile)

@@ -1,5 +1,6 @@
 import { builtExportsKey, bundlerAdvice, workerUrlKey } from "../../bundled.ts"
 import type { Greeting } from "../greeting.ts"
+import { importFile } from "../importFile.ts"
 
 /** A task set, or the entry of a plain module. */
 interface Servable {
@@ -9,7 +10,7 @@ interface Servable {
 /** Imports the module at `url` and serves it. A bundler may rename exports, so any exported set will do, and that one finds the set that is meant. */
 export const loadAndServe = async (url: string, greeting: Greeting): Promise<never> => {
   Reflect.set(globalThis, Symbol.for(workerUrlKey), url)
-  const imported = await import(url)
+  const imported = (await importFile(url)) as Record<string, unknown>
   const exported = (await Reflect.get(globalThis, Symbol.for(builtExportsKey))) ?? imported
   const values = [exported, exported.default].flatMap((holder) => [holder, ...Object.values(holder ?? {})])
   const entry: Servable | undefined = [exported.default, ...values].find((value) => value?.["~serve"])

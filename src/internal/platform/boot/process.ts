@@ -9,7 +9,7 @@ import { onCrash } from "../node/onCrash.ts"
 import { runtime } from "../node/runtime.ts"
 import { killOwnGroup } from "./killGroup.ts"
 import { loadAndServe } from "./load.ts"
-import { divert, dropEvalGlobals, enableCompileCache, outputNames, setArgv } from "./surroundings.ts"
+import { divert, dropEvalGlobals, enableCompileCache, outputNames, settleIn } from "./surroundings.ts"
 
 /** The text of `watchdog.ts`, which the build puts here. */
 declare const watchdogScript: string
@@ -64,7 +64,7 @@ const main = async (): Promise<void> => {
   const { hello } = greeting
   // A module that waits for nothing would otherwise hold the process until `startTimeout`.
   if (runtime === "Node") process.channel?.unref()
-  setArgv(hello.argv)
+  settleIn(hello)
   if (hello.cwd !== undefined) process.chdir(hello.cwd)
   const evalAt = process.execArgv.lastIndexOf("--eval")
   if (evalAt >= 0) process.execArgv.splice(evalAt)

@@ -2,14 +2,20 @@
  * What a thread and a process of Node, Bun or Deno both put in order before they load their module.
  */
 import type { OutputName } from "../../parent/child.ts"
+import type { Boot } from "../node/hello.ts"
 import { runtime } from "../node/runtime.ts"
+import { setMainModule } from "../workerData.ts"
 
 export const outputNames = ["stdout", "stderr"] as const
 
 export const enableCompileCache = (): void => void process.getBuiltinModule("node:module").enableCompileCache?.()
 
-export const setArgv = (argv: ReadonlyArray<string> | undefined): void =>
-  void process.argv.splice(1, Infinity, ...(argv ? ["[worker]", ...argv] : []))
+/** Programs take `argv[1]` for a real file, and a module that finds itself there may act as a command. */
+export const settleIn = ({ argv = [], hasSourceMaps, url }: Boot): void => {
+  process.argv.splice(1, Infinity, process.execPath, ...argv)
+  setMainModule(url)
+  if (hasSourceMaps) process.setSourceMapsEnabled?.(true)
+}
 
 /** `--eval` makes globals of `require`, `__dirname` and every built-in module, which mislead the modules that follow. */
 export const dropEvalGlobals = (): void => {

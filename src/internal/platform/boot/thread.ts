@@ -4,9 +4,10 @@
 import { crashOf } from "../crash.ts"
 import { awaitGreeting } from "../greeting.ts"
 import { type OwnThreadHello, pieceOverhead, type ThreadNotice } from "../node/hello.ts"
+import { onHandledCrash } from "../node/onCrash.ts"
 import { runtime } from "../node/runtime.ts"
 import { loadAndServe } from "./load.ts"
-import { divert, dropEvalGlobals, enableCompileCache, outputNames, setArgv } from "./surroundings.ts"
+import { divert, dropEvalGlobals, enableCompileCache, outputNames, settleIn } from "./surroundings.ts"
 
 /** How much output, counting `pieceOverhead` for each write, a thread may be ahead of its reader. */
 const mostUnread = 2 ** 20
@@ -31,7 +32,9 @@ const greeted = awaitGreeting<OwnThreadHello>()
 enableCompileCache()
 const greeting = await greeted
 const { hello } = greeting
-setArgv(hello.argv)
+settleIn(hello)
+const tellCrash = (error: unknown): void => hello.port.postMessage({ crash: crashOf(error) } satisfies ThreadNotice)
+onHandledCrash(tellCrash)
 postOutput(hello)
 if (runtime === "Node") {
   // A module that waits for nothing would otherwise hold the thread until `startTimeout`.
@@ -45,6 +48,6 @@ try {
   await loadAndServe(hello.url, greeting)
 } catch (error) {
   if (runtime === "Node") throw error
-  hello.port.postMessage({ crash: crashOf(error) } satisfies ThreadNotice)
+  tellCrash(error)
   process.exit(1)
 }

@@ -7,10 +7,12 @@ import type { Crash } from "../crash.ts"
 import type { Hello } from "../greeting.ts"
 
 /** What a boot script of ours needs. */
-interface Boot {
+export interface Boot {
   /** The module to import. */
   readonly url: string
   readonly argv: ReadonlyArray<string> | undefined
+  /** The parent may have turned them on without a flag. */
+  readonly hasSourceMaps: boolean
   /** Whether stdout and stderr each have a reader. */
   readonly isRead: ReadonlyArray<boolean>
 }

@@ -2,9 +2,10 @@
  * Fits a worker's options to what this runtime can do with them. Whatever is dropped or changed gets a warning.
  */
 import { readFileSync } from "node:fs"
+import type { WorkerOptions } from "node:worker_threads"
 import type { Plan } from "../../parent/child.ts"
 import { cannotHonour, type ResourceLimits } from "../../pool/launchOptions.ts"
-import { besideOurScript, inheritable, limitFlags } from "./flags.ts"
+import * as Flags from "./flags.ts"
 import { runtime } from "./runtime.ts"
 
 type Ranges = { readonly [Name in keyof ResourceLimits]?: readonly [least: number, most: number] }
@@ -40,7 +41,7 @@ const fitLimits = ({ resourceLimits = {}, warn }: Plan, ranges: Ranges, workers:
   return fitted
 }
 
-export const environment = (env: Plan["env"]): Record<string, string> =>
+const environment = (env: Plan["env"]): Record<string, string> =>
   Object.fromEntries(
     Object.entries({ ...process.env, ...env }).filter((entry): entry is [string, string] => entry[1] !== undefined)
   )
@@ -57,9 +58,53 @@ const overriders = {
 
 const useProcesses = "Workers.processes can"
 
-export const threadOptions = (
-  plan: Plan
-): { env?: Record<string, string>; execArgv?: Array<string>; resourceLimits: ResourceLimits } => {
+/**
+ * A worker's own flags and `NODE_OPTIONS` take the place of the parent's. This gives the parent's permissions, which
+ * are to stay unless the worker has a `--permission` of its own, and warns of other restrictions that are lifted.
+ */
+const permissionsFor = ({ env = {}, execArgv, warn }: Plan): Array<string> => {
+  const options = "NODE_OPTIONS" in env ? env.NODE_OPTIONS : process.env.NODE_OPTIONS
+  const kept = [...Flags.parseNodeOptions(options), ...Flags.parseFlags(execArgv ?? process.execArgv)]
+  for (const { name } of Flags.ownFlags().filter(Flags.isRestriction)) {
+    if (!kept.some((flag) => flag.name === name))
+      warn(`does not give its workers the program's ${name}, since their execArgv or NODE_OPTIONS leaves it out`)
+  }
+  const own = [...Flags.parseNodeOptions(env.NODE_OPTIONS), ...Flags.parseFlags(execArgv ?? [])]
+  const isInherited = execArgv === undefined && Object.keys(env).length === 0
+  return isInherited || process.permission === undefined || own.some(({ name }) => name.endsWith("permission"))
+    ? []
+    : Flags.wordsOf(Flags.ownFlags().filter(Flags.isPermission))
+}
+
+/** Spells out the parent's flags, but only where Node would not pass them on to a thread rightly. */
+export const forThread = (plan: Plan): Plan => {
+  if (runtime !== "Node") return plan
+  const { env = {}, execArgv } = plan
+  const options = "NODE_OPTIONS" in env ? [] : Flags.parseNodeOptions(process.env.NODE_OPTIONS)
+  const parents = execArgv === undefined ? Flags.parseFlags(process.execArgv) : []
+  // As flags, so that one which a thread may not have can be dropped alone.
+  const moved = Flags.needsAdjusting(options) ? Flags.wordsOf(Flags.inheritable(options)) : []
+  const added = [...permissionsFor(plan), ...moved]
+  if (added.length === 0 && !Flags.needsAdjusting(parents)) return plan
+  return {
+    ...plan,
+    env: moved.length === 0 ? env : { ...env, NODE_OPTIONS: undefined },
+    execArgv: [...added, ...(execArgv ?? Flags.wordsOf(Flags.inheritable(parents)))]
+  }
+}
+
+/** A preload runs before the data has come by our own road. The copy is spared a thread that has none. */
+const dataForPreloads = ({ env, execArgv = [], workerData }: Plan): unknown => {
+  if (workerData === undefined) return undefined
+  const flags = [...Flags.ownFlags(), ...Flags.parseNodeOptions(env?.NODE_OPTIONS), ...Flags.parseFlags(execArgv)]
+  try {
+    return flags.some(Flags.isPreload) ? structuredClone(workerData) : undefined
+  } catch {
+    return undefined
+  }
+}
+
+export const threadOptions = (plan: Plan): WorkerOptions => {
   const { env = {}, execArgv, warn } = plan
   for (const [name, value] of Object.entries(env)) {
     if ((processWide.test(name) || (name === "NODE_OPTIONS" && runtime !== "Node")) && value !== process.env[name])
@@ -77,6 +122,7 @@ export const threadOptions = (
     warn(cannotHonour("execArgv", `${runtime} gives a thread no flags of its own`))
   return {
     resourceLimits,
+    workerData: dataForPreloads(plan),
     // Left out, they are inherited: Node knows best which flags a thread can take, and Deno needs no permission.
     ...(Object.keys(env).length > 0 && { env: environment(env) }),
     ...(execArgv && runtime === "Node" && { execArgv: [...execArgv] })
@@ -95,13 +141,19 @@ export const withoutRefusedFlags = (plan: Plan, error: unknown): Plan | undefine
     if (env.NODE_OPTIONS !== undefined) warn(cannotHonour("env.NODE_OPTIONS", why))
     return { ...plan, env: { ...env, NODE_OPTIONS: undefined } }
   }
-  // A flag's value goes with it, since Node would stop reading flags there.
-  const kept = execArgv.filter(
-    (flag, i) => !refused.split(", ").includes(flag.startsWith("-") ? flag : execArgv[i - 1])
-  )
-  if (kept.length === execArgv.length) return undefined
-  warn(cannotHonour("execArgv", why))
-  return { ...plan, execArgv: kept }
+  const flags = Flags.parseFlags(execArgv)
+  const dropped = flags.filter(({ words }) => refused.split(", ").includes(words[0]))
+  if (dropped.length === 0) return undefined
+  // Such a flag is for the whole process, so the parent's holds for its threads.
+  const parents = Flags.ownFlags().map(({ words }) => String(words))
+  if (dropped.some(({ words }) => !parents.includes(String(words)))) warn(cannotHonour("execArgv", why))
+  return { ...plan, execArgv: Flags.wordsOf(flags.filter((flag) => !dropped.includes(flag))) }
+}
+
+export const processEnvironment = ({ env }: Plan): Record<string, string> => {
+  const { NODE_OPTIONS } = process.env
+  const inherited = NODE_OPTIONS && Flags.toNodeOptions(Flags.inheritable(Flags.parseNodeOptions(NODE_OPTIONS)))
+  return environment({ NODE_OPTIONS: inherited, ...env })
 }
 
 /** The flags of a child process, in this runtime's own spelling. */
@@ -109,17 +161,20 @@ export const processFlags = (plan: Plan): Array<string> => {
   const { execArgv, resourceLimits, warn } = plan
   const { codeRangeSizeMb: _, ...ranges } = threadRanges
   const mostStack = resourceLimits?.stackSizeMb === undefined ? 0 : mostProcessStackMb()
-  const limits = limitFlags(fitLimits(plan, { ...ranges, stackSizeMb: [0.25, mostStack] }, "processes"))
+  const limits = Flags.limitFlags(fitLimits(plan, { ...ranges, stackSizeMb: [0.25, mostStack] }, "processes"))
   if (runtime === "Deno") {
     if (execArgv?.length) warn(cannotHonour("execArgv", "Deno does not take Node's flags"))
     return limits.length === 0 ? [] : [`--v8-flags=${limits.join(",")}`]
   }
-  if (execArgv === undefined) return [...inheritable(process.execArgv), ...limits]
-  const kept = besideOurScript(execArgv)
-  const dropped = execArgv.filter((flag) => !kept.includes(flag))
+  const permissions = permissionsFor(plan)
+  if (execArgv === undefined)
+    return [...permissions, ...Flags.wordsOf(Flags.inheritable(Flags.parseFlags(process.execArgv))), ...limits]
+  const flags = Flags.parseFlags(execArgv)
+  const kept = Flags.wordsOf(flags.filter((flag) => !Flags.isProgram(flag)))
+  const dropped = Flags.wordsOf(flags.filter(Flags.isProgram))
   if (dropped.length > 0)
     warn(cannotHonour("execArgv", `${dropped.join(" ")} would run something other than the worker`))
   const forV8 = runtime === "Bun" ? kept.filter((flag) => /^--(max[-_](old|semi|heap)|stack[-_]size)/.test(flag)) : []
   if (forV8.length > 0) warn(cannotHonour("execArgv", `${forV8.join(" ")} is for V8, which Bun does not run on`))
-  return [...kept, ...limits]
+  return [...permissions, ...kept, ...limits]
 }

@@ -2,6 +2,7 @@ import { realpathSync } from "node:fs"
 import { isLoaderError } from "../../bundled.ts"
 import type { OwnWorkers } from "../../parent/runtime.ts"
 import { pathOf } from "../paths.ts"
+import { print } from "./print.ts"
 import { spawnProcess } from "./process.ts"
 import { spawnThread } from "./thread.ts"
 
@@ -35,6 +36,6 @@ export const ownWorkersOn = (platform: OwnWorkers["platform"]): OwnWorkers => ({
   refusal: (kind) => (kind === "processes" ? refusalOfProcesses() : undefined),
   isMainProgram,
   isLoaderError,
-  print: (name, bytes) => void process[name].write(bytes),
+  print,
   spawn: (kind, plan, url) => (kind === "threads" ? spawnThread(plan, url) : spawnProcess(plan, url))
 })

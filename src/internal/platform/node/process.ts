@@ -8,10 +8,10 @@ import { errorOf } from "../crash.ts"
 import { openClaimFile } from "./claimFile.ts"
 import { Descriptor } from "./descriptors.ts"
 import { FileClaims } from "./fileClaims.ts"
-import { inheritable } from "./flags.ts"
 import type { ProcessHello } from "./hello.ts"
-import { environment, processFlags } from "./options.ts"
+import { processEnvironment, processFlags } from "./options.ts"
 import { PipeLink } from "./pipeLink.ts"
+import { isDiverted, printAll } from "./print.ts"
 import { runtime } from "./runtime.ts"
 
 const outputNames = ["stdout", "stderr"] as const
@@ -24,20 +24,18 @@ const denoProject = (): URL | undefined => {
   return main?.startsWith("file:") ? new URL(".", main) : undefined
 }
 
-const start = (plan: Plan, claimFile: number): ChildProcess => {
-  const { env, readers } = plan
+const start = (plan: Plan, claimFile: number, isRead: ReadonlyArray<boolean>): ChildProcess => {
   const flags = processFlags(plan)
-  const { NODE_OPTIONS } = process.env
   const native = spawn(
     process.execPath,
     // Deno cannot `import()` under its imitation of `--eval`.
     runtime === "Deno" ? ["eval", ...flags, processScript] : [...flags, "--eval", processScript],
     {
       cwd: denoProject(),
-      env: environment({ NODE_OPTIONS: NODE_OPTIONS && inheritable(NODE_OPTIONS.split(" ")).join(" "), ...env }),
+      env: processEnvironment(plan),
       stdio: [
         "ignore",
-        ...outputNames.map((name) => (readers[name] ? "pipe" : "inherit")),
+        ...isRead.map((isPiped) => (isPiped ? "pipe" : "inherit")),
         "ipc",
         "pipe",
         "pipe",
@@ -66,6 +64,11 @@ const killGroup = (pid: number): void => {
   }
 }
 
+/** Under `--watch` a process tells its parent of each file that it loads. Node passes that on only for threads. */
+const passToWatcher = (message: unknown): void => {
+  if (Object.keys(message ?? {}).some((key) => key.startsWith("watch:"))) process.send?.(message, () => {})
+}
+
 const causeOf = (code: number | null, lastWords: string): unknown => {
   // Our script says something however it exits, so this process never came to run it.
   if (code === 9 && lastWords === "")
@@ -77,9 +80,10 @@ const causeOf = (code: number | null, lastWords: string): unknown => {
 export const spawnProcess = (plan: Plan, url: string): Spawned => {
   const claimFile = openClaimFile()
   const claims = new FileClaims(claimFile)
+  const isRead = outputNames.map((name) => plan.readers[name] !== undefined || isDiverted(name))
   let native: ChildProcess
   try {
-    native = start(plan, claimFile)
+    native = start(plan, claimFile, isRead)
   } catch (error) {
     closeSync(claimFile)
     throw error
@@ -91,13 +95,18 @@ export const spawnProcess = (plan: Plan, url: string): Spawned => {
 
   let hasExited = false
   for (const name of outputNames) {
-    stdio[Descriptor[name]]!.on("data", (bytes: Buffer) => process[name].write(bytes))
-    const pipe = native[name]
-    pipe?.on("data", (bytes: Buffer) => {
-      if (!hasExited) pipe.pause()
-      plan.readers[name]!(bytes, () => pipe.resume())
-    })
+    printAll(name, stdio[Descriptor[name]]!)
+    const [pipe, read] = [native[name], plan.readers[name]]
+    if (pipe === null) continue
+    if (read === undefined) printAll(name, pipe)
+    else {
+      pipe.on("data", (bytes: Buffer) => {
+        if (!hasExited) pipe.pause()
+        read(bytes, () => pipe.resume())
+      })
+    }
   }
+  if (process.env.WATCH_REPORT_DEPENDENCIES) native.on("message", passToWatcher)
   let lastWords = ""
   lifeline.setEncoding("utf8").on("data", (text: string) => (lastWords += text))
 
@@ -123,7 +132,8 @@ export const spawnProcess = (plan: Plan, url: string): Spawned => {
     url,
     argv: plan.argv,
     cwd: denoProject() && process.cwd(),
-    isRead: outputNames.map((name) => plan.readers[name] !== undefined),
+    hasSourceMaps: process.sourceMapsEnabled,
+    isRead,
     grace: Math.min(plan.cancelGrace, 5000)
   }
   return {

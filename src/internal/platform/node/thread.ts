@@ -10,8 +10,9 @@ import type { Spawned } from "../../parent/runtime.ts"
 import { threadScript } from "../boot/scripts.js"
 import { errorOf, withoutScript } from "../crash.ts"
 import { type OwnThreadHello, pieceOverhead, type ThreadHello, type ThreadNotice } from "./hello.ts"
-import { threadOptions, withoutRefusedFlags } from "./options.ts"
+import { forThread, threadOptions, withoutRefusedFlags } from "./options.ts"
 import { portOf } from "./port.ts"
+import { print } from "./print.ts"
 
 /** Bun's global `Worker`, which is a Web Worker with two things of Node's. */
 export interface BunWorker {
@@ -81,9 +82,9 @@ const start = (plan: Plan): Worker => {
 export const spawnThread = (plan: Plan, url: string): Spawned => {
   const { argv, readers } = plan
   const unread = new Int32Array(new SharedArrayBuffer(8))
-  const spawned = joinThread(start(plan), (name, bytes) => {
+  const spawned = joinThread(start(forThread(plan)), (name, bytes) => {
     const read = readers[name]
-    if (read === undefined) return void process[name].write(bytes)
+    if (read === undefined) return print(name, bytes)
     const [index, size] = [name === "stdout" ? 0 : 1, bytes.length + pieceOverhead]
     read(bytes, () => {
       Atomics.sub(unread, index, size)
@@ -91,6 +92,13 @@ export const spawnThread = (plan: Plan, url: string): Spawned => {
     })
   })
   const isRead = [readers.stdout !== undefined, readers.stderr !== undefined]
-  const hello: OwnThreadHello = { ...spawned.hello, url, argv, isRead, unread }
+  const hello: OwnThreadHello = {
+    ...spawned.hello,
+    url,
+    argv,
+    hasSourceMaps: process.sourceMapsEnabled,
+    isRead,
+    unread
+  }
   return { ...spawned, hello }
 }

@@ -6,6 +6,7 @@ import { ThreadClaims } from "../../channel/threadClaims.ts"
 import { ThreadLink } from "../../channel/threadLink.ts"
 import type { Greeting, Hello } from "../greeting.ts"
 import { nextTurn } from "../nextTurn.ts"
+import { emitBeforeExit } from "./beforeExit.ts"
 import type { ForkHello, ThreadHello } from "./hello.ts"
 import { portOf } from "./port.ts"
 import { runtime } from "./runtime.ts"
@@ -52,6 +53,7 @@ export const connect = async (greeting: Greeting): Promise<Endpoint> => {
   void greeting.closeRequested.then(close)
   const joined = await join(greeting.hello, () => nextTurn(close))
   const exit = async (): Promise<never> => {
+    await emitBeforeExit()
     await Promise.all([joined.flush?.(), flush(process.stdout), flush(process.stderr)])
     await greeting.beforeExit?.()
     return process.exit(0)
