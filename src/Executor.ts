@@ -78,7 +78,7 @@ export interface Executor<
    * @remarks
    * **A payload is copied when it is sent to a worker, not at the call.** A task that has to wait sees whatever you
    * change meanwhile: one object, changed and submitted five times as 0 to 4, can arrive as 0, 4, 4, 4, 4. Give each
-   * task an object of its own, or pass `structuredClone(payload)`. Fibers never copy it.
+   * task an object of its own: build a new one or, for plain data, pass `structuredClone(payload)`. Fibers never copy it.
    *
    * A plain Effect is a closure, so it runs only on fibers, with its submitter's services, span and log annotations.
    */
