@@ -625,10 +625,12 @@ export declare namespace SubmitOptions {
     Policy extends RejectionPolicy<infer A, infer E, infer R>
       ? { result: A; error: E; services: R }
       : { result: Own; error: Own; services: Own }
-  /** The type of one option, with `undefined` in it if it may be left out. */
+  /** The type of one option, with `undefined` in it if it may be left out. One that is not typed counts as left out. */
   type Field<Options, Name extends string> = Options extends { readonly [_ in Name]?: unknown }
     ? Name extends keyof Options
-      ? Options[Name]
+      ? 0 extends 1 & Options[Name]
+        ? undefined
+        : Options[Name]
       : undefined
     : undefined
 }

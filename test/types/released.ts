@@ -25,6 +25,8 @@ export const piped: Effect.Effect<number, PoolError> = Effect.succeed(1).pipe(ma
 export const chained: Effect.Effect<string, PoolError> = Effect.flatMap(Effect.succeed(read()), pool.run)
 export const named: Effect.Effect<number, "no" | PoolError> = main.run<number, "no">(Effect.succeed(1), { timeout: 1 })
 
+export const untyped: Effect.Effect<string, PoolError> = main.run(read(), JSON.parse("{}"))
+
 // Generic code
 export const withPolicy = <A, E, R>(
   options: Executor.SubmitOptions<A, E, R>
