@@ -9,11 +9,8 @@ import { nested } from "../codec/support.ts"
 import schemaTasks, { echoes, Opaque, schemas } from "../fixtures/schemas.ts"
 import tasks, { bump, double, echo, increment, keptLength, whoAmI } from "../fixtures/tasks.ts"
 import { warm } from "../support/marks.ts"
-import { doing, outcome, remote, scenario, summary, threads } from "../support/scenario.ts"
-import { on, sharedPools } from "../worker/pools.ts"
+import { doing, outcome, patient, remote, scenario, summary, threads } from "../support/scenario.ts"
 
-const sharedPool = sharedPools(tasks)
-const sharedEchoPool = sharedPools(schemaTasks)
 const echoPool = ({ pool, workers }) => pool({ isBroken: true, workers: workers({}, schemaTasks) })
 const codecError = (direction, text) => ({
   reason: { _tag: "Codec", direction },
@@ -36,25 +33,29 @@ const views = [
 ]
 
 describe("a value", () => {
-  on("generated from any of many Schemas arrives equal, or fails with Codec", remote, function* (kind) {
-    const executor = yield* sharedEchoPool(kind)
-    for (const [name, schema] of Object.entries(schemas)) {
-      const values = yield* Arbitrary.sampleEffect(Arbitrary.schema(schema), { count: 100, seed: name })
-      const exits = yield* executor.invokeAll(values.map(echoes[name]))
-      const isEquivalent = Schema.toEquivalence(schema)
-      for (const [i, exit] of exits.entries()) {
-        // Effect writes a zone's offset in whole minutes.
-        const mayFail = name === "zoned" && DateTime.zonedOffset(values[i]) % 60_000 !== 0
-        expect(
-          Exit.isSuccess(exit) ? isEquivalent(exit.value, values[i]) : mayFail && summary(exit) === "Codec",
-          `${name}, value ${i}`
-        ).toBe(true)
+  scenario.live(
+    "generated from any of many Schemas arrives equal, or fails with Codec",
+    remote,
+    function* ({ poolFor }) {
+      const executor = yield* poolFor(schemaTasks, patient)
+      for (const [name, schema] of Object.entries(schemas)) {
+        const values = yield* Arbitrary.sampleEffect(Arbitrary.schema(schema), { count: 100, seed: name })
+        const exits = yield* executor.invokeAll(values.map(echoes[name]))
+        const isEquivalent = Schema.toEquivalence(schema)
+        for (const [i, exit] of exits.entries()) {
+          // Effect writes a zone's offset in whole minutes.
+          const mayFail = name === "zoned" && DateTime.zonedOffset(values[i]) % 60_000 !== 0
+          expect(
+            Exit.isSuccess(exit) ? isEquivalent(exit.value, values[i]) : mayFail && summary(exit) === "Codec",
+            `${name}, value ${i}`
+          ).toBe(true)
+        }
       }
     }
-  })
+  )
 
-  on("that a clone or JSON would change arrives as it left", remote, function* (kind) {
-    const executor = yield* sharedEchoPool(kind)
+  scenario.live("that a clone or JSON would change arrives as it left", remote, function* ({ poolFor }) {
+    const executor = yield* poolFor(schemaTasks, patient)
     const values = [
       -0,
       NaN,
@@ -94,25 +95,29 @@ describe("a value", () => {
     expect(Redacted.value(yield* executor.run(echoes.secret(Redacted.make("hush"))))).toBe("hush")
   })
 
-  on("of the runtime's, or from another realm, arrives wherever it can be carried", remote, function* (kind) {
-    const executor = yield* sharedEchoPool(kind)
-    const echoed = (value) => executor.run(echoes.unknown(value))
-    const bytes = new Uint8Array(50_000)
-    const [whole, part, key, foreign] = yield* echoed([
-      bytes,
-      bytes.subarray(9),
-      createSecretKey("k"),
-      runInNewContext("({ a: [1] })")
-    ])
-    deepStrictEqual([whole.buffer === part.buffer, String(key.export()), foreign], [true, "k", { a: [1] }])
-    const file = echoed(new File(["text"], "a.txt"))
-    if (kind === "processes")
-      expect(yield* Effect.flip(file)).toMatchObject(codecError("payload", "needs Workers.threads"))
-    else
-      expect(yield* Effect.flatMap(file, (back) => Effect.promise(async () => [back.name, await back.text()]))).toEqual(
-        ["a.txt", "text"]
-      )
-  })
+  scenario.live(
+    "of the runtime's, or from another realm, arrives wherever it can be carried",
+    remote,
+    function* ({ kind, poolFor }) {
+      const executor = yield* poolFor(schemaTasks, patient)
+      const echoed = (value) => executor.run(echoes.unknown(value))
+      const bytes = new Uint8Array(50_000)
+      const [whole, part, key, foreign] = yield* echoed([
+        bytes,
+        bytes.subarray(9),
+        createSecretKey("k"),
+        runInNewContext("({ a: [1] })")
+      ])
+      deepStrictEqual([whole.buffer === part.buffer, String(key.export()), foreign], [true, "k", { a: [1] }])
+      const file = echoed(new File(["text"], "a.txt"))
+      if (kind === "processes")
+        expect(yield* Effect.flip(file)).toMatchObject(codecError("payload", "needs Workers.threads"))
+      else
+        expect(
+          yield* Effect.flatMap(file, (back) => Effect.promise(async () => [back.name, await back.text()]))
+        ).toEqual(["a.txt", "text"])
+    }
+  )
 
   // On a new worker, whose code is not yet optimised and so takes the most stack.
   scenario("nested as deeply as is allowed fits the stacks of both sides", remote, function* (world) {
@@ -174,8 +179,8 @@ describe("a value", () => {
     expect(yield* executor.run(echo(new Uint8Array(2 ** 20 - 100)))).toHaveLength(2 ** 20 - 100)
   })
 
-  on("of any size keeps its place among the others", remote, function* (kind) {
-    const executor = yield* sharedPool(kind)
+  scenario.live("of any size keeps its place among the others", remote, function* ({ poolFor }) {
+    const executor = yield* poolFor(tasks, patient)
     const sizes = Array.from({ length: 600 }, (_, i) => (i * 7919) ** 2 % (i % 10 === 0 ? 400_000 : 9000))
     const exits = yield* executor.invokeAll(
       sizes.map((size, i) => echo(i % 3 === 0 ? new Uint8Array(size) : "x".repeat(size)))
@@ -197,9 +202,9 @@ describe("a transferable buffer", () => {
     }
   )
 
-  on("is copied if it lies in Node's shared slab", remote, function* (kind) {
+  scenario.live("is copied if it lies in Node's shared slab", remote, function* ({ poolFor }) {
     const [small, neighbour] = [Buffer.from("abc"), Buffer.from("xyz")]
-    expect(String(yield* (yield* sharedPool(kind)).run(increment(small)))).toBe("bbc")
+    expect(String(yield* (yield* poolFor(tasks, patient)).run(increment(small)))).toBe("bbc")
     expect([String(small), String(neighbour)]).toEqual(["abc", "xyz"])
   })
 
@@ -221,8 +226,8 @@ describe("a transferable buffer", () => {
     }
   )
 
-  on("is not encoded in vain while it waits behind others like it", threads, function* (kind) {
-    const executor = yield* sharedPool(kind)
+  scenario.live("is not encoded in vain while it waits behind others like it", threads, function* ({ poolFor }) {
+    const executor = yield* poolFor(tasks, patient)
     yield* warm(executor)
     const reads = Array.from({ length: 50 }, () => 0)
     const counted = (i, buffer = new ArrayBuffer(8)) =>
@@ -232,8 +237,8 @@ describe("a transferable buffer", () => {
     expect(new Set(reads)).toEqual(new Set([reads[0]]))
   })
 
-  on("may be any typed array, or a port", threads, function* (kind) {
-    const executor = yield* sharedEchoPool(kind)
+  scenario.live("may be any typed array, or a port", threads, function* ({ poolFor }) {
+    const executor = yield* poolFor(schemaTasks, patient)
     const floats = Float64Array.of(1, 2, 3)
     deepStrictEqual(
       [yield* executor.run(echoes.movedFloats(floats.subarray(1))), floats.length],
@@ -250,9 +255,9 @@ describe("a transferable buffer", () => {
 })
 
 describe("shared memory", () => {
-  on("is shared with a thread, and refused by a process", remote, function* (kind) {
+  scenario.live("is shared with a thread, and refused by a process", remote, function* ({ kind, poolFor }) {
     const cells = SharedMemory.make(Int32Array, 2)
-    const call = (yield* sharedPool(kind)).run(bump(cells))
+    const call = (yield* poolFor(tasks, patient)).run(bump(cells))
     if (kind === "threads") expect(yield* Effect.map(call, () => cells[0])).toBe(1)
     else expect(yield* Effect.flip(call)).toMatchObject(codecError("payload", "needs Workers.threads"))
   })

@@ -7,8 +7,8 @@ import { createServer } from "node:http"
 import { json } from "node:stream/consumers"
 import { RejectionPolicy, WorkQueue } from "../../src/index.ts"
 import { double } from "../fixtures/tasks.ts"
+import { spanRecorder } from "../support/recorders.ts"
 import { doing, everywhere, fibers, forkNow, remote, scenario, threads } from "../support/scenario.ts"
-import { spanRecorder } from "../worker/pools.ts"
 
 /** An OTLP collector on loopback. */
 const collector = Effect.gen(function* () {

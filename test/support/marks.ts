@@ -3,10 +3,12 @@
  */
 import { Effect } from "effect"
 import { randomUUID } from "node:crypto"
-import { statSync, writeFileSync } from "node:fs"
+import { existsSync, statSync, writeFileSync } from "node:fs"
 import { join } from "node:path"
 import { RejectionPolicy } from "../../src/index.ts"
 import { double, mark } from "../fixtures/tasks.ts"
+import { scratch } from "./programs.ts"
+import { until } from "./scenario.ts"
 
 export const warm = (executor, count = 1000) =>
   Effect.replicateEffect(executor.run(double(1), { onRejected: RejectionPolicy.wait(), maxWait: Infinity }), count, {
@@ -53,3 +55,18 @@ export const lineUp = Effect.fnUntraced(function* (world, executor, each = () =>
   holdUntil(marks, 1)
   return { marks, handles, runs: () => [1, 2, 3, 4, 5].map((index) => runsOf(marks, index)) }
 })
+
+/** Latches made of files, which work even while a thread is blocked. Call it at the top level. */
+export const fileLatches = () => {
+  const directory = scratch("executor-latches-")
+  return () => {
+    const path = join(directory, randomUUID())
+    const has = (mark: string) => existsSync(`${path} ${mark}`)
+    return {
+      path,
+      has,
+      reached: (mark = "started") => until(() => has(mark)),
+      open: Effect.sync(() => writeFileSync(`${path} open`, ""))
+    }
+  }
+}

@@ -1,6 +1,6 @@
 /**
- * The one harness of the pool tests. It runs a test under `TestClock`, on each kind of worker asked for,
- * and then checks four invariants of every pool that the test made:
+ * The one harness of the pool tests. It runs a test under `TestClock`, or with `scenario.live` on real time,
+ * on each kind of worker asked for, and then checks four invariants of every pool that the test made:
  *
  * 1. Every accepted task settles exactly once, and its body starts at most once.
  * 2. While runnable work is queued, some worker is running or starting.
@@ -8,7 +8,7 @@
  * 4. After termination no fiber, timer, port, thread or child process is left.
  */
 import { expect, it } from "@effect/vitest"
-import { Cause, Effect, Exit, Fiber, Logger, References, Scheduler, Scope, Stream } from "effect"
+import { Cause, Clock, Effect, Exit, Fiber, Logger, References, Scheduler, Scope, Stream } from "effect"
 import { TestClock } from "effect/testing"
 import { subscribe, unsubscribe } from "node:diagnostics_channel"
 import { existsSync, mkdtempSync, readFileSync, rmSync } from "node:fs"
@@ -57,6 +57,8 @@ export const outcome = (effect) => Effect.map(Effect.exit(effect), summary)
 export const outcomes = (handles) => Effect.forEach(handles, (handle) => outcome(handle.join))
 export const defectOf = (effect) =>
   Effect.map(Effect.exit(effect), (exit) => (Exit.hasDies(exit) ? Cause.squash(exit.cause) : exit))
+export const failureOf = (effect) =>
+  Effect.map(Effect.exit(effect), (exit) => (Exit.isFailure(exit) ? Cause.squash(exit.cause) : exit))
 export const forkNow = (effect) => Effect.forkScoped(effect, { startImmediately: true })
 export const doing = (what: Act, argument?: unknown, label?: string) => act({ what, with: argument, label })
 
@@ -72,13 +74,14 @@ const atOnce = {
 }
 
 /** For each task that was accepted or has ended, how many times it has ended. */
-const countEndings = (executor) =>
+const countEndings = (executor, record) =>
   Stream.runFold(
     executor.events,
     () => ({ endings: [], missed: 0, sequence: 0 }),
     (ledger, event: Executor.Event) => {
       ledger.missed += event.sequence - ledger.sequence - 1
       ledger.sequence = event.sequence
+      if (event._tag === "WorkerStopped" && event.reason === "died") record.hasLostAWorker = true
       if (event._tag === "TaskQueued" || event._tag === "TaskStarted") ledger.endings[event.task] ??= 0
       // A task that its caller runs has been counted as rejected.
       const isFinished = event._tag === "TaskFinished" && (event.worker || event.outcome === "workerFailed")
@@ -121,6 +124,23 @@ const makeWorld = Effect.fnUntraced(function* (kind: Kind) {
     Workers[kind](set, set === tasks ? { ...options, data: { journal: journalPath, ...options.data } } : options)
   const task = (id: string | number) => gate({ address: gates.address, id: String(id) })
 
+  /** One worker unless told otherwise. `isBroken` says that its workers cannot run the gated task. */
+  const pool = Effect.fnUntraced(function* (
+    { hasOwnSet = false, isBroken = false, ...options } = {},
+    workerOptions = {}
+  ) {
+    const scope = yield* Scope.fork(yield* Effect.scope)
+    const sizes = "coreSize" in options || "maxSize" in options ? {} : { coreSize: 1 }
+    const executor = yield* Scope.provide(
+      Executor.make({ workers: workers(workerOptions), ...sizes, ...options }),
+      scope
+    )
+    const record = { executor, hasOwnSet, isBroken, hasLostAWorker: false }
+    record.events = yield* Effect.forkDetach(countEndings(executor, record), { startImmediately: true })
+    pools.push(record)
+    return Object.assign(executor, { close: Scope.close(scope, Exit.void) })
+  })
+
   return {
     kind,
     gates,
@@ -141,19 +161,19 @@ const makeWorld = Effect.fnUntraced(function* (kind: Kind) {
     /** Submits gated tasks in order. */
     submitAll: (executor, ids: Array<string | number>, options?) =>
       Effect.forEach(ids, (id) => executor.submit(task(id), options)),
-    /** One worker unless told otherwise. `isBroken` says that its workers cannot run the gated task. */
-    pool: Effect.fnUntraced(function* ({ isBroken = false, ...options } = {}, workerOptions = {}) {
-      const scope = yield* Scope.fork(yield* Effect.scope)
-      const sizes = "coreSize" in options || "maxSize" in options ? {} : { coreSize: 1 }
-      const executor = yield* Scope.provide(
-        Executor.make({ workers: workers(workerOptions), ...sizes, ...options }),
-        scope
-      )
-      const events = yield* Effect.forkDetach(countEndings(executor), { startImmediately: true })
-      pools.push({ executor, events, isBroken })
-      return Object.assign(executor, { close: Scope.close(scope, Exit.void) })
-    })
+    pool,
+    /** The same, for another set than the common one. */
+    poolFor: (set, workerOptions = {}, options = {}) =>
+      pool({ workers: workers(workerOptions, set), hasOwnSet: true, ...options })
   }
+})
+
+/** Without the gated task, the workers show that they can start by being replaced. */
+const expectFullSizeOfAnySet = Effect.fnUntraced(function* ({ executor, hasLostAWorker }) {
+  if (!hasLostAWorker) return
+  const coreSize = Math.min((yield* executor.stats).maxSize, 2)
+  yield* Effect.all([executor.configure({ coreSize }), executor.prestartAll, executor.recycle])
+  expect((yield* executor.stats).poolSize).toBeGreaterThanOrEqual(coreSize)
 })
 
 const expectFullSize = Effect.fnUntraced(function* (world, executor, index: number) {
@@ -204,8 +224,9 @@ export const play = Effect.fnUntraced(function* (kind: Kind, body) {
     )
     for (const { executor } of world.pools) expectWorkersForQueue(yield* executor.stats)
     yield* world.gates.openAll
-    for (const [index, { executor, isBroken }] of world.pools.entries()) {
-      if (!isBroken && (yield* executor.stats).state === "running") yield* expectFullSize(world, executor, index)
+    for (const [index, pool] of world.pools.entries()) {
+      if (pool.isBroken || (yield* pool.executor.stats).state !== "running") continue
+      yield* pool.hasOwnSet ? expectFullSizeOfAnySet(pool) : expectFullSize(world, pool.executor, index)
     }
   }).pipe(Effect.scoped, Effect.withSupervisor(supervisor), Effect.provide(Logger.layer([logger])))
 
@@ -216,9 +237,8 @@ export const play = Effect.fnUntraced(function* (kind: Kind, body) {
   // With a small yield budget, a fiber that has been interrupted takes many turns to end.
   yield* Effect.repeat(rest, { until: () => running.size <= expected.abandonedFibers, times: 50 })
   expect(running.size, "fibers left").toBe(expected.abandonedFibers)
-  expect(yield* TestClock.testClockWith((clock) => Effect.succeed(clock.stateUnsafe().sleeps)), "timers left").toEqual(
-    []
-  )
+  // The real clock keeps no list.
+  expect((yield* Clock.Clock).stateUnsafe?.().sleeps ?? [], "timers left").toEqual([])
   yield* until(() => handles() <= handlesBefore)
 }, Effect.scoped)
 
@@ -227,3 +247,11 @@ export const scenario = (name: string, kinds: Array<Kind>, body) => {
     it.live(`${name} (${kind})`, () => Effect.provide(play(kind, body), TestClock.layer({ warningDelay: "1 hour" })))
   }
 }
+
+/** For a test in which a worker's own clock takes part. */
+scenario.live = (name: string, kinds: Array<Kind>, body) => {
+  for (const kind of kinds) it.live(`${name} (${kind})`, () => play(kind, body))
+}
+
+/** Long enough that a slow machine never kills a worker over a cancelled task. */
+export const patient = { cancelGrace: "30 seconds" }

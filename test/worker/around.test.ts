@@ -1,15 +1,12 @@
 import { describe, expect, it } from "@effect/vitest"
 import { Effect, Schema, Stream } from "effect"
 import { RejectionPolicy, Task, TaskSet, WorkQueue } from "../../src/index.ts"
-import { defectOf, everywhere, fibers, outcome, threads } from "../support/scenario.ts"
+import { defectOf, everywhere, fibers, outcome, patient, scenario, threads } from "../support/scenario.ts"
 import { countTo, divide, rest, takeJournal, wrapped } from "./fixtures/reports.ts"
-import { on, poolOf, sharedPools } from "./pools.ts"
-
-const shared = sharedPools(wrapped)
 
 describe("a set's around", () => {
-  on("wraps each task and each stream, with the layer's services", everywhere, function* (kind) {
-    const pool = yield* shared(kind)
+  scenario.live("wraps each task and each stream, with the layer's services", everywhere, function* ({ poolFor }) {
+    const pool = yield* poolFor(wrapped, patient)
     expect([yield* pool.run(divide({ by: 2 })), yield* outcome(pool.run(divide({ by: 0 })))]).toEqual([3, "zero"])
     expect(yield* Stream.runCollect(pool.stream(countTo(2)))).toEqual([1, 2])
     expect(yield* pool.run(takeJournal())).toEqual([
@@ -24,34 +21,29 @@ describe("a set's around", () => {
     ])
   })
 
-  on("sees a task that is stopped", everywhere, function* (kind) {
-    const pool = yield* shared(kind)
+  scenario.live("sees a task that is stopped", everywhere, function* ({ poolFor }) {
+    const pool = yield* poolFor(wrapped, patient)
     expect(yield* outcome(pool.run(rest(60_000), { timeout: 10 }))).toBe("TimedOut")
     expect(yield* pool.run(takeJournal())).toEqual(["before rest 60000", "after Failure"])
   })
 
-  on("that throws fails that task alone", everywhere, function* (kind) {
-    const pool = yield* shared(kind)
+  scenario.live("that throws fails that task alone", everywhere, function* ({ poolFor }) {
+    const pool = yield* poolFor(wrapped, patient)
     expect((yield* defectOf(pool.run(rest(-1)))).message).toBe("a bad hook")
     expect(yield* pool.run(takeJournal())).toEqual([])
   })
 
-  on("wraps a task that its caller runs", threads, function* (kind) {
-    const pool = yield* poolOf(
-      kind,
-      wrapped,
-      {},
-      { queue: WorkQueue.handoff(), onRejected: RejectionPolicy.callerRuns }
-    )
+  scenario.live("wraps a task that its caller runs", threads, function* ({ poolFor }) {
+    const pool = yield* poolFor(wrapped, {}, { queue: WorkQueue.handoff(), onRejected: RejectionPolicy.callerRuns })
     const busy = yield* pool.submit(rest(60_000))
     yield* pool.run(divide({ by: 1 }))
     expect(yield* pool.run(takeJournal())).toEqual([`before divide {"by":1}`, "after Success"])
     yield* busy.cancel
   })
 
-  on("must be a function that returns an Effect", fibers, function* (kind) {
+  scenario.live("must be a function that returns an Effect", fibers, function* ({ poolFor }) {
     expect(() => TaskSet.make(import.meta.url, [rest], { around: Effect.void })).toThrow("around must be a function")
-    const pool = yield* poolOf(kind, TaskSet.make(import.meta.url, [rest], { around() {} }))
+    const pool = yield* poolFor(TaskSet.make(import.meta.url, [rest], { around() {} }))
     expect((yield* defectOf(pool.run(rest(0)))).message).toContain("around must return an Effect")
   })
 })

@@ -2,9 +2,9 @@ import { describe, expect } from "@effect/vitest"
 import { Effect } from "effect"
 import { writeFileSync } from "node:fs"
 import { TaskSet } from "../../src/index.ts"
-import { holdFor } from "../support/marks.ts"
-import { outcome, remote, threads } from "../support/scenario.ts"
-import { fileLatches, fixture, on, poolOf } from "./pools.ts"
+import { fileLatches, holdFor } from "../support/marks.ts"
+import { outcome, remote, scenario, threads } from "../support/scenario.ts"
+import { fixture } from "./fixtures/index.ts"
 
 const work = TaskSet.fromModule(fixture("plain/work.ts"))
 const { tasks } = work
@@ -19,22 +19,26 @@ const endUnheard = (latch, millis: number) => {
 
 describe("a busy parent", () => {
   for (const size of [0, 6_000_000]) {
-    on(`kills no worker whose answer of ${size} bytes is waiting to be read`, remote, function* (kind) {
-      const [pool, latch] = [yield* poolOf(kind, work, { cancelGrace: 20 }), newLatch()]
-      const worker = yield* pool.run(tasks.whoAmI())
-      const handle = yield* pool.submit(tasks.block(latch.path, size))
-      yield* Effect.andThen(latch.reached(), Effect.sleep(5))
-      // From here the event loop goes to its timers before it reads.
-      yield* Effect.promise(() => new Promise(setImmediate))
-      yield* Effect.forkChild(handle.cancel, { startImmediately: true })
-      // Nothing shows when the first bytes have been written, and a busy machine takes a while to copy megabytes.
-      endUnheard(latch, size > 0 ? 2000 : 400)
-      expect([yield* outcome(handle.join), yield* pool.run(tasks.whoAmI())]).toEqual(["Cancelled", worker])
-    })
+    scenario.live(
+      `kills no worker whose answer of ${size} bytes is waiting to be read`,
+      remote,
+      function* ({ poolFor }) {
+        const [pool, latch] = [yield* poolFor(work, { cancelGrace: 20 }), newLatch()]
+        const worker = yield* pool.run(tasks.whoAmI())
+        const handle = yield* pool.submit(tasks.block(latch.path, size))
+        yield* Effect.andThen(latch.reached(), Effect.sleep(5))
+        // From here the event loop goes to its timers before it reads.
+        yield* Effect.promise(() => new Promise(setImmediate))
+        yield* Effect.forkChild(handle.cancel, { startImmediately: true })
+        // Nothing shows when the first bytes have been written, and a busy machine takes a while to copy megabytes.
+        endUnheard(latch, size > 0 ? 2000 : 400)
+        expect([yield* outcome(handle.join), yield* pool.run(tasks.whoAmI())]).toEqual(["Cancelled", worker])
+      }
+    )
   }
 
-  on("times no task out that finished in time", remote, function* (kind) {
-    const [pool, latch] = [yield* poolOf(kind, work), newLatch()]
+  scenario.live("times no task out that finished in time", remote, function* ({ poolFor }) {
+    const [pool, latch] = [yield* poolFor(work), newLatch()]
     const handle = yield* pool.submit(tasks.block(latch.path, 2), { timeout: 600 })
     yield* handle.started
     yield* Effect.promise(() => new Promise(setImmediate))
@@ -42,8 +46,8 @@ describe("a busy parent", () => {
     expect(yield* outcome(handle.join)).toEqual({ text: "xx" })
   })
 
-  on("lets no task start after its maxWait", remote, function* (kind) {
-    const [pool, blocker, late] = [yield* poolOf(kind, work, { concurrency: 2 }), newLatch(), newLatch()]
+  scenario.live("lets no task start after its maxWait", remote, function* ({ poolFor }) {
+    const [pool, blocker, late] = [yield* poolFor(work, { concurrency: 2 }), newLatch(), newLatch()]
     yield* Effect.andThen(pool.execute(tasks.block(blocker.path)), blocker.reached())
     yield* late.open
     const handle = yield* pool.submit(tasks.block(late.path), { maxWait: 10 })
@@ -55,8 +59,8 @@ describe("a busy parent", () => {
 })
 
 describe("a caller of one brief task after another", () => {
-  on("leaves this thread's timers their turns", threads, function* (kind) {
-    const pool = yield* poolOf(kind, work)
+  scenario.live("leaves this thread's timers their turns", threads, function* ({ poolFor }) {
+    const pool = yield* poolFor(work)
     let beats = 0
     const heartbeat = setInterval(() => beats++, 1)
     yield* Effect.addFinalizer(() => Effect.sync(() => clearInterval(heartbeat)))
@@ -68,10 +72,14 @@ describe("a caller of one brief task after another", () => {
 })
 
 describe("a loop that sees that it is cancelled", () => {
-  on("has no result, even for shutdownNow, which keeps those that are whole", remote, function* (kind) {
-    const [pool, latch] = [yield* poolOf(kind, work, { cancelGrace: "30 seconds" }), newLatch()]
-    const handle = yield* pool.submit(tasks.spinUntilCancelled(latch.path))
-    yield* Effect.andThen(latch.reached(), pool.shutdownNow)
-    expect([yield* outcome(handle.join), latch.has("ended")]).toEqual(["Cancelled", true])
-  })
+  scenario.live(
+    "has no result, even for shutdownNow, which keeps those that are whole",
+    remote,
+    function* ({ poolFor }) {
+      const [pool, latch] = [yield* poolFor(work, { cancelGrace: "30 seconds" }), newLatch()]
+      const handle = yield* pool.submit(tasks.spinUntilCancelled(latch.path))
+      yield* Effect.andThen(latch.reached(), pool.shutdownNow)
+      expect([yield* outcome(handle.join), latch.has("ended")]).toEqual(["Cancelled", true])
+    }
+  )
 })

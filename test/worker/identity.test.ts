@@ -7,24 +7,23 @@ import { inspect } from "node:util"
 import { Task, TaskSet } from "../../src/index.ts"
 import { refuseClosures, taskSetOf } from "../../src/internal/fibers/thisThread.ts"
 import { root, run, scratch } from "../support/programs.ts"
-import { defectOf, remote, threads } from "../support/scenario.ts"
+import { defectOf, failureOf, patient, remote, scenario, threads } from "../support/scenario.ts"
 import { own } from "./fixtures/moreSets.ts"
 import production, * as sets from "./fixtures/sets.ts"
-import { failureOf, fixture, on, poolOf, sharedPools } from "./pools.ts"
+import { fixture } from "./fixtures/index.ts"
 
 const { Db, which } = sets
 const directory = scratch("executor-identity-")
-const agreeing = sharedPools(sets.agrees)
 
-const runOn = (kind, set, options?) =>
-  Effect.scoped(Effect.flatMap(poolOf(kind, set, options), (pool) => pool.run(which())))
+const runOn = ({ poolFor }, set, options?) =>
+  Effect.scoped(Effect.flatMap(poolFor(set, options), (pool) => pool.run(which())))
 
-const refusalOf = (set, options?) =>
-  Effect.map(failureOf(runOn("threads", set, options)), ({ message, reason }) => `${reason._tag}: ${message}`)
+const refusalOf = (world, set, options?) =>
+  Effect.map(failureOf(runOn(world, set, options)), ({ message, reason }) => `${reason._tag}: ${message}`)
 
 describe("a worker runs the very set that it was given", () => {
-  on("of two in one module", remote, function* (kind) {
-    expect(yield* runOn(kind, sets.fake)).toBe("fake")
+  scenario.live("of two in one module", remote, function* (world) {
+    expect(yield* runOn(world, sets.fake)).toBe("fake")
   })
 
   const cases = {
@@ -35,8 +34,8 @@ describe("a worker runs the very set that it was given", () => {
     "that was made again from the same parts": [sets.agreeable(), "plain"]
   }
   for (const [name, [set, db]] of Object.entries(cases)) {
-    on(name, threads, function* (kind) {
-      expect(yield* runOn(kind, set)).toBe(db)
+    scenario.live(name, threads, function* (world) {
+      expect(yield* runOn(world, set)).toBe(db)
     })
   }
 
@@ -67,49 +66,41 @@ describe("a worker runs the very set that it was given", () => {
 })
 
 describe("a worker refuses to stand in", () => {
-  it.live("for a set that a factory made later", () =>
-    Effect.gen(function* () {
-      expect(yield* refusalOf(sets.setOf("late"))).toMatch(/^WorkerStartFailed: .*does not make the TaskSet/)
-    })
-  )
+  scenario.live("for a set that a factory made later", threads, function* (world) {
+    expect(yield* refusalOf(world, sets.setOf("late"))).toMatch(/^WorkerStartFailed: .*does not make the TaskSet/)
+  })
 
-  it.live("for a set that only its position would pick", () =>
-    Effect.gen(function* () {
-      for (const env of [{}, { REGIONS: "east" }, { REGIONS: "west,east" }])
-        expect(yield* refusalOf(sets.unnamed[1], { env })).toMatch(/^WorkerStartFailed: .*Give each an id/)
-      expect(yield* refusalOf(sets.reveal(), { env: { STALE: "sites" } })).toContain("Give each an id")
-    })
-  )
+  scenario.live("for a set that only its position would pick", threads, function* (world) {
+    for (const env of [{}, { REGIONS: "east" }, { REGIONS: "west,east" }])
+      expect(yield* refusalOf(world, sets.unnamed[1], { env })).toMatch(/^WorkerStartFailed: .*Give each an id/)
+    expect(yield* refusalOf(world, sets.reveal(), { env: { STALE: "sites" } })).toContain("Give each an id")
+  })
 
-  it.live("for an id that it does not make, wherever it makes the others", () =>
-    Effect.gen(function* () {
-      expect(yield* refusalOf(sets.regions[1], { env: { REGIONS: "east" } })).toContain(`with the id "west"`)
-      expect(yield* runOn("threads", sets.regions[1], { env: { REGIONS: "west,east" } })).toBe("west")
-    })
-  )
+  scenario.live("for an id that it does not make, wherever it makes the others", threads, function* (world) {
+    expect(yield* refusalOf(world, sets.regions[1], { env: { REGIONS: "east" } })).toContain(`with the id "west"`)
+    expect(yield* runOn(world, sets.regions[1], { env: { REGIONS: "west,east" } })).toBe("west")
+  })
 
-  it.live("for a set of some of its tasks", () =>
-    Effect.gen(function* () {
-      const pool = yield* poolOf("threads", TaskSet.make(production.url, [sets.yes], { layer: Layer.succeed(Db, "") }))
-      expect((yield* failureOf(pool.run(sets.yes()))).message).toContain("does not make the TaskSet")
-    })
-  )
+  scenario.live("for a set of some of its tasks", threads, function* (world) {
+    const pool = yield* world.poolFor(TaskSet.make(production.url, [sets.yes], { layer: Layer.succeed(Db, "") }))
+    expect((yield* failureOf(pool.run(sets.yes()))).message).toContain("does not make the TaskSet")
+  })
 
   for (const [what, named] of [
     ["success", "for which."],
     ["data", "for the start-up data."]
   ]) {
-    it.live(`when its build has another Schema for ${what}`, () =>
-      Effect.gen(function* () {
-        expect(yield* refusalOf(production, { env: { STALE: what } })).toContain(`${named} Is the build out of date?`)
-      })
-    )
+    scenario.live(`when its build has another Schema for ${what}`, threads, function* (world) {
+      expect(yield* refusalOf(world, production, { env: { STALE: what } })).toContain(
+        `${named} Is the build out of date?`
+      )
+    })
   }
 })
 
 describe("a call", () => {
-  on("to another task of the same name is refused", threads, function* (kind) {
-    const pool = yield* agreeing(kind)
+  scenario.live("to another task of the same name is refused", threads, function* ({ poolFor }) {
+    const pool = yield* poolFor(sets.agrees, patient)
     const run = Effect.fnUntraced(function* () {
       return "impostor"
     })
@@ -117,10 +108,10 @@ describe("a call", () => {
       expect((yield* defectOf(pool.run(task()))).message).toContain("is not the task of that name")
   })
 
-  on("to the same task from a second copy of its module runs", threads, function* (kind) {
+  scenario.live("to the same task from a second copy of its module runs", threads, function* ({ poolFor }) {
     const copy = yield* Effect.promise(() => import("./fixtures/sets.ts?copy"))
     expect(copy.yes).not.toBe(sets.yes)
-    const pool = yield* agreeing(kind)
+    const pool = yield* poolFor(sets.agrees, patient)
     expect(yield* pool.run(copy.yes())).toBe("yes")
     expect((yield* defectOf(pool.run(copy.no()))).message).toContain("is not the task of that name")
   })

@@ -4,53 +4,68 @@ import { fileURLToPath } from "node:url"
 import { move } from "piscina"
 import { Executor, RejectionPolicy, TaskSet, WorkQueue } from "../../src/index.ts"
 import { abortSignal, isCancelled, transfer } from "../../src/worker.ts"
-import { defectOf, everywhere, local, outcome, remote, threads } from "../support/scenario.ts"
-import { failureOf, fileLatches, fixture, on, poolOf, sharedPools, spanRecorder } from "./pools.ts"
+import { fileLatches } from "../support/marks.ts"
+import { spanRecorder } from "../support/recorders.ts"
+import {
+  defectOf,
+  everywhere,
+  failureOf,
+  local,
+  outcome,
+  patient,
+  remote,
+  scenario,
+  threads
+} from "../support/scenario.ts"
+import { fixture } from "./fixtures/index.ts"
 
 const work = TaskSet.fromModule(fixture("plain/work.ts"))
 const { tasks } = work
-const shared = sharedPools(work)
 const newLatch = fileLatches()
 
 describe("a plain module", () => {
-  on("is loaded neither here nor with Effect", remote, function* (kind) {
+  scenario.live("is loaded neither here nor with Effect", remote, function* ({ poolFor }) {
     const set = TaskSet.fromModule(fixture("plain/onlyInWorkers.ts"))
-    const pool = yield* poolOf(kind, set, { execArgv: ["--import", fixture("plain/forbidEffect.mjs").href] })
+    const pool = yield* poolFor(set, { execArgv: ["--import", fixture("plain/forbidEffect.mjs").href] })
     expect(yield* pool.run(set.tasks.add(1, 2))).toBe(3)
     expect(yield* Stream.runCollect(pool.stream(set.tasks.upTo(2)))).toEqual([1, 2])
     expect("hasLoadedPlainWork" in globalThis).toBe(false)
   })
 
-  on("has its functions called with all their arguments", everywhere, function* (kind) {
-    const pool = yield* shared(kind)
+  scenario.live("has its functions called with all their arguments", everywhere, function* ({ poolFor }) {
+    const pool = yield* poolFor(work, patient)
     const values = [1n, undefined, new Map([["at", new Date(0)]])]
     expect(yield* pool.run(tasks.echo(...values))).toEqual(values)
     expect(yield* pool.run(tasks.default("a"))).toBe("A")
   })
 
-  on("finds the start-up data while it loads, and later", everywhere, function* (kind) {
+  scenario.live("finds the start-up data while it loads, and later", everywhere, function* ({ poolFor }) {
     const set = TaskSet.fromModule(fixture("plain/dataAtLoad.ts"))
-    const pool = yield* poolOf(kind, set, { data: { level: 3n } })
+    const pool = yield* poolFor(set, { data: { level: 3n } })
     expect([yield* pool.run(set.tasks.dataAtLoad()), yield* pool.run(set.tasks.data())]).toEqual([
       { level: 3n },
       { level: 3n }
     ])
   })
 
-  on("has a throw arrive as the cause of an UnknownError with its message", everywhere, function* (kind) {
-    const pool = yield* shared(kind)
-    const refusal = { message: "not now", code: "E_REFUSED", stack: expect.stringContaining("plain/work.ts") }
-    for (const how of ["throw", "reject", "text"]) {
-      const error = yield* Effect.flip(pool.run(tasks.refuse(how)))
-      expect(Cause.isUnknownError(error)).toBe(true)
-      expect(error).toMatchObject(
-        how === "text" ? { message: "no", cause: "no" } : { message: "not now", cause: refusal }
-      )
+  scenario.live(
+    "has a throw arrive as the cause of an UnknownError with its message",
+    everywhere,
+    function* ({ poolFor }) {
+      const pool = yield* poolFor(work, patient)
+      const refusal = { message: "not now", code: "E_REFUSED", stack: expect.stringContaining("plain/work.ts") }
+      for (const how of ["throw", "reject", "text"]) {
+        const error = yield* Effect.flip(pool.run(tasks.refuse(how)))
+        expect(Cause.isUnknownError(error)).toBe(true)
+        expect(error).toMatchObject(
+          how === "text" ? { message: "no", cause: "no" } : { message: "not now", cause: refusal }
+        )
+      }
     }
-  })
+  )
 
-  on("takes instances as their fields, and throws whole values", remote, function* (kind) {
-    const pool = yield* shared(kind)
+  scenario.live("takes instances as their fields, and throws whole values", remote, function* ({ poolFor }) {
+    const pool = yield* poolFor(work, patient)
     const problem = new (class {
       lines = Array.from({ length: 30_000 }, (_, line) => ({ line }))
       toJSON() {}
@@ -64,8 +79,8 @@ describe("a plain module", () => {
     })
   })
 
-  on("names a function that it lacks, and a call of the wrong kind", everywhere, function* (kind) {
-    const pool = yield* shared(kind)
+  scenario.live("names a function that it lacks, and a call of the wrong kind", everywhere, function* ({ poolFor }) {
+    const pool = yield* poolFor(work, patient)
     const messageOf = (effect) => Effect.map(defectOf(effect), ({ message }) => message)
     for (const name of ["absent", "notAFunction", "constructor"])
       expect(yield* messageOf(pool.run(tasks[name]()))).toMatch(`work.ts exports no function "${name}". It has "add"`)
@@ -73,8 +88,8 @@ describe("a plain module", () => {
     expect(yield* messageOf(Stream.runDrain(pool.stream(tasks.echo())))).toContain("use executor.run")
   })
 
-  on("fails only the task whose value cannot cross", remote, function* (kind) {
-    const pool = yield* shared(kind)
+  scenario.live("fails only the task whose value cannot cross", remote, function* ({ poolFor }) {
+    const pool = yield* poolFor(work, patient)
     expect((yield* Effect.flip(pool.run(tasks.echo(() => {})))).reason).toMatchObject({ direction: "payload" })
     expect((yield* Effect.flip(pool.run(tasks.instance()))).reason).toMatchObject({ direction: "result" })
     const latch = newLatch()
@@ -82,58 +97,72 @@ describe("a plain module", () => {
     expect(latch.has("closed")).toBe(true)
   })
 
-  on("streams a generator, up to its throw", everywhere, function* (kind) {
-    const pool = yield* shared(kind)
+  scenario.live("streams a generator, up to its throw", everywhere, function* ({ poolFor }) {
+    const pool = yield* poolFor(work, patient)
     expect(yield* Stream.runCollect(pool.stream(tasks.upTo(100)))).toEqual(Array.from({ length: 100 }, (_, i) => i + 1))
     const pages = Stream.catch(pool.stream(tasks.pages(newLatch().path, "throw")), (e) => Stream.make(e.cause.message))
     expect(yield* Stream.runCollect(pages)).toEqual(["a", "b", "no more"])
   })
 
-  on("holds a generator back for its reader, and closes it when that stops", everywhere, function* (kind) {
-    const [pool, latch] = [yield* shared(kind), newLatch()]
-    yield* Stream.runHead(Stream.tap(pool.stream(tasks.pages(latch.path)), () => latch.reached("10")))
-    expect([latch.has("closed"), latch.has("40")]).toEqual([true, false])
-  })
+  scenario.live(
+    "holds a generator back for its reader, and closes it when that stops",
+    everywhere,
+    function* ({ poolFor }) {
+      const [pool, latch] = [yield* poolFor(work, patient), newLatch()]
+      yield* Stream.runHead(Stream.tap(pool.stream(tasks.pages(latch.path)), () => latch.reached("10")))
+      expect([latch.has("closed"), latch.has("40")]).toEqual([true, false])
+    }
+  )
 
-  on("has its signal aborted when the task is cancelled, and keeps its worker", everywhere, function* (kind) {
-    const [pool, latch] = [yield* shared(kind), newLatch()]
-    const worker = yield* pool.run(tasks.whoAmI())
-    const handle = yield* pool.submit(tasks.wait(latch.path))
-    yield* Effect.andThen(latch.reached(), handle.cancel)
-    expect([yield* outcome(handle.join), latch.has("aborted")]).toEqual(["Cancelled", true])
-    expect(yield* pool.run(tasks.whoAmI())).toBe(worker)
-  })
+  scenario.live(
+    "has its signal aborted when the task is cancelled, and keeps its worker",
+    everywhere,
+    function* ({ poolFor }) {
+      const [pool, latch] = [yield* poolFor(work, patient), newLatch()]
+      const worker = yield* pool.run(tasks.whoAmI())
+      const handle = yield* pool.submit(tasks.wait(latch.path))
+      yield* Effect.andThen(latch.reached(), handle.cancel)
+      expect([yield* outcome(handle.join), latch.has("aborted")]).toEqual(["Cancelled", true])
+      expect(yield* pool.run(tasks.whoAmI())).toBe(worker)
+    }
+  )
 
-  on("keeps its place until a function that ignores the signal has ended", everywhere, function* (kind) {
-    const [pool, first, second] = [yield* shared(kind), newLatch(), newLatch()]
-    const handle = yield* pool.submit(tasks.ignoreAbort(first.path))
-    const next = yield* pool.submit(tasks.ignoreAbort(second.path))
-    yield* first.reached()
-    yield* Effect.forkChild(handle.cancel, { startImmediately: true })
-    yield* Effect.sleep(30)
-    expect(second.has("started")).toBe(false)
-    yield* Effect.all([first.open, second.open, next.join])
-  })
+  scenario.live(
+    "keeps its place until a function that ignores the signal has ended",
+    everywhere,
+    function* ({ poolFor }) {
+      const [pool, first, second] = [yield* poolFor(work, patient), newLatch(), newLatch()]
+      const handle = yield* pool.submit(tasks.ignoreAbort(first.path))
+      const next = yield* pool.submit(tasks.ignoreAbort(second.path))
+      yield* first.reached()
+      yield* Effect.forkChild(handle.cancel, { startImmediately: true })
+      yield* Effect.sleep(30)
+      expect(second.has("started")).toBe(false)
+      yield* Effect.all([first.open, second.open, next.join])
+    }
+  )
 
-  on("has marked buffers moved, each way", everywhere, function* (kind) {
-    const [pool, bytes] = [yield* shared(kind), new Uint8Array(8)]
+  scenario.live("has marked buffers moved, each way", everywhere, function* ({ kind, poolFor }) {
+    const [pool, bytes] = [yield* poolFor(work, patient), new Uint8Array(8)]
     expect((yield* pool.run(tasks.increment(transfer(bytes)))).bytes[0]).toBe(1)
     const left = kind === "threads" ? 0 : 8
     expect([bytes.length, yield* pool.run(tasks.keptLength())]).toEqual([left, left])
   })
 
-  on("gives each call a span under its submitter's", everywhere, function* (kind) {
+  scenario.live("gives each call a span under its submitter's", everywhere, function* ({ poolFor }) {
     const { named, traced } = spanRecorder()
-    yield* (yield* shared(kind)).run(tasks.refuse("throw")).pipe(Effect.ignore, Effect.withSpan("request"), traced)
+    yield* (yield* poolFor(work, patient))
+      .run(tasks.refuse("throw"))
+      .pipe(Effect.ignore, Effect.withSpan("request"), traced)
     expect(named("refuse")).toMatchObject({
       parent: { value: named("request") },
       status: { exit: { _tag: "Failure" } }
     })
   })
 
-  on("runs in the caller, and on fibers that were not given it", threads, function* (kind) {
+  scenario.live("runs in the caller, and on fibers that were not given it", threads, function* ({ poolFor }) {
     const options = { queue: WorkQueue.handoff(), onRejected: RejectionPolicy.callerRuns }
-    const [pool, latch] = [yield* poolOf(kind, work, { data: "given" }, options), newLatch()]
+    const [pool, latch] = [yield* poolFor(work, { data: "given" }, options), newLatch()]
     yield* pool.execute(tasks.wait(latch.path))
     expect([yield* pool.run(tasks.whoAmI()), yield* pool.run(tasks.data())]).toEqual([
       yield* (yield* Executor.make()).run(tasks.whoAmI()),
@@ -142,17 +171,17 @@ describe("a plain module", () => {
     yield* latch.open
   })
 
-  on("refuses a call to another module's function of the same name", threads, function* (kind) {
+  scenario.live("refuses a call to another module's function of the same name", threads, function* ({ poolFor }) {
     const other = TaskSet.fromModule(fixture("plain/members.cjs"))
-    const pool = yield* shared(kind)
+    const pool = yield* poolFor(work, patient)
     expect((yield* defectOf(pool.run(other.tasks.add(1, 2)))).message).toContain("not the task of that name")
     expect(yield* pool.run(TaskSet.fromModule(work.url).tasks.add(1, 2))).toBe(3)
   })
 
-  on("that cannot load gives its cause", everywhere, function* (kind) {
+  scenario.live("that cannot load gives its cause", everywhere, function* ({ poolFor }) {
     const errorOf = Effect.fnUntraced(function* (name) {
       const set = TaskSet.fromModule(fixture(`plain/${name}`))
-      return yield* failureOf((yield* poolOf(kind, set)).run(set.tasks.default()))
+      return yield* failureOf((yield* poolFor(set)).run(set.tasks.default()))
     })
     expect((yield* errorOf("rejects.mjs")).reason).toMatchObject({
       _tag: "WorkerStartFailed",
@@ -161,11 +190,11 @@ describe("a plain module", () => {
     expect((yield* errorOf("absent.mjs")).message).toMatch(/absent\.mjs.*If a bundler/s)
   })
 
-  on("may be CommonJS", local, function* (kind) {
+  scenario.live("may be CommonJS", local, function* ({ poolFor }) {
     const members = TaskSet.fromModule(fileURLToPath(fixture("plain/members.cjs")))
-    expect(yield* (yield* poolOf(kind, members)).run(members.tasks.scale(2))).toBe(6)
+    expect(yield* (yield* poolFor(members)).run(members.tasks.scale(2))).toBe(6)
     const compiled = TaskSet.fromModule(fixture("plain/compiled.cjs"))
-    const pool = yield* poolOf(kind, compiled)
+    const pool = yield* poolFor(compiled)
     expect([yield* pool.run(compiled.tasks.default(1)), yield* pool.run(compiled.tasks.negate(1))]).toEqual([2, -1])
   })
 
@@ -177,9 +206,9 @@ describe("a plain module", () => {
 })
 
 describe("a piscina worker file", () => {
-  on("runs unchanged, as CommonJS", everywhere, function* (kind) {
+  scenario.live("runs unchanged, as CommonJS", everywhere, function* ({ kind, poolFor }) {
     const set = TaskSet.fromModule(fixture("plain/piscina.cjs"))
-    const pool = yield* poolOf(kind, set, { data: { level: 2 } })
+    const pool = yield* poolFor(set, { data: { level: 2 } })
     const isWorkerThread = kind !== "fibers"
     expect(yield* pool.run(set.tasks.default({ a: 4, b: 6 }))).toEqual({
       sum: 10,
@@ -191,15 +220,15 @@ describe("a piscina worker file", () => {
     if (isWorkerThread) expect(yield* pool.run(set.tasks.threadData())).toEqual({ level: 2 })
   })
 
-  on("runs unchanged, as ESM", remote, function* (kind) {
+  scenario.live("runs unchanged, as ESM", remote, function* ({ poolFor }) {
     const set = TaskSet.fromModule(fixture("plain/piscina.mjs"))
-    const pool = yield* poolOf(kind, set, { data: "given" })
+    const pool = yield* poolFor(set, { data: "given" })
     expect([yield* pool.run(set.tasks.default()), yield* pool.run(set.tasks.late(2))]).toEqual([["given", "given"], 4])
   })
 
-  on("takes an argument from Piscina.move", threads, function* (kind) {
+  scenario.live("takes an argument from Piscina.move", threads, function* ({ poolFor }) {
     const bytes = new Uint8Array(8)
-    expect((yield* (yield* shared(kind)).run(tasks.increment(move(bytes)))).bytes).toHaveLength(8)
+    expect((yield* (yield* poolFor(work, patient)).run(tasks.increment(move(bytes)))).bytes).toHaveLength(8)
     expect(bytes).toHaveLength(0)
   })
 })

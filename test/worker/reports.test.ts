@@ -4,12 +4,11 @@ import { Headers, UrlParams } from "effect/http"
 import { TestClock } from "effect/testing"
 import { AsyncLocalStorage } from "node:async_hooks"
 import { inspect } from "node:util"
-import { holdFor } from "../support/marks.ts"
-import { defectOf, everywhere, remote, threads } from "../support/scenario.ts"
+import { fileLatches, holdFor } from "../support/marks.ts"
+import { logRecorder, spanRecorder } from "../support/recorders.ts"
+import { defectOf, everywhere, patient, remote, scenario, threads } from "../support/scenario.ts"
 import set, * as tasks from "./fixtures/reports.ts"
-import { fileLatches, logRecorder, on, poolOf, sharedPools, spanRecorder } from "./pools.ts"
 
-const shared = sharedPools(set)
 const newLatch = fileLatches()
 
 const everything = (value) => inspect(value, { depth: Infinity, maxArrayLength: Infinity, maxStringLength: Infinity })
@@ -26,8 +25,8 @@ const observed = (effect) => {
 }
 
 describe("what a task reports", () => {
-  on("never changes how it ends, whatever it holds", remote, function* (kind) {
-    const pool = yield* shared(kind)
+  scenario.live("never changes how it ends, whatever it holds", remote, function* ({ poolFor }) {
+    const pool = yield* poolFor(set, patient)
     for (const what of tasks.awkwardNames) {
       const { lines, result, spans } = yield* observed(pool.run(tasks.scatter({ what, dies: false })))
       expect([what, result, lines[0].message[0]]).toEqual([what, "ok", "seen"])
@@ -39,14 +38,14 @@ describe("what a task reports", () => {
     }
   })
 
-  on("is shortened when it has too many parts", threads, function* (kind) {
-    const { lines, spans } = yield* observed((yield* shared(kind)).run(tasks.crowd()))
+  scenario.live("is shortened when it has too many parts", threads, function* ({ poolFor }) {
+    const { lines, spans } = yield* observed((yield* poolFor(set, patient)).run(tasks.crowd()))
     expect(lines[0].message.at(-1)).toBe("… 4872 more")
     expect(everything([lines, spans.at(-1).name, spans.at(-1).attributes]).length).toBeLessThan(1_500_000)
   })
 
-  on("is redacted, also by the submitter's settings", remote, function* (kind) {
-    const { lines, result, spans } = yield* (yield* shared(kind))
+  scenario.live("is redacted, also by the submitter's settings", remote, function* ({ poolFor }) {
+    const { lines, result, spans } = yield* (yield* poolFor(set, patient))
       .run(tasks.scatter({ what: "secrets", dies: true }))
       .pipe(
         defectOf,
@@ -60,8 +59,8 @@ describe("what a task reports", () => {
     expect(text + everything(causes.map((reason) => reason.error ?? reason.defect))).not.toContain("hunter2")
   })
 
-  on("does no harm when the logger or the tracer throws", remote, function* (kind) {
-    const pool = yield* shared(kind)
+  scenario.live("does no harm when the logger or the tracer throws", remote, function* ({ poolFor }) {
+    const pool = yield* poolFor(set, patient)
     const refuse = () => {
       throw new Error("the collector is down")
     }
@@ -76,26 +75,30 @@ describe("what a task reports", () => {
     }
   })
 
-  on("waits for a busy parent rather than fill its memory, and all arrives", remote, function* (kind) {
-    const [pool, latch, seen] = [yield* shared(kind), newLatch(), []]
-    yield* pool.run(tasks.silent())
-    const logger = Logger.make(({ message }) => seen.push(message[0]))
-    const handle = yield* Effect.provide(
-      pool.submit(tasks.flood({ latch: latch.path, lines: 200 })),
-      Logger.layer([logger])
-    )
-    holdFor(10_000, () => latch.has("started"))
-    holdFor(400, () => latch.has("ended"))
-    expect(latch.has("ended")).toBe(false)
-    yield* handle.join
-    expect(seen).toEqual(Array.from({ length: 200 }, (_, i) => i))
-  })
+  scenario.live(
+    "waits for a busy parent rather than fill its memory, and all arrives",
+    remote,
+    function* ({ poolFor }) {
+      const [pool, latch, seen] = [yield* poolFor(set, patient), newLatch(), []]
+      yield* pool.run(tasks.silent())
+      const logger = Logger.make(({ message }) => seen.push(message[0]))
+      const handle = yield* Effect.provide(
+        pool.submit(tasks.flood({ latch: latch.path, lines: 200 })),
+        Logger.layer([logger])
+      )
+      holdFor(10_000, () => latch.has("started"))
+      holdFor(400, () => latch.has("ended"))
+      expect(latch.has("ended")).toBe(false)
+      yield* handle.join
+      expect(seen).toEqual(Array.from({ length: 200 }, (_, i) => i))
+    }
+  )
 })
 
 describe("a fiber that outlives its task", () => {
-  on("reports to the pool, and not to the next task's submitter", threads, function* (kind) {
+  scenario.live("reports to the pool, and not to the next task's submitter", threads, function* ({ poolFor }) {
     const [{ lines, logged }, { named, traced }] = [logRecorder(), spanRecorder()]
-    const pool = yield* traced(logged(poolOf(kind, set)))
+    const pool = yield* traced(logged(poolFor(set)))
     const first = yield* observed(pool.run(tasks.leaveFiber()))
     const second = yield* observed(pool.run(tasks.wakeLeftover()))
     expect([lines, first.lines, second.lines]).toMatchObject([[{ message: ["left over"] }], [], []])
@@ -105,8 +108,8 @@ describe("a fiber that outlives its task", () => {
 })
 
 describe("a task's own span", () => {
-  on("has its own submitter's above it, also under look-ahead", remote, function* (kind) {
-    const [pool, { spans, traced }] = [yield* shared(kind), spanRecorder()]
+  scenario.live("has its own submitter's above it, also under look-ahead", remote, function* ({ poolFor }) {
+    const [pool, { spans, traced }] = [yield* poolFor(set, patient), spanRecorder()]
     const ask = (i) => Effect.withSpan(pool.run(i % 5 === 0 ? tasks.ownSpanId() : tasks.silent()), "request")
     yield* traced(
       Effect.forEach(
@@ -123,31 +126,31 @@ describe("a task's own span", () => {
     ])
   })
 
-  on("stays in the worker if the layer has a tracer", threads, function* (kind) {
-    const { result, spans } = yield* observed((yield* poolOf(kind, tasks.tracedAlone)).run(tasks.ownSpanId()))
+  scenario.live("stays in the worker if the layer has a tracer", threads, function* ({ poolFor }) {
+    const { result, spans } = yield* observed((yield* poolFor(tasks.tracedAlone)).run(tasks.ownSpanId()))
     expect([result, spans.length]).toEqual(["own", 1])
   })
 
-  on("covers the time that it ran, and is made once", everywhere, function* (kind) {
-    const { named, spans } = yield* observed((yield* shared(kind)).run(tasks.rest(30)))
+  scenario.live("covers the time that it ran, and is made once", everywhere, function* ({ poolFor }) {
+    const { named, spans } = yield* observed((yield* poolFor(set, patient)).run(tasks.rest(30)))
     const [own, request] = [named("rest"), named("request")]
     expect([spans.length, own.parent.value, own.attributes.get("worker")]).toEqual([2, request, "executor-1"])
     expect(own.status.endTime - own.status.startTime).toBeGreaterThan(25_000_000n)
     expect(own.status.endTime).toBeLessThanOrEqual(request.status.endTime)
   })
 
-  on("has the id that the task saw", remote, function* (kind) {
-    const { result, spans } = yield* observed((yield* shared(kind)).run(tasks.ownSpanId()))
+  scenario.live("has the id that the task saw", remote, function* ({ poolFor }) {
+    const { result, spans } = yield* observed((yield* poolFor(set, patient)).run(tasks.ownSpanId()))
     expect(spans.slice(1).map(({ spanId }) => spanId)).toEqual([result])
   })
 
-  on("reaches a logger even without a tracer", remote, function* (kind) {
+  scenario.live("reaches a logger even without a tracer", remote, function* ({ poolFor }) {
     const names = []
     const logger = Logger.make(({ fiber }) => {
       for (let span = Context.get(fiber.context, Tracer.ParentSpan); span; span = span.parent.value)
         names.push(span.name)
     })
-    yield* (yield* shared(kind))
+    yield* (yield* poolFor(set, patient))
       .run(tasks.say({ text: "", after: 0 }))
       .pipe(Effect.withSpan("request"), Effect.provide(Logger.layer([logger])))
     expect(names).toEqual(["saying", "say", "request"])
@@ -155,8 +158,8 @@ describe("a task's own span", () => {
 })
 
 describe("AsyncLocalStorage", () => {
-  on("is the submitter's for a task's logs and spans", remote, function* (kind) {
-    const [pool, user, seen] = [yield* shared(kind), new AsyncLocalStorage(), []]
+  scenario.live("is the submitter's for a task's logs and spans", remote, function* ({ poolFor }) {
+    const [pool, user, seen] = [yield* poolFor(set, patient), new AsyncLocalStorage(), []]
     const logger = Logger.make(({ message }) => seen.push(`log ${message[0]} ${user.getStore()}`))
     const ask = (name) => {
       const span = (options) => (seen.push(`span ${name} ${user.getStore()}`), new Tracer.NativeSpan(options))
@@ -175,18 +178,18 @@ describe("AsyncLocalStorage", () => {
     expect(seen.filter((line) => !/ (\w+) \1$/.test(line))).toEqual([])
   })
 
-  on("does not pass from one task to the next in a worker", remote, function* (kind) {
+  scenario.live("does not pass from one task to the next in a worker", remote, function* ({ poolFor }) {
     const calls = Array.from({ length: 600 }, (_, i) => tasks.enterStore({ name: `task ${i}`, waits: i % 3 === 0 }))
-    const exits = yield* (yield* shared(kind)).invokeAll(calls)
+    const exits = yield* (yield* poolFor(set, patient)).invokeAll(calls)
     expect(new Set(exits.map((exit) => `${exit._tag} ${exit.value}`))).toEqual(new Set(["Success undefined"]))
   })
 })
 
 describe("a Metric that a task updates", () => {
   /** Runs the task twice, and gives an Effect that reads the submitter's registry. */
-  const measured = Effect.fnUntraced(function* (kind, before = Metric.value(tasks.metrics.summary)) {
+  const measured = Effect.fnUntraced(function* (poolFor, before = Metric.value(tasks.metrics.summary)) {
     const registry = new Map()
-    const pool = yield* shared(kind)
+    const pool = yield* poolFor(set, patient)
     yield* Effect.andThen(before, Effect.replicateEffect(pool.run(tasks.measure(300)), 2)).pipe(
       Effect.provideService(Metric.MetricRegistry, registry),
       Effect.provideService(Metric.CurrentMetricAttributes, { tenant: "ann" })
@@ -194,8 +197,8 @@ describe("a Metric that a task updates", () => {
     return Effect.provideService(Metric.snapshot, Metric.MetricRegistry, registry)
   })
 
-  on("is in the submitter's registry as it would be on fibers", remote, function* (kind) {
-    const [expected, snapshot] = [yield* yield* measured("fibers"), yield* measured(kind)]
+  scenario.live("is in the submitter's registry as it would be on fibers", remote, function* ({ poolFor }) {
+    const [expected, snapshot] = [yield* yield* measured("fibers"), yield* measured(poolFor)]
     expect(expected).toHaveLength(7)
     expect(yield* snapshot).toEqual(expected)
     const lowestAfter = (millis) =>
@@ -206,17 +209,21 @@ describe("a Metric that a task updates", () => {
     expect([yield* lowestAfter(40_000), yield* lowestAfter(61_000)]).toEqual([298, undefined])
   })
 
-  on("has a default window, if it is a summary that the parent has not used", threads, function* (kind) {
-    const { state } = (yield* yield* measured(kind, Effect.void)).find(({ id }) => id === "waits")
-    expect([state.count, ...state.quantiles.map(([, value]) => value)]).toEqual([600, 1, 300])
-  })
+  scenario.live(
+    "has a default window, if it is a summary that the parent has not used",
+    threads,
+    function* ({ poolFor }) {
+      const { state } = (yield* yield* measured(poolFor, Effect.void)).find(({ id }) => id === "waits")
+      expect([state.count, ...state.quantiles.map(([, value]) => value)]).toEqual([600, 1, 300])
+    }
+  )
 })
 
 describe("a value without a success Schema", () => {
-  on("is warned of once", everywhere, function* (kind) {
+  scenario.live("is warned of once", everywhere, function* ({ poolFor }) {
     const { lines, logged } = logRecorder()
     yield* Effect.gen(function* () {
-      const pool = yield* poolOf(kind, set)
+      const pool = yield* poolFor(set)
       for (const task of [tasks.forgetful, tasks.forgetful, tasks.silent, tasks.resigned]) yield* pool.run(task())
       yield* Stream.runDrain(pool.stream(tasks.forgetfulStream()))
     }).pipe(Effect.scoped, logged)
