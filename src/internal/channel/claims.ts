@@ -26,12 +26,13 @@ export const slotOf = (ticket: number): number => ticket & (slotCount - 1)
 
 /** The parent's list of free slots. */
 export class Tickets {
-  private readonly free = Array.from({ length: slotCount }, (_, slot) => slot)
+  private readonly free: Array<number> = []
+  private used = 0
   private serial = 0
 
   take(): number {
     this.serial = (this.serial % 0xfffff) + 1
-    return this.serial * slotCount + this.free.pop()!
+    return this.serial * slotCount + (this.free.pop() ?? this.used++)
   }
 
   release(ticket: number): void {

@@ -2,7 +2,7 @@
  * The tasks that have been sent to one worker: sending them, finding them by ticket, and taking them back.
  */
 import type * as Context from "effect/Context"
-import { type Claims, slotCount, slotOf, Tickets } from "../channel/claims.ts"
+import { type Claims, slotOf, Tickets } from "../channel/claims.ts"
 import type { Link } from "../channel/link.ts"
 import { type Origin, TaskFlag, ToWorker } from "../channel/protocol.ts"
 import { codecOf, type TaskCodec } from "../codec/codec.ts"
@@ -45,7 +45,7 @@ export class Sender {
   private readonly set: TaskSetDefinition
   private readonly maxMessageSize: number
   private readonly tickets = new Tickets()
-  private readonly slots: Array<Sent | undefined> = Array.from({ length: slotCount })
+  private readonly slots: Array<Sent | undefined> = []
   private readonly declared = new Map<string, { readonly number: number; readonly codec: TaskCodec }>()
   /** The last submitter's context, and what the worker has been told of it. */
   private context: Context.Context<never> | undefined = undefined
