@@ -26,6 +26,14 @@ describe("broadcast", () => {
     yield* Fiber.interrupt(flood)
   })
 
+  scenario("waits for a busy worker for longer than the pool's maxWait", fibers, function* (world) {
+    const executor = yield* world.pool({ maxWait: 10 })
+    yield* Effect.andThen(executor.execute(world.task("busy")), world.gates.started("busy"))
+    const broadcast = yield* forkNow(executor.broadcast(whoAmI()))
+    yield* Effect.andThen(TestClock.adjust(1000), world.gates.open("busy"))
+    expect(names(yield* Fiber.join(broadcast))).toEqual(["executor-1"])
+  })
+
   scenario("starts no worker, and leaves out one that goes before its turn", fibers, function* (world) {
     const executor = yield* world.pool({ coreSize: 2 })
     expect(yield* executor.broadcast(whoAmI())).toEqual([])

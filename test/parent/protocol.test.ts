@@ -1,0 +1,146 @@
+// The simulation plays all of these in every order. Here each is played once on real workers.
+import { describe, expect } from "@effect/vitest"
+import { Effect, Fiber } from "effect"
+import { join } from "node:path"
+import { TaskSet } from "../../src/index.ts"
+import { ToParent } from "../../src/internal/channel/protocol.ts"
+import { transfer } from "../../src/worker.ts"
+import { double } from "../fixtures/tasks.ts"
+import { fileLatches, holdFor } from "../support/marks.ts"
+import {
+  everywhere,
+  failureOf,
+  forkNow,
+  outcome,
+  outcomes,
+  patient,
+  remote,
+  scenario,
+  summary,
+  threads
+} from "../support/scenario.ts"
+import { fixture } from "../worker/fixtures/index.ts"
+import neighbours, { load, look, size } from "./fixtures/neighbours.ts"
+
+const work = TaskSet.fromModule(fixture("plain/work.ts"))
+const { tasks } = work
+const newLatch = fileLatches()
+
+describe("every task gets an outcome", () => {
+  scenario.live("behind one that is cancelled, also if it travels by the port", threads, function* ({ poolFor }) {
+    const pool = yield* poolFor(neighbours, patient)
+    for (let round = 0; round < 300; round++) {
+      const first = yield* pool.submit(look())
+      yield* first.started
+      const second = yield* pool.submit(size(new Uint8Array(20_000)))
+      yield* first.cancel
+      expect(yield* second.join).toBe(20_000)
+    }
+  })
+
+  scenario("if its worker is spent while it is in beforeExecute", remote, function* ({ gates, pool }) {
+    const beforeExecute = ({ id }) => (id === 2 ? gates.enter("hook") : Effect.void)
+    const executor = yield* pool({ hooks: { beforeExecute } }, { concurrency: 2, maxTasks: 1 })
+    const [first, second] = yield* Effect.forEach([1, 2], (n) => executor.submit(double(n)))
+    yield* Effect.andThen(first.join, gates.open("hook"))
+    expect([yield* second.join, gates.starts]).toEqual([4, ["hook"]])
+    yield* executor.shutdown
+  })
+
+  scenario.live("and recycle returns, while workers keep reaching maxTasks", threads, function* ({ poolFor }) {
+    const pool = yield* poolFor(work, { maxTasks: 20 }, { coreSize: 2, prestart: true })
+    const before = yield* pool.run(tasks.whoAmI())
+    const load = yield* forkNow(
+      Effect.replicateEffect(Effect.forever(pool.run(tasks.add(1, 2))), 8, { concurrency: 8 })
+    )
+    yield* pool.recycle
+    expect([load.pollUnsafe(), (yield* pool.run(tasks.whoAmI())) === before]).toEqual([undefined, false])
+    yield* Fiber.interrupt(load)
+  })
+})
+
+describe("a task starts at most once", () => {
+  scenario.live("if one that it wakes finds the worker above maxMemory", remote, function* (world) {
+    const pool = yield* world.poolFor(neighbours, { concurrency: 2, maxMemory: "350 MiB" })
+    yield* (yield* pool.submit(look())).started
+    yield* pool.run(load(join(world.directory, "journal")))
+    expect(world.journal()).toEqual(["loaded"])
+  })
+})
+
+describe("a task that its worker has not come to", () => {
+  const behindABlockedOne = Effect.fnUntraced(function* ({ poolFor }) {
+    const [pool, blocker] = [yield* poolFor(work, { ...patient, concurrency: 2 }), newLatch()]
+    yield* Effect.andThen(pool.submit(tasks.block(blocker.path)), blocker.reached())
+    return { pool, blocker }
+  })
+
+  scenario.live("can be withdrawn, and is returned by shutdownNow", remote, function* (world) {
+    const [{ blocker, pool }, latch] = [yield* behindABlockedOne(world), newLatch()]
+    const first = yield* pool.submit(tasks.block(latch.path))
+    expect(yield* first.withdraw).toBe(true)
+    const second = yield* pool.submit(tasks.block(latch.path))
+    expect(yield* pool.shutdownNow).toEqual([second])
+    yield* Effect.andThen(blocker.open, pool.awaitTermination)
+    expect([yield* outcomes([first, second]), latch.has("started")]).toEqual([["Cancelled", "ShutDown"], false])
+  })
+
+  scenario.live("has started all the same if its buffers were moved", threads, function* (world) {
+    const { blocker, pool } = yield* behindABlockedOne(world)
+    const handle = yield* pool.submit(tasks.increment(transfer(Uint8Array.of(1))), { maxWait: 1 })
+    yield* handle.started
+    holdFor(5)
+    expect(yield* handle.withdraw).toBe(false)
+    yield* blocker.open
+    expect(yield* handle.join).toEqual({ bytes: Uint8Array.of(2) })
+  })
+})
+
+describe("a task in beforeExecute", () => {
+  const hooked = ({ gates, pool }, ended) =>
+    pool({
+      hooks: {
+        beforeExecute: ({ id }) => (id < 3 ? gates.enter(`hook ${id}`) : Effect.void),
+        afterExecute: ({ id }, exit) => Effect.sync(() => ended.push([id, summary(exit)]))
+      }
+    })
+
+  scenario("can be withdrawn or returned, and still gets its afterExecute", everywhere, function* (world) {
+    const ended = []
+    const executor = yield* hooked(world, ended)
+    const [first, second] = yield* world.submitAll(executor, ["a", "b"])
+    yield* world.gates.started("hook 1")
+    expect(yield* first.withdraw).toBe(true)
+    yield* world.gates.started("hook 2")
+    expect(yield* executor.shutdownNow).toEqual([second])
+    expect(yield* outcomes([first, second])).toEqual(["Cancelled", "ShutDown"])
+    expect([ended.flat(), world.gates.starts]).toEqual([
+      [1, "Cancelled", 2, "ShutDown"],
+      ["hook 1", "hook 2"]
+    ])
+  })
+})
+
+describe("a process that sends what makes no sense", () => {
+  const stray = TaskSet.fromModule(new URL("./fixtures/stray.ts", import.meta.url))
+  const framed = (...bytes) =>
+    Buffer.concat([Buffer.from(Int32Array.of(bytes.length, ~bytes.length).buffer), Buffer.from(bytes)])
+  const cases = {
+    "bytes that are no frame": Buffer.from("a line of some library's log\n"),
+    "a frame of no kind": framed(99, 0, 0, 0, 0),
+    "a result of no task": framed(ToParent.Done, 7, 0, 0, 0),
+    "a frame that is cut short": framed(ToParent.Began, 1),
+    "that it is ready, again": framed(ToParent.Ready, 0, 0, 0, 0, 0)
+  }
+  for (const [name, bytes] of Object.entries(cases)) {
+    scenario.live(`is killed, and the pool goes on: ${name}`, ["processes"], function* ({ poolFor }) {
+      const pool = yield* poolFor(stray)
+      const pid = yield* pool.run(stray.tasks.pid())
+      expect(yield* failureOf(pool.run(stray.tasks.write(bytes)))).toMatchObject({
+        reason: { _tag: "WorkerDied" },
+        message: expect.stringContaining("it sent what made no sense")
+      })
+      expect(yield* outcome(pool.run(stray.tasks.pid()))).toSatisfy((next) => typeof next === "number" && next !== pid)
+    })
+  }
+})

@@ -1,0 +1,3 @@
+export const seen = { calls: 0 }
+
+export const forEver = () => new Promise(() => seen.calls++)
