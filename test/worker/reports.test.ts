@@ -4,6 +4,7 @@ import { Headers, UrlParams } from "effect/http"
 import { TestClock } from "effect/testing"
 import { AsyncLocalStorage } from "node:async_hooks"
 import { inspect } from "node:util"
+import { Workers } from "../../src/index.ts"
 import { fileLatches, holdFor } from "../support/marks.ts"
 import { logRecorder, spanRecorder } from "../support/recorders.ts"
 import { defectOf, everywhere, patient, remote, scenario, threads } from "../support/scenario.ts"
@@ -187,9 +188,9 @@ describe("AsyncLocalStorage", () => {
 
 describe("a Metric that a task updates", () => {
   /** Runs the task twice, and gives an Effect that reads the submitter's registry. */
-  const measured = Effect.fnUntraced(function* (poolFor, before = Metric.value(tasks.metrics.summary)) {
+  const measured = Effect.fnUntraced(function* (makePool, before = Metric.value(tasks.metrics.summary)) {
     const registry = new Map()
-    const pool = yield* poolFor(set, patient)
+    const pool = yield* makePool
     yield* Effect.andThen(before, Effect.replicateEffect(pool.run(tasks.measure(300)), 2)).pipe(
       Effect.provideService(Metric.MetricRegistry, registry),
       Effect.provideService(Metric.CurrentMetricAttributes, { tenant: "ann" })
@@ -198,7 +199,8 @@ describe("a Metric that a task updates", () => {
   })
 
   scenario.live("is in the submitter's registry as it would be on fibers", remote, function* ({ poolFor }) {
-    const [expected, snapshot] = [yield* yield* measured("fibers"), yield* measured(poolFor)]
+    const onFibers = poolFor(set, {}, { workers: Workers.fibers(set) })
+    const [expected, snapshot] = [yield* yield* measured(onFibers), yield* measured(poolFor(set))]
     expect(expected).toHaveLength(7)
     expect(yield* snapshot).toEqual(expected)
     const lowestAfter = (millis) =>
@@ -213,7 +215,7 @@ describe("a Metric that a task updates", () => {
     "has a default window, if it is a summary that the parent has not used",
     threads,
     function* ({ poolFor }) {
-      const { state } = (yield* yield* measured(poolFor, Effect.void)).find(({ id }) => id === "waits")
+      const { state } = (yield* yield* measured(poolFor(set), Effect.void)).find(({ id }) => id === "waits")
       expect([state.count, ...state.quantiles.map(([, value]) => value)]).toEqual([600, 1, 300])
     }
   )
