@@ -26,7 +26,7 @@ const mayTouchARuntime: ReadonlyArray<Layer> = ["platform", "cluster", "plugin"]
 
 /** What the worker of a plain module loads. test/platform/bundles.test.ts checks the whole of that graph. */
 const withoutEffect: Partial<Record<Layer, string>> = {
-  worker: "{loop,outbox,plain,run,serve}.ts",
+  worker: "{loop,memoryLimit,outbox,plain,run,serve}.ts",
   plain: "module.ts",
   channel: "**",
   codec:

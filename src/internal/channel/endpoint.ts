@@ -9,6 +9,8 @@ export interface Endpoint {
   readonly closeRequested: Promise<void>
   /** The heap and the buffers outside it, in bytes, garbage included. It is 0 where the runtime does not tell. */
   memoryInUse(): number
+  /** All that a process holds, native memory included. A thread has no figure of its own. */
+  readonly residentMemory?: (() => number) | undefined
   /** Calls back once timers and I/O have had a turn. */
   nextTurn(callback: () => void): void
   /** Ends the worker once its output is written, whatever timers or sockets a task has left open. */

@@ -62,8 +62,8 @@ export const ToParent = {
   StillRunning: 6,
   /** The running time in milliseconds, the moment of its end, the `Exit`. */
   Done: 7,
-  /** The name of a task that gave a value, but has no Schema to send it by. */
-  LostValue: 8,
+  /** The topic and the text of a warning for the pool to log. */
+  Warning: 8,
   /** `LogLine`, cause. */
   Log: 9,
   /** `SpanStart`, an empty cause. */

@@ -12,7 +12,7 @@ import { codecFailure, readExit } from "../codec/codec.ts"
 import { damaged } from "../codec/input.ts"
 import type { Reader } from "../codec/reader.ts"
 import type { Assignment, Host, Runner, Sending, Supervisor } from "../pool/backend.ts"
-import { type Call, lostValueWarning } from "../task.ts"
+import { type Call } from "../task.ts"
 import { Cancellations, type Killable } from "./cancellations.ts"
 import type { Child } from "./child.ts"
 import { Pacer } from "./lookAhead.ts"
@@ -187,8 +187,8 @@ export class Connection implements Runner, Killable {
         if (!this.isReady) break
         child.claims.adopt?.(tableIn(reader))
         return this.supervisor.spent()
-      case ToParent.LostValue:
-        return host.warn(...lostValueWarning(reader.value() as string))
+      case ToParent.Warning:
+        return host.warn(...(reader.value() as [topic: string, detail: string]))
       case ToParent.Log:
       case ToParent.SpanStart:
       case ToParent.SpanEnd:

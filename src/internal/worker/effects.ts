@@ -23,6 +23,7 @@ import {
   type Definition,
   type Drain,
   invoke,
+  lostValueWarning,
   type TaskSetDefinition,
   withTaskSpan
 } from "../task.ts"
@@ -95,7 +96,7 @@ class EffectWorker {
     const onValue = (value: unknown): void => {
       if (!mustWatch || value === undefined) return
       mustWatch = false
-      this.session.outbox.announce(ToParent.LostValue, task.name)
+      this.session.outbox.announce(ToParent.Warning, lostValueWarning(task.name))
     }
     return { payload, result, error, start: (run) => this.start(task, run, onValue) }
   }

@@ -9,6 +9,7 @@ import { type Ending, Uncodable } from "../codec/ending.ts"
 import type { Reader } from "../codec/reader.ts"
 import { runAs, setOnlyTask } from "../currentTask.ts"
 import { captureAsyncScope, runIn } from "../platform/asyncScope.ts"
+import { type MemoryLimit, memoryLimit } from "./memoryLimit.ts"
 import type { Outbox } from "./outbox.ts"
 import { failed, type Handler, Run, type RunOwner } from "./run.ts"
 
@@ -32,6 +33,7 @@ export class Loop implements RunOwner {
   readonly claims: Claims
   readonly outbox: Outbox
   readonly setup: Setup
+  readonly memory: MemoryLimit
   private readonly endpoint: Endpoint
   private readonly handlerFor: (name: string) => Handler
   private readonly handlers: Array<Handler> = []
@@ -63,6 +65,7 @@ export class Loop implements RunOwner {
     this.claims = endpoint.claims
     this.outbox = outbox
     this.setup = setup
+    this.memory = memoryLimit(endpoint, setup.maxMemory)
     this.handlerFor = handlerFor
     this.origin = setup.origin
   }
@@ -78,9 +81,8 @@ export class Loop implements RunOwner {
   /** Another task may be what ends this one, so the loop does not run from here. */
   finish(run: Run, ending: Ending, context: unknown): void {
     const { handler, ticket } = run
-    const { maxMemory } = this.setup
     const now = (this.now = performance.now())
-    if (maxMemory !== Infinity && this.endpoint.memoryInUse() > maxMemory) this.spend()
+    if (this.memory.isExceeded()) this.spend()
     const encoders = run.has(TaskFlag.Stream) ? { result: undefined, error: handler.error } : handler
     this.outbox.done(ticket, now - run.startedAt, now + this.clockOffset, ending, encoders, context)
     if (this.setup.concurrency === 1) setOnlyTask(undefined)

@@ -35,6 +35,7 @@ export const serve = async (endpoint: Endpoint, live: Live): Promise<never> => {
     const open: Session["open"] = (handlerFor, hasOwnTracer) => {
       const opened = (loop = new Loop(endpoint, outbox, setup, handlerFor))
       outbox.announce(ToParent.Ready, hasOwnTracer)
+      if (opened.memory.warning) outbox.announce(ToParent.Warning, ["low maxMemory", opened.memory.warning])
       return () => opened.stop()
     }
     try {

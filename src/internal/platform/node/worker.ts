@@ -58,5 +58,6 @@ export const connect = async (greeting: Greeting): Promise<Endpoint> => {
     await greeting.beforeExit?.()
     return process.exit(0)
   }
-  return { link: joined.link, claims: joined.claims, closeRequested, memoryInUse, nextTurn, exit }
+  const residentMemory = greeting.hello.road === "thread" ? undefined : () => process.memoryUsage.rss()
+  return { link: joined.link, claims: joined.claims, closeRequested, memoryInUse, residentMemory, nextTurn, exit }
 }
