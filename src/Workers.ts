@@ -65,10 +65,15 @@ export interface Options extends LaunchOptions {
   readonly startTimeout?: Duration.Input | undefined
   /** Replaces a worker after this many tasks. */
   readonly maxTasks?: number | undefined
-  /** Replaces a worker whose heap and buffers are above this many bytes after a task. */
+  /** Replaces a worker that is above this many bytes after a task: a thread's heap and buffers, or all of a process's resident memory. */
   readonly maxMemory?: ByteSize.Input | undefined
   /** The most bytes that one payload, result or stream element may copy. The default is 256 MiB. */
   readonly maxMessageSize?: ByteSize.Input | undefined
+  /**
+   * Lets the program end while the pool is open but has no work, as Node's `unref` does. A task that is running, queued
+   * or scheduled still keeps it alive. Threads then end without cleaning up. The default is false.
+   */
+  readonly allowExitOnIdle?: boolean | undefined
   /** Lines short tasks up on a busy worker. False keeps a strict start order across workers. The default is true. */
   readonly lookAhead?: boolean | undefined
 }
@@ -85,9 +90,19 @@ type Given = Options & { readonly data?: unknown }
 
 // Fibers accept these with a warning, so that a test can swap the kind and keep the options.
 const remoteFields = ["startTimeout", "maxTasks", "maxMemory", "maxMessageSize", "stdout", "stderr"] as const
-const fields = ["data", "spawn", "cancelGrace", "concurrency", "lookAhead", ...launchFields, ...remoteFields]
+const fields = [
+  "data",
+  "spawn",
+  "cancelGrace",
+  "concurrency",
+  "lookAhead",
+  "allowExitOnIdle",
+  ...launchFields,
+  ...remoteFields
+]
 
 const concurrencyOf = (options: Options): number => check.integer("concurrency", options.concurrency ?? 1, 1)
+const allowsExit = (options: Options): boolean => check.boolean("allowExitOnIdle", options.allowExitOnIdle ?? false)
 
 /**
  * Workers on this thread, for work that waits rather than computes, and for tests. They take plain
@@ -113,7 +128,8 @@ export const fibers: {
             cancelGrace: check.millis("cancelGrace", options.cancelGrace ?? 1000),
             concurrency: concurrencyOf(options)
           })
-          return Effect.map(backend, (backend) => warningOfUnused(host, options, backend))
+          const allowsExitOnIdle = allowsExit(options)
+          return Effect.map(backend, (backend) => warningOfUnused(host, options, { ...backend, allowsExitOnIdle }))
         })
       )
   })
@@ -153,6 +169,7 @@ const checkSettings = (host: Host, kind: WorkerSettings["kind"], tasks: unknown,
       2 ** 31 - 1
     ),
     lookAhead: check.boolean("lookAhead", options.lookAhead ?? true),
+    allowExitOnIdle: allowsExit(options),
     wasLookAheadAskedFor: options.lookAhead === true,
     // Each task in flight needs a slot of the claim table, and look-ahead may take the other half.
     concurrency: capped("concurrency", concurrencyOf(options), slotCount / 2),

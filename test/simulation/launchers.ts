@@ -57,7 +57,7 @@ const launch = ({ name, onEnd }) => {
       world.onKill(actor)
       system.timer(world.delay(), actor.kill)
     },
-    abandon() {}
+    unref() {}
   }
 }
 

@@ -43,6 +43,7 @@ const optionsFor = (random: Random, { isCalm, isPlain, longest }) => {
       lookAhead: random.maybe(0.15, false),
       maxTasks: random.maybe(0.3, random.pick([1, 2, 5, 20])),
       maxMemory: random.maybe(0.3, "256 MiB"),
+      allowExitOnIdle: random.chance(0.2),
       cancelGrace: isCalm ? 1000 : random.pick([0, 20, 1000]),
       startTimeout: isCalm || random.chance(0.5) ? 30_000 : 2000
     },

@@ -98,7 +98,7 @@ const serve = Effect.fnUntraced(
     const kill = (): void => {
       if (hasEnded) return
       patience ??= setTimeLimit(killPatience, () => {
-        child.abandon()
+        child.unref()
         onEnd({ cause: new Error("it did not end when it was killed") })
       })
       child.kill()
@@ -125,6 +125,7 @@ const serve = Effect.fnUntraced(
       context,
       host,
       onReady(runner) {
+        if (settings.allowExitOnIdle) child.unref()
         ready.openUnsafe()
         supervisor.ready(runner)
       },
@@ -163,6 +164,7 @@ export const open = Effect.fnUntraced(function* (
   return {
     ...(yield* makeCallerRunner(host, set, data, settings.cancelGrace)),
     concurrency: settings.concurrency,
+    allowsExitOnIdle: settings.allowExitOnIdle,
     refusal: refuseClosures(set, kind),
     serve: (supervisor) => serve(shared, supervisor)
   }

@@ -23,8 +23,8 @@ export interface Child {
   /** Asks it to release its layer and exit. */
   requestClose(): void
   kill(): void
-  /** Lets the program end although this child will not. */
-  abandon(): void
+  /** Lets the program end while this child lives. */
+  unref(): void
 }
 
 export interface Plan extends LaunchOptions {

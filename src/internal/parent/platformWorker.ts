@@ -74,13 +74,13 @@ export const launchOn = (road: Road, plan: Plan): Child => {
     plan.onEnd({ ...ending, cause: ending.cause ?? cause })
     if (spawned.release !== undefined) nextTurn(spawned.release)
   })
-  const { abandon, claims, kill, link, whyNoLookAhead } = spawned
+  const { unref, claims, kill, link, whyNoLookAhead } = spawned
   return {
     link,
     claims,
     whyNoLookAhead,
     kill,
-    abandon,
+    unref,
     adviceOn: (cause) => road.adviceOn(cause, hasAnswered),
     requestClose: () => fiber.interruptUnsafe()
   }

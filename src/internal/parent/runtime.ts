@@ -10,7 +10,7 @@ import type { Child, Ending, Launcher, Plan } from "./child.ts"
 export type Kind = "threads" | "processes"
 
 /** A worker that has just been made, and what Effect's platform does not do for it. */
-export interface Spawned extends Pick<Child, "link" | "claims" | "whyNoLookAhead" | "kill" | "abandon"> {
+export interface Spawned extends Pick<Child, "link" | "claims" | "whyNoLookAhead" | "kill" | "unref"> {
   /** The runtime's own `Worker` or `ChildProcess`. */
   readonly native: object
   readonly hello: Hello

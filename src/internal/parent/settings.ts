@@ -21,6 +21,7 @@ export interface WorkerSettings {
   readonly lookAhead: boolean
   /** False if it is on only by default, and so is dropped without a warning where it cannot work. */
   readonly wasLookAheadAskedFor: boolean
+  readonly allowExitOnIdle: boolean
   readonly concurrency: number
   readonly stdout: OutputReader | undefined
   readonly stderr: OutputReader | undefined

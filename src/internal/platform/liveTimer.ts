@@ -10,12 +10,14 @@ export type Clear = () => void
 /** `setTimeout` would fire a longer one at once. */
 const longestStep = 2 ** 31 - 1
 
-const inSteps = (millis: number, step: number, fire: () => void): Clear => {
+const inSteps = (millis: number, step: number, fire: () => void, isWeak = false): Clear => {
   let timer: ReturnType<typeof setTimeout> | undefined
   let isCleared = false
   const wait = (left: number): void => {
     if (left > 0) timer = setTimeout(wait, Math.min(left, step), left - step)
     else nextTurn(() => (isCleared ? undefined : fire()))
+    // A browser's timer is a number.
+    if (isWeak) timer?.unref?.()
   }
   wait(millis)
   return () => {
@@ -24,7 +26,9 @@ const inSteps = (millis: number, step: number, fire: () => void): Clear => {
   }
 }
 
-export const setLiveTimer = (millis: number, fire: () => void): Clear => inSteps(millis, longestStep, fire)
+/** A weak one does not keep the program alive. */
+export const setLiveTimer = (millis: number, fire: () => void, isWeak?: boolean): Clear =>
+  inSteps(millis, longestStep, fire, isWeak)
 
 /**
  * For the time that a worker is allowed. A program that is suspended, by Ctrl-Z or with its container, takes its

@@ -113,6 +113,7 @@ const advance = (pool: Pool, now: number | undefined): void => {
   } while (pool.waitingRoom.size > 0 && admitNextWaiter(pool))
   if (!runState.isRunning) windDown(pool)
   watchIdle(pool)
+  pool.hold?.update(pool)
   if (pool.awaited.size > 0) wakeWatchers(pool)
 }
 

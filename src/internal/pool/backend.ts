@@ -128,6 +128,8 @@ export interface Backend {
    * task is running, and `maxWait` ends when it has the task.
    */
   readonly isSharedQueue?: boolean
+  /** A ready worker does not keep the program alive, so the pool must while it has work. */
+  readonly allowsExitOnIdle?: boolean
   /** Why this work can never run here, if it cannot. */
   refusal(work: unknown, isStream: boolean): string | undefined
   /**

@@ -24,6 +24,7 @@ import type { Job, OnWorker, WithRunner } from "./job.ts"
 import { seriesFor } from "./metrics.ts"
 import { Monitor } from "./monitor.ts"
 import { Outbox, type Watchers } from "./outbox.ts"
+import { ProgramHold } from "./programHold.ts"
 import { RunState } from "./runState.ts"
 import type { Fixed, Settings } from "./settings.ts"
 import { Shedding } from "./shedding.ts"
@@ -65,6 +66,7 @@ export class Pool {
   readonly runState = new RunState()
   readonly outbox = new Outbox()
   readonly timers: Timers
+  readonly hold: ProgramHold | undefined
   readonly background: Background
   readonly monitor: Monitor
   readonly shedding: Shedding | undefined
@@ -103,7 +105,8 @@ export class Pool {
     this.context = context
     this.backend = options.backend
     this.behaviour = behaviour
-    this.timers = new Timers(context, () => this.commit())
+    this.timers = new Timers(context, () => this.commit(), options.backend.allowsExitOnIdle)
+    this.hold = options.backend.allowsExitOnIdle ? new ProgramHold() : undefined
     this.background = new Background(this.outbox, this.timers, () => this.commit())
     this.keepAlive = new Alarm(this.timers)
     this.shedding = fixed.shed && new Shedding(fixed.shed)

@@ -21,11 +21,13 @@ export class Timers {
   private readonly dispatcher: Scheduler.SchedulerDispatcher
   private readonly origin: bigint
   private readonly afterFiring: () => void
+  private readonly isWeak: boolean
   private endSleep: Clear | undefined = undefined
   private wakesAt = Infinity
   private willCheckIdle = false
 
-  constructor(context: Context.Context<never>, afterFiring: () => void) {
+  constructor(context: Context.Context<never>, afterFiring: () => void, isWeak = false) {
+    this.isWeak = isWeak
     this.context = context
     this.afterFiring = afterFiring
     this.clock = Context.get(context, Clock.Clock)
@@ -72,7 +74,10 @@ export class Timers {
     this.endSleep?.()
     this.wakesAt = at
     if (at === Infinity) this.endSleep = undefined
-    else this.endSleep = this.isLive ? setLiveTimer(this.millisUntil(at), this.fireDue) : this.sleepOnClock(at)
+    else
+      this.endSleep = this.isLive
+        ? setLiveTimer(this.millisUntil(at), this.fireDue, this.isWeak)
+        : this.sleepOnClock(at)
   }
 
   private millisUntil(at: number): number {

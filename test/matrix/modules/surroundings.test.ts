@@ -142,6 +142,40 @@ describe("a worker that leaves in good order", () => {
   })
 })
 
+describe("with allowExitOnIdle", () => {
+  const files = {
+    "work.mjs": `import { setTimeout as sleep } from "node:timers/promises"
+      setInterval(() => {}, 1000)
+      export default async (text) => (await sleep(100), console.log(text))`
+  }
+  /** The pool is never closed. */
+  const openPool = (kind, body) => `import * as Scope from "effect/Scope"
+    const [made, task] = poolOf("${kind}", "work.mjs", { allowExitOnIdle: true, maxTasks: 2 }, { maxSize: 2, growth: "eager", keepAlive: "1 hour" })
+    const pool = await Effect.runPromise(Scope.provide(made, Scope.makeUnsafe())), go = Effect.runPromise
+    ${body}`
+
+  it.each(["threads", "processes"])("a program ends once its %s have no work of any kind", async (kind) => {
+    const body = `for (const _ of [1, 2]) await go(pool.run(task("a")))
+      await go(pool.execute(task("forgotten")))
+      await go(pool.execute(task("delayed"), { delay: 1500 }))
+      await go(pool.awaitIdle)
+      await go(pool.pause)
+      await go(pool.execute(task("paused")))
+      setTimeout(() => go(pool.resume), 2000).unref()
+      process.on("exit", () => console.log(Effect.runSync(pool.stats).poolSize > 0 ? "warm" : "cold"))`
+    const lines = await project(files, openPool(kind, body)).printed()
+    expect(lines.toSorted()).toEqual(["a", "a", "delayed", "forgotten", "paused", "warm"])
+  })
+
+  it.each(["threads", "processes"])("a program can still wait for its %s to clean up", async (kind) => {
+    const closing = {
+      "work.mjs": `${files["work.mjs"]}\nimport { onClose } from "effect-executor/worker"; onClose(() => sleep(200).then(() => console.log("closed")))`
+    }
+    const body = `await go(pool.run(task("ran"))); await go(pool.shutdown); await go(pool.awaitTermination); console.log("ended")`
+    expect(await project(closing, openPool(kind, body)).printed()).toEqual(["ran", "closed", "ended"])
+  })
+})
+
 describe("a worker respects its host", () => {
   it("its output goes through whatever has wrapped the program's, as whole text", async () => {
     const body = `const { write } = process.stdout; let log = ""

@@ -89,7 +89,7 @@ export const adoptFork = (native: ChildProcess): Spawned => {
     // It can only be that a message found the process dead, and the exit says why.
     causeOf: () => undefined,
     kill: () => void native.kill("SIGKILL"),
-    abandon() {
+    unref() {
       native.unref()
       native.channel?.unref()
     },

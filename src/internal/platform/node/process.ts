@@ -149,7 +149,7 @@ export const spawnProcess = (plan: Plan, url: string): Spawned => {
     // It can only be that a message found the process dead, and the exit says why.
     causeOf: () => undefined,
     kill: () => void native.kill("SIGKILL"),
-    abandon: () => [native, native.channel, ...pipes].forEach((handle) => handle?.unref()),
+    unref: () => [native, native.channel, ...pipes].forEach((handle) => handle?.unref()),
     release: () => closeSync(claimFile)
   }
 }

@@ -63,7 +63,7 @@ export const joinThread = (native: Worker | BunWorker, onOutput?: OnOutput): Spa
     causeOf: (reported) =>
       !("once" in native) && typeof reported === "string" ? errorInReport(reported) : withoutScript(reported),
     kill,
-    abandon: () => native.unref()
+    unref: () => [native, port1].forEach((handle) => handle.unref())
   }
 }
 

@@ -50,7 +50,7 @@ const join = (native: WebWorker, whyUnloaded: string): Spawned => {
     gone,
     causeOf: (reported = whyUnloaded) => (typeof reported === "string" ? new Error(reported) : reported),
     kill: () => kill(),
-    abandon() {}
+    unref() {}
   }
 }
 

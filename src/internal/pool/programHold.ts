@@ -1,0 +1,22 @@
+import { type Clear, setLiveTimer } from "../platform/liveTimer.ts"
+import type { Pool } from "./pool.ts"
+
+const isAtRest = ({ addressed, backlog, delayed, held, periodic, runState, withFibers, workers }: Pool): boolean =>
+  runState.isRunning
+    ? workers.active + backlog.size + held.size + withFibers.size + delayed.size + periodic.size === 0 &&
+      addressed.isEmpty
+    : runState.name === "terminated"
+
+/**
+ * Under `allowExitOnIdle` neither a ready worker nor the pool's timer keeps the program alive. This does so in their
+ * place, for as long as the pool has work or is shutting down.
+ */
+export class ProgramHold {
+  private release: Clear | undefined = undefined
+
+  update(pool: Pool): void {
+    if (!isAtRest(pool)) return void (this.release ??= setLiveTimer(Infinity, () => {}))
+    this.release?.()
+    this.release = undefined
+  }
+}
