@@ -54,7 +54,7 @@ it.effect.each([
 it.each([
   ["REDIS://ann:p%40ss@localhost:7/3", { username: "ann", password: "p@ss", host: "localhost", port: 7, db: 3 }],
   ["redis://[::1]?db=2&password=007&family=6", { host: "::1", port: 6379, db: 2, password: "007", family: 6 }],
-  ["redis://localhost?CONNECTTIMEOUT=900&enableReadyCheck=false", { connectTimeout: 900, enableReadyCheck: false }],
+  ["redis://localhost?connectTimeout=900&noDelay=false&DB=4", { connectTimeout: 900, noDelay: false, db: 4 }],
   [
     { url: Redacted.make("redis://localhost:7"), password: secret },
     { port: 7, password: "s3cret" }
@@ -79,6 +79,7 @@ it.each([
   [true, "rediss://localhost?tls=false"],
   [true, "redis://localhost?ssl=true"],
   [true, "redis://localhost?TLS"],
+  [true, "redis://localhost?sslMode=require"],
   [true, { url: "rediss://localhost", tls: undefined }],
   [true, { url: "redis://localhost", tls: {} }],
   [true, { host: "localhost", ssl: true }],
@@ -99,11 +100,8 @@ it("keeps TLS for the server that sentinels name", () => {
 })
 
 it.effect.each([
-  [/"pasword" is not known/, { host: "localhost", pasword: "s3cret" }],
-  [/retryStrategy has no effect/, { retryStrategy: () => 1 }],
   [/not encrypted/, { sentinels, name: "m", tls: {}, enableTLSForSentinelMode: false }],
   [/not encrypted/, { postgres: { connectionString: "postgres://localhost?sslmode=disable", ssl: true } }],
-  [/"schema" is not known/, "postgres://localhost?schema=public"],
   [/"ssl" has no effect beside/, { postgres: {}, ssl: true }]
 ])("warns of an option that it cannot honour: %s", ([pattern, connection]) => {
   const lines = []

@@ -33,12 +33,3 @@ export const asksForTls = (value: unknown): boolean =>
   value !== undefined &&
   value !== null &&
   !/^(false|0|no|off|disable)$/i.test(value instanceof Object ? "" : `${value}`)
-
-/** Finds a driver's option by its name in any letter case. */
-export const spelling = (names: string): ((name: string) => string | undefined) => {
-  const known = new Map(names.split(/\s+/).map((name) => [name.toLowerCase(), name]))
-  return (name) => known.get(name.toLowerCase())
-}
-
-export const unknownOption = (name: string, driver: string): string =>
-  `${JSON.stringify(name)} is not known as an option of ${driver}, and may have no effect`

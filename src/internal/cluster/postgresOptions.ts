@@ -3,22 +3,7 @@
  */
 import * as Predicate from "effect/Predicate"
 import * as check from "../check.ts"
-import {
-  asksForTls,
-  type DriverOptions,
-  type Reading,
-  refuse,
-  refuseUrl,
-  spelling,
-  unknownOption
-} from "./driverOptions.ts"
-
-const eitherWay = `host port user password database ssl sslnegotiation options application_name fallback_application_name
-  client_encoding statement_timeout query_timeout lock_timeout idle_in_transaction_session_timeout`
-const spellInUrl = spelling(`${eitherWay} sslmode sslcert sslkey sslrootcert uselibpqcompat db encoding`)
-const spell = spelling(`${eitherWay} connectionString Client Promise allowExitOnIdle connectionTimeoutMillis
-  enableChannelBinding idleTimeoutMillis keepAlive keepAliveInitialDelayMillis log max maxLifetimeSeconds maxUses min
-  onConnect pipeline stream types verify migrate skipVersionCheck`)
+import { asksForTls, type DriverOptions, type Reading, refuse, refuseUrl } from "./driverOptions.ts"
 
 /** node-postgres reads names in lower case only, and crashes on any text for `ssl` but these. */
 const sslInUrl = (text: string): string => (text === "no-verify" ? text : asksForTls(text) ? "true" : "0")
@@ -30,11 +15,10 @@ const readUrl = (text: string, isSecure: boolean, warnings: Array<string>): stri
   const [start, ...rest] = text.split("?")
   const [written, query] = [new URLSearchParams(rest.join("?")), new URLSearchParams()]
   for (const [given, value] of written) {
-    const name = /^tls$/i.test(given) ? "ssl" : spellInUrl(given)
-    if (name === undefined) warnings.push(unknownOption(given, "a node-postgres URL"))
+    const name = given.toLowerCase().replace(/^tls$/, "ssl")
     if (isSecure && (name === "ssl" || name === "sslmode") && !asksForTls(value))
       warnings.push(`the URL's ${name} overrides the option ssl: the connection is not encrypted`)
-    query.append(name ?? given, name === "ssl" ? sslInUrl(value) : name === "sslmode" ? value.toLowerCase() : value)
+    query.append(name, name === "ssl" ? sslInUrl(value) : name === "sslmode" ? value.toLowerCase() : value)
   }
   return `${query}` === `${written}` ? text : `${start}?${query}`
 }
@@ -48,9 +32,7 @@ const schemaOf = (schema: unknown, prefix: string | undefined): string | undefin
 
 export const readPostgresOptions = (given: DriverOptions, prefix: string | undefined): Reading => {
   const { schema, skipMigrations, sslmode, tls, url, ...options } = given
-  const warnings = Object.keys(options).flatMap((name) =>
-    spell(name) === name ? [] : [unknownOption(name, "node-postgres")]
-  )
+  const warnings: Array<string> = []
   if (skipMigrations !== undefined && options.migrate !== undefined) refuse("has both migrate and skipMigrations")
   const wish = options.ssl ?? tls ?? sslmode
   const ssl = Predicate.isString(wish) && wish !== "no-verify" ? asksForTls(wish) : wish

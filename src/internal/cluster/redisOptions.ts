@@ -3,31 +3,15 @@
  * text "false" in a URL for true, crash on a number given as text, and drop TLS for a scheme in capitals.
  */
 import * as Predicate from "effect/Predicate"
-import {
-  asksForTls,
-  type DriverOptions,
-  type Reading,
-  refuse,
-  refuseUrl,
-  spelling,
-  unknownOption
-} from "./driverOptions.ts"
+import { asksForTls, type DriverOptions, type Reading, refuse, refuseUrl } from "./driverOptions.ts"
 
-const textOptions =
-  "host path username password name sentinelUsername sentinelPassword connectionName clientInfoTag keyPrefix"
-/** A session is replaced as a whole, so the driver has nothing to retry. */
-const retryOptions = "retryStrategy sentinelRetryStrategy"
-const spell =
-  spelling(`${textOptions} ${retryOptions} port db family tls ssl sslmode Connector autoPipeliningIgnoredCommands
-  autoResendUnfulfilledCommands autoResubscribe blockingTimeout blockingTimeoutGrace commandTimeout connectTimeout
-  disableClientInfo disconnectTimeout enableAutoPipelining enableOfflineQueue enableReadyCheck enableTLSForSentinelMode
-  failoverDetector himportFieldsets keepAlive lazyConnect maintEndpointType maintNotifications maintRelaxedCommandTimeout
-  maintRelaxedSocketTimeout maxLoadingRetryTime maxRetriesPerRequest monitor natMap noDelay preferredSlaves protocol readOnly
-  reconnectOnError replyMapping role scripts sentinelCommandTimeout sentinelMaxConnections sentinelReconnectStrategy
-  sentinelTLS sentinels showFriendlyErrorStack skipVersionCheck socketTimeout stringNumbers updateSentinels`)
+/** A name of one word, or one that asks for TLS, may be written in any letter case. */
+const nameInUrl = (written: string): string =>
+  /[a-z][A-Z]/.test(written) && !/^ssl/i.test(written) ? written : written.toLowerCase()
 
-const fromText = (name: string, text: string): unknown => {
-  if (textOptions.split(" ").includes(name)) return text
+const valueInUrl = (name: string, text: string): unknown => {
+  // A password or a name may look like a number.
+  if (/(password|name|host|path|prefix|tag)$/i.test(name)) return text
   if (/^(true|false|null)$/i.test(text)) return JSON.parse(text.toLowerCase())
   return /^\d+$/.test(text) ? Number(text) : text
 }
@@ -49,8 +33,8 @@ const fromUrl = (given: string): { readonly options: DriverOptions; readonly isS
   if (!isRedisUrl(text) || !URL.canParse(text)) return refuseUrl()
   const { hostname, password, pathname, port, protocol, searchParams, username } = new URL(text)
   const query = [...searchParams].map(([written, value]) => {
-    const name = spell(written) ?? written
-    return [name, fromText(name, value)]
+    const name = nameInUrl(written)
+    return [name, valueInUrl(name, value)]
   })
   const options = {
     ...Object.fromEntries(query),
@@ -64,7 +48,7 @@ const fromUrl = (given: string): { readonly options: DriverOptions; readonly isS
 }
 
 const checkNumbers = (options: DriverOptions): DriverOptions => {
-  const numbers = Object.entries(options).filter(([name]) => /^(port|db)$|Timeout$/.test(name) && spell(name) === name)
+  const numbers = Object.entries(options).filter(([name]) => /^(port|db)$|Timeout$/.test(name))
   return Object.fromEntries(
     numbers.map(([name, value]) => {
       if (value === null || Number(value) >= 0) return [name, value === null ? undefined : Number(value)]
@@ -73,7 +57,8 @@ const checkNumbers = (options: DriverOptions): DriverOptions => {
   )
 }
 
-const finish = (options: DriverOptions, prefix: string | undefined, warnings: Array<string>): Reading => {
+const finish = (options: DriverOptions, prefix: string | undefined): Reading => {
+  const warnings: Array<string> = []
   if (options.monitor) refuse("has monitor set, and such a client can send no commands")
   if (options.sentinels && (options.role ?? "master") !== "master")
     refuse(`has a role other than "master", and jobs must be written`)
@@ -87,17 +72,13 @@ const finish = (options: DriverOptions, prefix: string | undefined, warnings: Ar
 export const readRedisOptions = ({ url, ...given }: DriverOptions, prefix: string | undefined): Reading => {
   const parsed = url === undefined ? undefined : fromUrl(String(url).trim())
   const { ssl, sslmode, tls, ...options } = { ...given, ...parsed?.options }
-  const warnings = Object.keys(options).flatMap((name) => {
-    if (retryOptions.split(" ").includes(name)) return [`${name} has no effect: lost connections are replaced at once`]
-    return spell(name) === name ? [] : [unknownOption(name, "ioredis")]
-  })
   const wishes = [given.tls, tls, ssl, sslmode, parsed?.isSecure].filter(asksForTls)
   const profile = Predicate.isString(tls) && tls.startsWith("RedisCloud") ? tls : undefined
   const secure = wishes.length > 0 && {
     tls: wishes.find(Predicate.isObject) ?? profile ?? {},
     enableTLSForSentinelMode: options.enableTLSForSentinelMode ?? true
   }
-  return finish({ host: "127.0.0.1", port: 6379, ...options, ...checkNumbers(options), ...secure }, prefix, warnings)
+  return finish({ host: "127.0.0.1", port: 6379, ...options, ...checkNumbers(options), ...secure }, prefix)
 }
 
 /** Blocking reads need connections of their own, and a dead one must be cut, so only the client's settings are used. */
@@ -107,7 +88,7 @@ export const readRedisClient = (client: object, prefix: string | undefined): Rea
     readonly options: DriverOptions
     readonly startupNodes: ReadonlyArray<unknown>
   }
-  if (!isCluster) return finish(options, prefix, [])
+  if (!isCluster) return finish(options, prefix)
   const each = { keyPrefix: options.keyPrefix, ...(options.redisOptions as DriverOptions) }
-  return { ...finish(each, prefix, []), cluster: { seeds: startupNodes, options } }
+  return { ...finish(each, prefix), cluster: { seeds: startupNodes, options } }
 }
