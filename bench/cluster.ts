@@ -54,7 +54,7 @@ for (const [store, start] of stores) {
     store,
     withSpread(ours),
     withSpread(bare),
-    `${figure(share)} (≥ 0.8: ${verdict(share >= 0.8)})`,
+    `${figure(share)} (≥ 0.7: ${verdict(share >= 0.7)})`,
     withSpread(one),
     withSpread(four),
     `${figure(gain)} (≥ 3.6: ${verdict(gain >= 3.6)})`

@@ -187,7 +187,7 @@ sideBySide((test) => {
     yield* untilWaiting(queue, 1)
     yield* Effect.andThen(stopping.shutdownNow, stopping.awaitTermination)
     expect(yield* outcomes([running, ...stopped])).toEqual(["Cancelled", "Cancelled", "ShutDown"])
-    expect([gates.interrupts, yield* Effect.promise(() => queue.getJobCountByTypes("active", "prioritized"))]).toEqual([
+    expect([gates.interrupts, yield* Effect.promise(() => queue.getJobCountByTypes("active", "waiting"))]).toEqual([
       ["running"],
       0
     ])

@@ -7,7 +7,7 @@ import { forkNow, outcome, outcomes, until, untilStats } from "../support/scenar
 import { shareStores, within } from "./support/world.ts"
 
 const attempt = Task.make("attempt", { success: Schema.Number, run: () => Task.attempt })
-const healthy = TaskSet.make(import.meta.url, [attempt])
+const healthy = TaskSet.make(import.meta.url, [attempt, double])
 
 const { inTurn, sideBySide } = shareStores()
 
@@ -91,7 +91,7 @@ sideBySide((test, store) => {
         const [words] = yield* refusing("pulls")
         const handle = yield* executor.submit(double(1))
         yield* node.untilStatus("refused")
-        expect((yield* node.health).reason).toContain(words)
+        expect((yield* node.health).reason).toMatch(new RegExp(words))
         return handle
       })
     )
@@ -109,7 +109,7 @@ sideBySide((test, store) => {
     const handles = yield* world.submitAll(executor, [...Array(100).keys()])
     yield* world.untilWaiting(queue, 2)
     // The submitter asks after a job only once it has heard that the job is stored.
-    const [, last] = (yield* Effect.promise(() => queue.getPrioritized())).map(({ id }) => id).sort()
+    const [, last] = (yield* Effect.promise(() => queue.getWaiting())).map(({ id }) => id).sort()
     yield* Effect.promise(() => proxy.nextRequest((request) => request.includes(last)))
     proxy.newcomers = "cut"
     proxy.cut()
@@ -121,33 +121,48 @@ sideBySide((test, store) => {
     yield* world.untilWaiting(queue, 0)
   })
 
-  test("leaves tasks to others while a node cannot start them, and counts no attempt", function* ({
-    logged,
-    node,
-    submitter
-  }) {
-    let secret
-    const layer = Layer.effectDiscard(
-      Effect.suspend(() => (secret ? Effect.void : Effect.die(new Error("SECRET is not set"))))
-    )
-    const sick = yield* node({ set: TaskSet.make(import.meta.url, [attempt], { layer }) })
-    const executor = yield* submitter({ coreSize: 8, isBroken: true }, {}, healthy)
-    const calls = yield* forkNow(executor.invokeAll(Array(8).fill(attempt())))
-    yield* sick.untilStatus("cannotStartTasks")
-    expect((yield* sick.health).reason).toContain("SECRET is not set")
-    expect(logged(/cannot start tasks.*SECRET/s)).toHaveLength(1)
-    const other = yield* node({ set: healthy })
-    expect(yield* Fiber.join(calls)).toEqual(Array(8).fill(Exit.succeed(1)))
+  for (const [way, pool] of [
+    ["before it takes a job", {}],
+    ["from its executor's own prestart", { prestart: true }],
+    ["from a job if it has no core workers", { coreSize: 0, maxSize: 2, growth: "eager" }]
+  ]) {
+    test(`learns that it cannot start tasks ${way}, and counts no attempt`, function* ({ logged, node, submitter }) {
+      let secret
+      const layer = Layer.effectDiscard(
+        Effect.suspend(() => (secret ? Effect.void : Effect.die(new Error("SECRET is not set"))))
+      )
+      const sick = yield* node({ set: TaskSet.make(import.meta.url, [attempt], { layer }), pool })
+      const needsJob = pool.coreSize === 0
+      expect((yield* sick.health).status).toBe(needsJob ? "ready" : "cannotStartTasks")
+      const executor = yield* submitter({ coreSize: 8, isBroken: true }, {}, healthy)
+      const calls = yield* forkNow(executor.invokeAll(Array(8).fill(attempt())))
+      yield* sick.untilStatus("cannotStartTasks")
+      expect((yield* sick.health).reason).toContain("SECRET is not set")
+      expect(logged(/cannot start tasks.*SECRET/s)).toHaveLength(1)
+      const other = yield* node({ set: healthy })
+      expect(yield* Fiber.join(calls)).toEqual(Array(8).fill(Exit.succeed(1)))
+      expect((yield* sick.executor.stats).submitted > 0).toBe(needsJob)
 
-    secret = "set"
-    yield* other.close
-    expect([yield* executor.run(attempt()), (yield* sick.health).status]).toEqual([1, "ready"])
+      secret = "set"
+      yield* other.close
+      if (!needsJob) yield* sick.untilStatus("ready")
+      expect([yield* executor.run(attempt()), (yield* sick.health).status]).toEqual([1, "ready"])
+    })
+  }
+
+  const neverStarts = TaskSet.make(import.meta.url, [attempt], { layer: Layer.effectDiscard(Effect.never) })
+
+  test("is not ready while its first worker is still starting", function* ({ node }) {
+    const stuck = yield* node({ set: neverStarts, lockDuration: 300 })
+    expect(yield* stuck.health).toMatchObject({
+      status: "cannotStartTasks",
+      reason: expect.stringMatching("not ready")
+    })
+    yield* stuck.executor.shutdownNow
   })
 
   test("takes a job from a node whose workers never finish starting", function* ({ node, submitter }) {
-    const stuck = yield* node({
-      set: TaskSet.make(import.meta.url, [attempt], { layer: Layer.effectDiscard(Effect.never) })
-    })
+    const stuck = yield* node({ set: neverStarts, pool: { coreSize: 0, maxSize: 1 } })
     const handle = yield* (yield* submitter({ isBroken: true }, {}, healthy)).submit(attempt())
     yield* untilStats(stuck.executor, { submitted: 1 })
     yield* Effect.andThen(TestClock.adjust("10 seconds"), stuck.untilStatus("cannotStartTasks"))
@@ -177,14 +192,22 @@ inTurn((test) => {
     ["set", { set: tasks }],
     ["executor", { set: healthy, pool: { workers: Workers.threads(tasks, { data: {} }) } }]
   ]) {
-    test(`leaves a task that a node's ${lack} lacks to a node that has it`, function* ({ logged, node, ...world }) {
+    test(`leaves a task that a node's ${lack} lacks to a node that has it, and runs the others`, function* ({
+      logged,
+      node,
+      ...world
+    }) {
       const able = yield* node({ set: healthy })
       yield* Effect.andThen(able.executor.pause, able.untilStatus("paused"))
       yield* world.untilAnnounced("attempt")
       yield* node(lacking)
-      const handle = yield* (yield* world.submitter({ isBroken: true }, {}, healthy)).submit(attempt())
+      const executor = yield* world.submitter({ coreSize: 6, isBroken: true }, {}, healthy)
+      const handles = yield* Effect.replicateEffect(executor.submit(attempt()), 5)
       yield* until(() => logged(/leaves 'attempt' to other nodes/).length > 0)
-      expect(yield* Effect.andThen(able.executor.resume, handle.join)).toBe(1)
+      // One after another, behind a node that rested for each job that it lacks, these would take minutes.
+      const others = Effect.replicateEffect(executor.run(double(1)), 30)
+      expect(yield* within(20_000)(others)).toEqual(Array(30).fill(2))
+      expect(yield* Effect.andThen(able.executor.resume, outcomes(handles))).toEqual(Array(5).fill(1))
     })
   }
 })

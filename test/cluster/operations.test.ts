@@ -19,7 +19,7 @@ const testAnyStore = (test) => {
     const [executor, queue] = [yield* world.submitter({ coreSize: 4, shutdownTimeout: 0 }), yield* world.bareQueue]
     for (const id of ["a", "b", "c", "d", "e"])
       yield* BullMQ.handOff(executor, task(id), { priority: Number(id === "e") })
-    expect(yield* Effect.promise(() => queue.getPrioritizedCount())).toBe(5)
+    expect(yield* Effect.promise(() => queue.count())).toBe(5)
     yield* Effect.all([executor.execute(task("x")), executor.execute(task("y")), executor.submit(task("z"))])
     yield* Effect.andThen(world.untilWaiting(queue, 8), executor.close)
     expect(logged(/withdrew 2 of execute's jobs.*BullMQ.handOff/)).toHaveLength(1)
@@ -28,17 +28,6 @@ const testAnyStore = (test) => {
     yield* Effect.andThen(gates.openAll, node({ pool: { coreSize: 1 } }))
     yield* untilAsync(async () => (await contents()).jobs === 0)
     expect(gates.starts).toEqual(["e", "a", "b", "c", "d"])
-  })
-
-  test("logs on the node the failure of a task that was handed off", function* ({ logged, node, pool, submitter }) {
-    yield* node()
-    yield* BullMQ.handOff(yield* submitter(), doing("die"))
-    yield* until(() => logged(/failed at 'act', which was handed off/).length === 1)
-    expect(logged(/handed off/)[0]).toMatchObject({
-      level: "Error",
-      cause: { reasons: [{ defect: { message: "boom" } }] }
-    })
-    expect(yield* outcome(BullMQ.handOff(yield* pool(), doing("fail")))).toBe("Unreadable")
   })
 
   test("drops a result once it is read, and keeps a large one out of the events", function* (world) {

@@ -7,7 +7,7 @@ import { root } from "../support/programs.ts"
 const pinned = {
   index:
     "ExecutionError Executor InvalidOptionsError RejectedError RejectionPolicy Task TaskHandle TaskSet WorkQueue Workers",
-  BullMQ: "Node handOff node workers | Connection Health Node NodeOptions Options WorkersOptions",
+  BullMQ: "Node handOff node result workers | Connection HandOffOptions Health Node NodeOptions Options WorkersOptions",
   Executor:
     "Executor Service cached currentWorker fixed layer layerConfig make map mapExit scheduled single | Any Changes ConfigField " +
     "ConfigOptions Event Executor Hooks MapOptions Mistake Options PeriodicOptions PoolError Preset Runnable ServiceClass " +

@@ -75,6 +75,19 @@ Workers.threads(configured)
 // @ts-expect-error of the wrong type
 Workers.processes(configured, { data: 1 })
 
+// A result by id
+declare const cluster: Executor.Executor<never, never, "digest">
+expectTypeOf(BullMQ.result(cluster, digest, "a")).toEqualTypeOf<
+  Effect.Effect<string, Unreadable | Cause.NoSuchElementError | ExecutionError>
+>()
+expectTypeOf(BullMQ.handOff(cluster, call, { id: "a", priority: 1 })).toEqualTypeOf<
+  Effect.Effect<void, Unreadable | PoolError>
+>()
+// @ts-expect-error a call, not its task
+BullMQ.result(cluster, call, "a")
+// @ts-expect-error not in the set
+BullMQ.result(cluster, Task.make("other", { run: () => Effect.void }), "a")
+
 // The main service
 declare const main: Executor.Executor
 expectTypeOf(main.run(call)).toEqualTypeOf<Effect.Effect<string, Unreadable | PoolError>>()

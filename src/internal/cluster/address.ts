@@ -11,6 +11,9 @@ import { isRedisUrl, readRedisClient, readRedisOptions } from "./redisOptions.ts
  * A `redis://`, `rediss://` or `postgres://` URL, ioredis's options, node-postgres's options under
  * `postgres`, or the application's own ioredis client or node-postgres pool. A URL, and any value among
  * the options, may be `Redacted`.
+ *
+ * @remarks
+ * Of a client or a pool only the settings are used: the submitter or node opens connections of its own.
  */
 export type Connection =
   | string

@@ -9,8 +9,13 @@
  * BullMQ copies a result into an event, which every submitter reads. So a node writes a large result to
  * the job's log instead, and `{ v, inLog }` in its place, but only for a job with the option `keepLogs`:
  * submitters that do not set it cannot read that.
+ *
+ * A job that was handed off has `removeOnComplete: true`, or an id that starts with `id.`. If its task fails, so
+ * does the job, with the text `Failed: <message>`, and one with such an id has its result in its log. A job's
+ * progress is a `Tally`, or 0.
  */
 import type * as Bull from "bullmq"
+import * as Cause from "effect/Cause"
 import type * as Context from "effect/Context"
 import * as Exit from "effect/Exit"
 import * as Predicate from "effect/Predicate"
@@ -21,6 +26,7 @@ import { sendExit } from "../codec/ending.ts"
 import { Reader } from "../codec/reader.ts"
 import { Writer } from "../codec/writer.ts"
 import type { AnyExit, Fail } from "../pool/backend.ts"
+import { describeCause } from "../pool/launchOptions.ts"
 
 const version = 1
 
@@ -78,46 +84,50 @@ export const decodeJob = (codec: TaskCodec, json: string): { readonly stored: St
   return { stored, payload: codec.payload.read(readerOf(stored.payload)) }
 }
 
-/** In BullMQ a lower number runs sooner and 0 before all, so our 0 goes in the middle of its range. */
-const toBullPriority = (priority: number): number => Math.min(Math.max(2 ** 20 - Math.round(priority), 1), 2 ** 21 - 1)
+const namedPrefix = "id."
 
-export const jobOptions = (
-  id: string,
-  priority: number,
-  keepResults: number,
-  isHandedOff: boolean
-): Bull.JobsOptions => {
-  const keep = { age: Math.ceil(keepResults / 1000) }
-  return {
-    jobId: id,
-    priority: toBullPriority(priority),
-    removeOnComplete: isHandedOff || keep,
-    removeOnFail: keep,
-    keepLogs: 1
-  }
+/** BullMQ refuses a colon and a whole number, and on Redis an id such as `meta` would be one of the queue's own keys. */
+export const jobIdOf = (id: string): string => namedPrefix + encodeURIComponent(id)
+
+/** Encoded, the longest must still fit PostgreSQL's index. */
+export const isId = (id: unknown): id is string =>
+  Predicate.isString(id) && id.length > 0 && id.length <= 200 && id.isWellFormed()
+
+/** It was handed off under an id of its caller's, so anyone may ask for its result. */
+export const isNamed = (jobId: string): boolean => jobId.startsWith(namedPrefix)
+
+export const isHandedOff = ({ id, opts }: Bull.JobJson): boolean => opts.removeOnComplete === true || isNamed(id)
+
+/** What BullMQ does not count. */
+export interface Tally {
+  /** How often the job was taken, and its task was not started. */
+  readonly unstarted: number
+  /** How often its task lost its thread or process, and was left to run again. */
+  readonly deaths: number
 }
 
-/** Nobody will read the result of a job that is removed as it completes. */
-export const isHandedOff = (options: Bull.JobsOptions): boolean => options.removeOnComplete === true
+export const tallyOf = ({ progress }: Bull.JobJson): Tally => ({ unstarted: 0, deaths: 0, ...(progress as object) })
 
 export interface Result {
   readonly v: typeof version
   readonly exit: string
 }
 
-/** How a node's turn with a job ends. */
-export type Outcome =
-  | { readonly _tag: "Result"; readonly result: Result }
-  | { readonly _tag: "Failure"; readonly text: string }
-  | { readonly _tag: "HandBack"; readonly hasBegun: boolean }
+/** How a node's turn with a job ends. `tally` is there if it has changed. */
+export type Outcome = { readonly tally?: Tally | undefined } & (
+  | { readonly _tag: "Result"; readonly result: Result | null }
+  | { readonly _tag: "Failure"; readonly text: string; readonly result?: Result | undefined }
+  | { readonly _tag: "HandBack" }
+  | { readonly _tag: "PutOff"; readonly millis: number }
+)
 
 /** In characters. */
 export const largeResult = 16 * 1024
 
 export const inLog = { v: version, inLog: true }
 
-export const belongsInLog = ({ exit }: Result, options: Bull.JobsOptions): boolean =>
-  exit.length > largeResult && options.keepLogs === 1
+/** The first release's submitters neither read logs, nor remove old results. */
+export const isFromFirstRelease = (options: Bull.JobsOptions): boolean => options.keepLogs !== 1
 
 export const isInLog = (json: string): boolean => json.length < 40 && json.includes('"inLog"')
 
@@ -143,9 +153,23 @@ export const decodeResult = (codec: TaskCodec, json: string, fail: Fail): AnyExi
 
 type Reason = ExecutionError["reason"]
 
-// PostgreSQL refuses a NUL in text.
+/** PostgreSQL refuses a NUL in text. */
+const asText = (text: string): string => text.replaceAll("\0", "\\0")
+
 export const encodeFailure = (reason: Reason, message: string): string =>
-  `${reason._tag === "Codec" ? `Codec ${reason.direction}` : reason._tag}: ${message}`.replaceAll("\0", "\\0")
+  asText(`${reason._tag === "Codec" ? `Codec ${reason.direction}` : reason._tag}: ${message}`)
+
+const taskFailurePrefix = "Failed: "
+
+/** For an operator to read. Every submitter gets it as an event, so it is kept short. */
+export const encodeTaskFailure = (cause: Cause.Cause<unknown>): string => {
+  const error = Cause.squash(cause)
+  // A tagged error often has fields and no message.
+  const fields = Predicate.isError(error) && !error.message ? ` ${describeCause({ ...error })}` : ""
+  return asText(`${taskFailurePrefix}${describeCause(error)}${fields}`.slice(0, 2000).toWellFormed())
+}
+
+export const isTaskFailure = (text: string): boolean => text.startsWith(taskFailurePrefix)
 
 export const decodeFailure = (text: string, fail: Fail): AnyExit => {
   const [, tag, direction, message] =

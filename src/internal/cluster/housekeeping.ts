@@ -3,10 +3,13 @@
  * finishes, and an event, with its copy of the result, only after 10,000 later ones.
  */
 import type { Link } from "./link.ts"
+import { slowestClockLag } from "./notices.ts"
 
 /** Events only bring news sooner than asking would, so they need not outlive a short hiccup. */
 const keepEventsMillis = 10_000
 const pageSize = 1000
+/** The longest pause in tidying and counting. */
+const idleMillis = 30_000
 /** The field of the queue's metadata in which submitters leave their `keepResults` for the nodes. */
 const field = "effect-executor.keepResults"
 
@@ -19,16 +22,17 @@ export const sweep = (link: Link, keepResults?: number): void => {
   }
   link.repeat("remove old results", (session) =>
     session.call(async ({ backend, trim }) => {
-      const keep = keepResults ?? Number(await backend.getQueueMetaField(field))
-      // Only submitters of an earlier release have used the queue, and they may want their results for longer.
-      if (!(keep > 0)) return 1000
-      const now = Date.now()
-      const results = Math.floor(now - keep)
-      if (await trim({ results, events: Math.max(results, now - keepEventsMillis) })) {
+      const meta = await backend.getQueueMeta()
+      const keep = keepResults ?? Number(meta[field])
+      // No submitter has come yet, or only those of the first release, whose jobs BullMQ itself removes.
+      if (!(keep > 0)) return { busy: 1000, idle: idleMillis }
+      const expiry = Math.floor(session.storeTime - keep)
+      const results = expiry - slowestClockLag(meta, expiry)
+      if (await trim({ results, events: Math.max(expiry, session.storeTime - keepEventsMillis) })) {
         for (const state of ["completed", "failed"] as const)
           while ((await backend.cleanJobsByState(state, results, pageSize)).length === pageSize);
       }
-      return Math.min(Math.max(keep / 4, 250), 2000)
+      return { busy: 2000, idle: Math.min(Math.max(keep / 4, 250), idleMillis) }
     })
   )
 }
@@ -36,12 +40,14 @@ export const sweep = (link: Link, keepResults?: number): void => {
 export const measureDepth = (link: Link): void =>
   link.repeat("count the jobs", async (session) => {
     const startedAt = performance.now()
-    const [waiting, prioritized, active] = await session.call(({ backend }) =>
-      backend.getCounts(["wait", "prioritized", "active"])
+    const [active, ...others] = await session.call(({ backend }) =>
+      backend.getCounts(["active", "wait", "prioritized", "delayed"])
     )
-    link.metrics.depth(waiting + prioritized, active)
+    const waiting = others.reduce((sum, count) => sum + count)
+    link.metrics.depth(waiting, active)
     // PostgreSQL reads every row to count them, so a long queue is counted less often.
-    return Math.min(Math.max(2000, 20 * (performance.now() - startedAt)), 30_000)
+    const busy = Math.min(Math.max(2000, 20 * (performance.now() - startedAt)), idleMillis)
+    return waiting + active > 0 ? busy : { busy, idle: idleMillis }
   })
 
 /**
@@ -57,7 +63,7 @@ export const listen = (
   link.subscribe(() => (cursor = from === "now" ? undefined : "0"))
   link.repeat("read events", async (session) => {
     const after = (cursor ??= await session.call(({ cursorNow }) => cursorNow()))
-    for (const [id, fields] of await session.call(({ readEvents }) => readEvents(after))) {
+    for (const [id, fields] of await session.call(({ readEvents }) => readEvents(after, link.blockMillis(20_000)))) {
       const event: Record<string, string> = {}
       for (let i = 0; i < fields.length; i += 2) event[fields[i]] = fields[i + 1]
       cursor = id

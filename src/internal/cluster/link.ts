@@ -3,9 +3,10 @@
  */
 import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
+import * as Predicate from "effect/Predicate"
 import { onLiveClock } from "../liveClock.ts"
 import { type ClusterMetrics, metricsFor } from "./metrics.ts"
-import { type QueueSettings, Session } from "./session.ts"
+import { type QueueSettings, Session, Unusable } from "./session.ts"
 import { SilenceWatch } from "./silence.ts"
 import type { Store } from "./store.ts"
 
@@ -15,12 +16,21 @@ export interface LinkSettings extends QueueSettings {
   readonly recoverWithin: number
 }
 
-const heartbeatMillis = 1000
+/** The milliseconds between two steps: while there is work, and at most while there is none. */
+export interface Pace {
+  readonly busy: number
+  readonly idle: number
+}
+
+const heartbeatPace: Pace = { busy: 1000, idle: 10_000 }
+/** For this long after its last job, a side counts as busy. */
+const busyMillis = 1000
 export const retryMillis = 500
 const repeatWarningMillis = 10_000
 
 /** Errors of a connection that waiting will not mend, unlike a store that is starting, full or failing over. */
 const isLasting = (error: Error): boolean =>
+  error instanceof Unusable ||
   /^(28|3D|42|ERR_TLS|ERR_SSL)|CERT|UNABLE_TO_VERIFY/.test(String(Reflect.get(error, "code"))) ||
   /WRONGPASS|NOAUTH|NOPERM|invalid password|DB index|SASL|not support SSL|^BullMQ: |^Redis version/.test(error.message)
 
@@ -35,6 +45,7 @@ export class Link {
   private state: "new" | "running" | "closed" = "new"
   private current: Session | undefined
   private lastError: Error | undefined
+  private workedAt = -Infinity
   private endAttempt = (): void => {}
   private endPause = (): void => {}
 
@@ -54,6 +65,16 @@ export class Link {
   /** Why there is no session. */
   get problem(): Error {
     return this.lastError ?? new Error("it does not answer")
+  }
+
+  /** Call it now and then while there are jobs. Without them, the store is asked as little as possible. */
+  noteWork(): void {
+    this.workedAt = performance.now()
+  }
+
+  /** How long a blocking read should wait. A notification that was lost costs this much. */
+  blockMillis(whileIdle: number): number {
+    return performance.now() - this.workedAt < busyMillis ? 500 : whileIdle
   }
 
   /** `listener` hears of each new session, and with `undefined` of each loss or failed attempt, and of closing. */
@@ -88,20 +109,20 @@ export class Link {
   }
 
   /**
-   * Takes `step` over and over on every session, pausing for the milliseconds that it gives. `purpose`
+   * Takes `step` over and over on every session, pausing for the milliseconds, or at the pace, that it gives. `purpose`
    * completes "could not …" in the warning about a step that the store refuses.
    */
-  repeat(purpose: string, step: (session: Session, isFirst: boolean) => Promise<number | void>): void {
+  repeat(purpose: string, step: (session: Session, isFirst: boolean) => Promise<Pace | number | void>): void {
     const loop = async (session: Session): Promise<void> => {
       for (let isFirst = true; session.isOpen;) {
-        let pause: number | void = retryMillis
+        let pause: Pace | number | void = retryMillis
         try {
           pause = await step(session, isFirst)
           isFirst = false
         } catch (error) {
           if (session.isOpen) this.refused(purpose, error)
         }
-        if (pause) await session.sleep(pause)
+        if (pause) await (Predicate.isNumber(pause) ? session.sleep(pause) : this.rest(session, pause))
       }
     }
     this.subscribe((session) => session && void loop(session))
@@ -130,16 +151,24 @@ export class Link {
     this.endPause()
   }
 
+  private async rest(session: Session, { busy, idle }: Pace): Promise<void> {
+    const start = performance.now()
+    for (let left = idle; session.isOpen && left > 0; left -= busy) {
+      await session.sleep(Math.min(busy, left))
+      if (this.workedAt >= start) return
+    }
+  }
+
   private async run(): Promise<void> {
     this.state = "running"
-    this.repeat("check the connection", async (session) => {
-      await session.sleep(heartbeatMillis)
-      await session.heartbeat()
+    this.repeat("check the connection", async (session, isFirst) => {
+      if (!isFirst) await session.heartbeat()
+      return { ...heartbeatPace, idle: Math.min(heartbeatPace.idle, session.idleLimit / 2) }
     })
     for (let failures = 0; this.state === "running"; failures++) {
       const startedAt = performance.now()
       await this.runSession()
-      if (performance.now() - startedAt > heartbeatMillis) failures = 0
+      if (performance.now() - startedAt > 1000) failures = 0
       if (this.state !== "running" || failures === 0) continue
       await new Promise<void>((resolve) => {
         // A store may lock out whoever keeps giving it a wrong password.
@@ -157,7 +186,8 @@ export class Link {
     const ended = new Promise<unknown>((resolve) => session.onEnd(resolve))
     await session.open(this.settings).catch((error) => session.end(error))
     if (session.isOpen) this.adopt(session)
-    this.lastError = scrub(await ended)
+    const reason = await ended
+    this.lastError = reason instanceof Unusable ? new Unusable(scrub(reason).message) : scrub(reason)
     if (this.state !== "running") return
     // Until the first session, the trouble goes to those who wait for it.
     if (this.current !== undefined)

@@ -18,14 +18,27 @@ import type { Stats } from "../observed.ts"
 import type { AnyExit } from "../pool/backend.ts"
 import { describeCause } from "../pool/launchOptions.ts"
 import { Attempt, Call, type TaskSetDefinition } from "../task.ts"
-import { decodeJob, encodeFailure, encodeResult, isHandedOff, type Outcome, type Stored } from "./envelope.ts"
-import { KnownTasks } from "./knownTasks.ts"
+import {
+  decodeJob,
+  encodeFailure,
+  encodeResult,
+  encodeTaskFailure,
+  isHandedOff,
+  isNamed,
+  isTaskFailure,
+  type Outcome,
+  type Stored,
+  tallyOf
+} from "./envelope.ts"
 import type { Link } from "./link.ts"
+import { Notices } from "./notices.ts"
 import type { Run, Runs } from "./puller.ts"
+import type { Readiness } from "./readiness.ts"
 
 export interface LocalRunsSettings {
   readonly set: TaskSetDefinition
   readonly maxMessageSize: number
+  readonly maxAttempts: number
   /** In milliseconds. A job that waits this long for a worker is handed back, as if its node had died. */
   readonly lockDuration: number
 }
@@ -40,8 +53,8 @@ interface RunState {
   fiber: Fiber.Fiber<unknown, unknown> | undefined
 }
 
-/** How long a node pulls nothing after it has handed a job back, so that others get to it first. */
-const [shortestRest, longestRest] = [1000, 10_000]
+/** How long a job that a node cannot run is put off. It doubles each time, so that many such jobs cost little. */
+const [shortestDelay, longestDelay] = [100, 5000]
 
 /** Or a node with no `maxSize` would take the whole queue. */
 const mostJobs = 1024
@@ -66,33 +79,46 @@ const failure = (reason: ExecutionError["reason"], message: string): Outcome => 
 const unreadable = (job: Bull.JobJson, why: string): Outcome =>
   failure({ _tag: "Codec", direction: "payload" }, `a job for ${check.show(job.name)} could not be read: ${why}`)
 
+/** The job goes back to the head of the queue. A task that did not start uses up no attempt. */
+const handBack = (job: Bull.JobJson, hasBegun: boolean): Outcome => {
+  const tally = tallyOf(job)
+  return { _tag: "HandBack", tally: hasBegun ? undefined : { ...tally, unstarted: tally.unstarted + 1 } }
+}
+
+/** The job's runs that ended with a node, a thread or a process. */
+const lostRuns = (job: Bull.JobJson): number => tallyOf(job).deaths + job.stalledCounter
+
 export class LocalRuns implements Runs {
   /** Tasks that are with the executor. */
   running = 0
   isDraining = false
-  /** Why the last task could not be started. Until one has been, the node takes only one new job at a time. */
-  startFailure: string | undefined
   private readonly link: Link
   private readonly executor: Executor
   private readonly context: Context.Context<never>
   private readonly settings: LocalRunsSettings
-  private readonly known: KnownTasks
+  private readonly readiness: Readiness
+  private readonly notices: Notices
   private room = 0
   /** Tasks whose bodies are running. */
   private begun = 0
-  private rest = { millis: 0, until: 0 }
 
-  constructor(link: Link, executor: Executor, context: Context.Context<never>, settings: LocalRunsSettings) {
+  constructor(
+    link: Link,
+    executor: Executor,
+    readiness: Readiness,
+    context: Context.Context<never>,
+    settings: LocalRunsSettings
+  ) {
     this.link = link
     this.executor = executor
     this.context = Context.omit(Tracer.ParentSpan, Attempt)(context)
     this.settings = settings
-    this.known = new KnownTasks(link, settings.set.tasks.keys())
+    this.readiness = readiness
+    this.notices = new Notices(link, settings.set.tasks.keys())
   }
 
   get capacity(): number {
-    if (this.isDraining || performance.now() < this.rest.until) return 0
-    return this.startFailure === undefined ? this.room : Math.min(this.room, this.begun + 1)
+    return this.isDraining ? 0 : Math.min(this.room, this.readiness.mostJobs(this.begun))
   }
 
   /** Leaves room for the work that the executor has from elsewhere. */
@@ -115,12 +141,16 @@ export class LocalRuns implements Runs {
 
   private async outcomeOf(job: Bull.JobJson, state: RunState): Promise<Outcome> {
     // A pull that was under way when the node stopped pulling.
-    if (this.capacity <= 0) return { _tag: "HandBack", hasBegun: false }
-    const outcome = job.deferredFailure
-      ? { _tag: "Failure" as const, text: job.deferredFailure }
-      : await this.attempt(job, state)
-    if (outcome._tag === "Failure" && isHandedOff(job.opts)) this.reportUnheard(job, outcome.text)
-    return outcome
+    if (this.capacity <= 0) return handBack(job, false)
+    const tally = tallyOf(job)
+    // BullMQ has counted only the nodes.
+    const isSpent = tally.deaths > 0 && lostRuns(job) >= this.settings.maxAttempts
+    const verdict = job.deferredFailure ?? (isSpent ? "job stalled, and has no attempt left" : undefined)
+    const outcome: Outcome = verdict ? { _tag: "Failure", text: verdict } : await this.attempt(job, state)
+    if (outcome._tag !== "Failure") return outcome
+    if (isHandedOff(job) && !isTaskFailure(outcome.text)) this.reportUnheard(job, outcome.text)
+    // A job that an operator retries starts afresh.
+    return tally.deaths > 0 ? { ...outcome, tally: { ...tally, deaths: 0 } } : outcome
   }
 
   private async attempt(job: Bull.JobJson, state: RunState): Promise<Outcome> {
@@ -137,12 +167,17 @@ export class LocalRuns implements Runs {
     const exit = stored.cancelled ? Exit.interrupt() : await this.run(job, new Call(task, payload), stored, state)
     const setback = Exit.isFailure(exit) ? this.setbackOf(job, exit.cause, state) : undefined
     if (setback !== undefined) return setback
-    if (Exit.isFailure(exit) && isHandedOff(job.opts)) this.reportUnheard(job, exit.cause)
-    return { _tag: "Result", result: encodeResult(codec, exit, this.settings.maxMessageSize, this.context) }
+    const isWanted = !isHandedOff(job) || isNamed(job.id)
+    const result = isWanted ? encodeResult(codec, exit, this.settings.maxMessageSize, this.context) : undefined
+    if (Exit.isSuccess(exit) || !isHandedOff(job) || state.stoppedAs === "cancelled")
+      return { _tag: "Result", result: result ?? null }
+    this.reportUnheard(job, exit.cause)
+    return { _tag: "Failure", text: encodeTaskFailure(exit.cause), result }
   }
 
   private run(job: Bull.JobJson, call: Call, { span, timeout }: Stored, state: RunState): Promise<AnyExit> {
-    const context = job.attemptsStarted > 1 ? Context.add(this.context, Attempt, job.attemptsStarted) : this.context
+    const attempt = job.attemptsStarted - tallyOf(job).unstarted
+    const context = attempt > 1 ? Context.add(this.context, Attempt, attempt) : this.context
     const maxWait = this.settings.lockDuration
     const submitted = this.executor.submit(call as never, { timeout, maxWait, onRejected: waitForRoom })
     const effect = Effect.uninterruptibleMask((restore) =>
@@ -169,9 +204,7 @@ export class LocalRuns implements Runs {
   private onBegun(state: RunState): void {
     state.progress = "begun"
     this.begun++
-    if (this.startFailure !== undefined) this.link.log(Effect.logInfo, "can start tasks again")
-    this.startFailure = undefined
-    this.rest.millis = 0
+    this.readiness.started()
   }
 
   /** What becomes of a job whose failure is this node's doing. Undefined if it is the task's own. */
@@ -182,48 +215,52 @@ export class LocalRuns implements Runs {
   ): Outcome | Promise<Outcome> | undefined {
     const hasBegun = state.progress === "begun"
     if (state.stoppedAs === "cancelled") return undefined
-    if (state.stoppedAs === "abandoned" && Cause.hasInterrupts(cause)) return { _tag: "HandBack", hasBegun }
+    if (state.stoppedAs === "abandoned" && Cause.hasInterrupts(cause)) return handBack(job, hasBegun)
     const error = Cause.squash(cause)
     const stats = this.measure()
     if (state.progress === "refused" && Cause.hasDies(cause)) {
-      this.known.forget(job.name)
+      this.notices.forget(job.name)
       return this.passOn(job, describeCause(error))
     }
     // A task may use a pool of its own, even of the same name, and fail with that one's errors.
     if (error instanceof RejectedError && !hasBegun) {
       const isStuck = error.reason._tag === "Expired" && this.begun === 0 && !stats.paused
       return isStuck
-        ? this.failToStart("no worker was ready for its task within lockDuration")
-        : { _tag: "HandBack", hasBegun }
+        ? this.failToStart(job, "no worker was ready for its task within lockDuration")
+        : handBack(job, hasBegun)
     }
     if (!(error instanceof ExecutionError) || error.pool !== stats.name || Cause.hasDies(cause)) return undefined
-    if (error.reason._tag === "Cancelled" && stats.state !== "running") return { _tag: "HandBack", hasBegun }
-    if (error.reason._tag !== "WorkerStartFailed" || hasBegun) return failure(error.reason, error.message)
-    return this.failToStart(error.message)
+    if (error.reason._tag === "Cancelled" && stats.state !== "running") return handBack(job, hasBegun)
+    if (error.reason._tag === "WorkerStartFailed" && !hasBegun) return this.failToStart(job, error.message)
+    // A caller that waits decides for itself whether to try again.
+    if (error.reason._tag !== "WorkerDied" || !isHandedOff(job) || lostRuns(job) + 1 >= this.settings.maxAttempts)
+      return failure(error.reason, error.message)
+    this.link.warn(
+      "death",
+      `runs ${check.show(job.name)} again, which was handed off and lost its worker: ${error.message}`
+    )
+    const tally = tallyOf(job)
+    return { _tag: "HandBack", tally: { ...tally, deaths: tally.deaths + 1 } }
   }
 
-  private failToStart(why: string): Outcome {
-    this.startFailure = why
-    this.link.warn("start", `cannot start tasks, and leaves them to other nodes: ${why}`)
-    return this.handBackAndRest(Math.min(Math.max(2 * this.rest.millis, shortestRest), longestRest))
+  private failToStart(job: Bull.JobJson, why: string): Outcome {
+    this.readiness.failed(why)
+    return handBack(job, false)
   }
 
   /** A job that this node cannot run fails only if no other node can. */
   private async passOn(job: Bull.JobJson, why: string): Promise<Outcome> {
-    if (!(await this.known.isKnownToAnyNode(job.name))) return unreadable(job, why)
+    if (!(await this.notices.isKnownToAnyNode(job.name))) return unreadable(job, why)
     this.link.warn("unknown task", `leaves ${check.show(job.name)} to other nodes: ${why}`)
-    return this.handBackAndRest(shortestRest)
-  }
-
-  private handBackAndRest(millis: number): Outcome {
-    if (performance.now() >= this.rest.until) this.rest = { millis, until: performance.now() + millis }
-    return { _tag: "HandBack", hasBegun: false }
+    const tally = tallyOf(job)
+    const millis = Math.min(shortestDelay * 2 ** tally.unstarted, longestDelay)
+    return { _tag: "PutOff", millis, tally: { ...tally, unstarted: tally.unstarted + 1 } }
   }
 
   private reportUnheard(job: Bull.JobJson, why: unknown): void {
     this.link.log(
       Effect.logError,
-      `failed at ${check.show(job.name)}, which was handed off, so no caller hears of it`,
+      `failed at ${check.show(job.name)}, which was handed off, and keeps it among the failed jobs as ${job.id}`,
       why
     )
   }

@@ -5,21 +5,22 @@ import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import { ExecutionError } from "../../errors.ts"
 import type { Executor } from "../../Executor.ts"
+import type { Inside } from "../executor/inside.ts"
 import { liveSleep, onLiveClock } from "../liveClock.ts"
 import { listen, measureDepth, sweep } from "./housekeeping.ts"
 import { Link } from "./link.ts"
 import { LocalRuns, type LocalRunsSettings } from "./localRuns.ts"
 import { Puller, type PullerSettings, stalledInterval } from "./puller.ts"
+import { Readiness } from "./readiness.ts"
 import type { Store } from "./store.ts"
 
 /** Durations are in milliseconds. */
 export interface NodeSettings extends LocalRunsSettings, PullerSettings {
   readonly queue: string
-  readonly maxAttempts: number
   readonly shutdownTimeout: number
 }
 
-/** What a node says of itself. */
+/** What a node says of itself, for a readiness probe or a status page. */
 export interface Health {
   /**
    * | `status` | The node |
@@ -27,7 +28,7 @@ export interface Health {
    * | `ready` | takes tasks whenever it has room |
    * | `disconnected` | cannot reach the store |
    * | `refused` | reaches the store, which will not give it jobs |
-   * | `cannotStartTasks` | could not start a worker for its last task, and handed that back |
+   * | `cannotStartTasks` | has an executor whose workers do not start |
    * | `paused` | has an executor that is paused |
    * | `stopping` | is closing, or has an executor that is shut down |
    */
@@ -55,13 +56,15 @@ const waitUntil = (isDone: () => boolean, limit: number): Effect.Effect<void> =>
 export const serve = Effect.fnUntraced(function* (
   store: Store,
   executor: Executor,
+  inside: Inside | undefined,
   settings: NodeSettings
 ): Effect.fn.Return<Effect.Effect<Health>, ExecutionError, Scope.Scope> {
   const { lockDuration, maxAttempts, queue } = settings
   const context = yield* Effect.context<never>()
   const locks = { lockDuration, stalledInterval: stalledInterval(lockDuration), maxStalledCount: maxAttempts - 1 }
   const link = new Link(store, { queue, locks, side: "node", recoverWithin: lockDuration }, context)
-  const runs = new LocalRuns(link, executor, context, settings)
+  const readiness = new Readiness(link, executor, inside)
+  const runs = new LocalRuns(link, executor, readiness, context, settings)
   const puller = new Puller(link, runs, settings)
   // Cancellations are few and name their jobs, so reading them all again is the way to miss none in an outage.
   listen(link, "beginning", ({ event, job }) => event === "cancel" && puller.cancel(job))
@@ -69,16 +72,19 @@ export const serve = Effect.fnUntraced(function* (
   measureDepth(link)
 
   const diagnose = (): [Health["status"], string?] => {
-    const { paused, state } = runs.measure()
+    const stats = runs.measure()
+    const { paused, state } = stats
     if (runs.isDraining || state !== "running") return ["stopping"]
+    readiness.look(stats)
     if (link.session === undefined) return ["disconnected", link.problem.message]
     if (paused) return ["paused"]
-    if (runs.startFailure !== undefined) return ["cannotStartTasks", runs.startFailure]
+    if (readiness.failure !== undefined) return ["cannotStartTasks", readiness.failure]
     return puller.refusal === undefined ? ["ready"] : ["refused", store.scrub(puller.refusal).message]
   }
   const look = Effect.sync((): Health => {
     const [status, reason] = diagnose()
     link.metrics.ready(status === "ready")
+    if (runs.running > 0) link.noteWork()
     puller.wake()
     return { status, reason, running: runs.running }
   })
@@ -93,7 +99,11 @@ export const serve = Effect.fnUntraced(function* (
       link.close()
     })
   )
-  const { name } = runs.measure()
+  const { name, poolSize } = runs.measure()
+  if (poolSize === 0) yield* executor.prestartCore
+  const isStarting = (): boolean => readiness.look(runs.measure())
+  yield* waitUntil(() => !isStarting(), lockDuration)
+  if (isStarting()) readiness.failed("its first worker was not ready within lockDuration")
   yield* Effect.mapError(link.untilConnected(settings.startTimeout), (cause) => {
     const message = `A BullMQ node could not connect to ${store.label}: ${cause.message}`
     return new ExecutionError({ pool: name, reason: { _tag: "WorkerStartFailed", cause }, message })

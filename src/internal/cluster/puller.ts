@@ -1,15 +1,14 @@
 /**
  * Takes jobs from the shared queue, keeps their locks, and stores their outcomes, across any number of sessions.
  * It drives BullMQ's backend itself. BullMQ's `Worker` is tied to its connections, fails a job whose result
- * met a dropped one, and stops renewing a job's lock when an earlier run of that job ends.
+ * met a dropped or refusing one, and stops renewing a job's lock while it tries to store the result.
  *
  * All of a node's locks have one token. So it can find the jobs whose delivery was lost with a connection, and
  * when it is given a job that it is still running, that run simply goes on.
  */
 import type * as Bull from "bullmq"
 import { randomUUID } from "node:crypto"
-import { Register } from "../collections/register.ts"
-import { belongsInLog, encodeFailure, inLog, type Outcome } from "./envelope.ts"
+import { encodeFailure, inLog, isFromFirstRelease, largeResult, type Outcome } from "./envelope.ts"
 import { type Link, retryMillis } from "./link.ts"
 import type { Commands, Session } from "./session.ts"
 
@@ -33,13 +32,18 @@ export interface PullerSettings {
 }
 
 /** What BullMQ answers to a pull. */
-type Delivery = [job?: Bull.JobJson | null, id?: string, rateLimitMillis?: number]
+type Delivery = [job?: Bull.JobJson | null, id?: string, rateLimitMillis?: number, nextDueAt?: number]
 
 /** BullMQ's codes for a job that is no longer this node's, and for a lock that has only lapsed. */
 const [notOurs, lapsed] = [[-1, -3, -6], -2]
 
-/** A dead node's job is freed after its lock and at most two of these. */
+/** The least time between two looks for the jobs of dead nodes, by any node. Each node looks half as often. */
 export const stalledInterval = (lockDuration: number): number => Math.ceil(lockDuration / 4)
+
+const idleBlockMillis = 10_000
+
+/** A node that has put a job off lets the others get to it first by this much, once it is due. */
+const headStartMillis = 100
 
 export class Puller {
   /** Why the store refused the last pull, if it did. */
@@ -49,11 +53,13 @@ export class Puller {
   private readonly settings: PullerSettings
   private readonly token = randomUUID()
   /** From a job's delivery until its outcome is stored. */
-  private readonly held = new Register<string, Run>()
+  private readonly held = new Map<string, Run>()
   /** Held jobs that were delivered again, perhaps too late for the run that they have. */
   private readonly redelivered = new Set<string>()
   private activity: "none" | "pulling" | "waitingForJob" = "none"
   private mayHaveStrays = false
+  /** When the last job that this node has put off is due. */
+  private putOffUntil = -Infinity
   private onChange = (): void => {}
 
   constructor(link: Link, runs: Runs, settings: PullerSettings) {
@@ -66,9 +72,8 @@ export class Puller {
     link.repeat("renew its locks", (session) => this.renew(session).then(() => interval))
     link.repeat("look for the jobs of dead nodes", async (session, isFirst) => {
       // After an outage of the store every lock has lapsed, and the living need a moment to renew theirs.
-      if (isFirst) return 2 * interval
-      await session.call(({ backend }) => backend.moveStalledJobsToWait())
-      return interval
+      if (!isFirst) await session.call(({ freeStalled }) => freeStalled())
+      return 2 * interval
     })
   }
 
@@ -95,20 +100,29 @@ export class Puller {
       if (isFirst || this.mayHaveStrays) return await this.takeStrays(session)
       if (this.held.size >= this.runs.capacity) return await new Promise<void>((resolve) => (this.onChange = resolve))
       this.activity = "pulling"
-      const [job, id, rateLimitMillis] = (await session.call(({ backend }) =>
+      const [job, id, rateLimitMillis, nextDueAt] = (await session.call(({ backend }) =>
         backend.moveToActive(this.token)
       )) as Delivery
       this.refusal = undefined
       if (job) return this.take({ ...job, id: id! })
-      if (rateLimitMillis) return Math.min(rateLimitMillis, retryMillis)
+      if (rateLimitMillis) return Math.min(rateLimitMillis, idleBlockMillis / 2)
       this.activity = "waitingForJob"
-      await session.call(({ waitForJob }) => waitForJob())
+      await this.waitForJob(session, nextDueAt || Infinity)
     } catch (error) {
       if (session.isOpen) this.refusal = error
       throw error
     } finally {
       this.activity = "none"
     }
+  }
+
+  private async waitForJob(session: Session, nextDueAt: number): Promise<void> {
+    const millis = Math.min(this.link.blockMillis(idleBlockMillis), Math.max(nextDueAt - Date.now(), 10))
+    const wasWoken = await session.call(({ waitForJob }) => waitForJob(millis))
+    // On Redis only one node is woken, and this one may have been paused meanwhile.
+    if (wasWoken && this.held.size >= this.runs.capacity) await session.call(({ wakeAnother }) => wakeAnother())
+    // Or the node that is nearest to the store would always be the one to get it.
+    if (nextDueAt <= Math.min(Date.now(), this.putOffUntil) + 10) await session.sleep(headStartMillis)
   }
 
   /** Left alone, a job that is locked for this node and unknown to it would stall, and lose an attempt. */
@@ -127,7 +141,7 @@ export class Puller {
   }
 
   private async renew(session: Session): Promise<void> {
-    const held = new Map(this.held.entries())
+    const held = new Map(this.held)
     if (held.size === 0) return
     for (const id of await session.call(({ renewLocks }) => renewLocks([...held.keys()], this.token))) {
       // Another node has it by now, or soon will. A run that has ended meanwhile is not affected.
@@ -136,6 +150,7 @@ export class Puller {
   }
 
   private take(job: Bull.JobJson): void {
+    this.link.noteWork()
     if (this.held.has(job.id)) this.redelivered.add(job.id)
     else void this.hold(job)
   }
@@ -167,7 +182,7 @@ export class Puller {
         }
         link.refused("store a result", error)
         if (
-          outcome._tag === "Result" &&
+          "result" in outcome &&
           performance.now() - (refusedAt ??= performance.now()) >= this.settings.startTimeout
         ) {
           const detail = `the task ran, but ${link.store.label} refused its result: ${link.store.scrub(error).message}`
@@ -178,26 +193,37 @@ export class Puller {
     }
   }
 
-  /** Takes the next job in the same round trip, unless the queue is known to be empty. */
-  private async store(
-    { backend, setAttempts }: Commands,
-    job: Bull.JobJson,
-    outcome: Outcome
-  ): Promise<Delivery | void> {
+  /** Takes the next job in the same round trip. Under BullMQ's limit on concurrency, nothing else would wake a node for it. */
+  private async store({ backend, handBack }: Commands, job: Bull.JobJson, outcome: Outcome): Promise<Delivery | void> {
+    const { token } = this
     const { id, opts } = job
-    if (outcome._tag === "HandBack") {
-      if (!outcome.hasBegun) await setAttempts(id, job.attemptsStarted - 1)
-      return void (await backend.moveJobFromActiveToWait(id, this.token))
+    if (outcome.tally !== undefined) await backend.updateProgress(id, { ...outcome.tally })
+    if (outcome._tag === "HandBack") return void (await handBack(id, token))
+    if (outcome._tag === "PutOff") {
+      const now = Date.now()
+      this.putOffUntil = Math.max(this.putOffUntil, now + outcome.millis)
+      return void (await backend.moveToDelayed(id, now, outcome.millis, token, { skipAttempt: true }))
     }
-    const wantsNext = (): boolean =>
-      this.activity !== "waitingForJob" && this.held.size + Number(this.activity === "pulling") <= this.runs.capacity
+
+    const { result } = outcome
+    const isOld = isFromFirstRelease(opts)
+    const isAside = result && (outcome._tag === "Failure" || (result.exit.length > largeResult && !isOld))
+    if (isAside) await backend.addLog(id, JSON.stringify(result), 1)
+    const wantsNext = this.held.size + Number(this.activity === "pulling") <= this.runs.capacity
+    // BullMQ would remove the other results by this machine's clock. `sweep` goes by the store's.
+    const removal = (option: Bull.JobsOptions["removeOnFail"] = false): NonNullable<typeof option> =>
+      isOld ? option : option === true
     const stored = job as unknown as Bull.MinimalJob
-    if (outcome._tag === "Failure")
-      return (await backend.moveToFailed(stored, outcome.text, opts.removeOnFail!, this.token, false)).result as void
-    const isAside = belongsInLog(outcome.result, opts)
-    if (isAside) await backend.addLog(id, JSON.stringify(outcome.result), 1)
-    const result = isAside ? inLog : outcome.result
-    return (await backend.moveToCompleted(stored, result, opts.removeOnComplete!, this.token, wantsNext()))
-      .result as Delivery
+    const moved =
+      outcome._tag === "Failure"
+        ? await backend.moveToFailed(stored, outcome.text, removal(opts.removeOnFail), token, wantsNext)
+        : await backend.moveToCompleted(
+            stored,
+            isAside ? inLog : result,
+            removal(opts.removeOnComplete),
+            token,
+            wantsNext
+          )
+    return moved.result as Delivery
   }
 }

@@ -5,8 +5,8 @@ import type * as Bull from "bullmq"
 import * as Predicate from "effect/Predicate"
 import type * as IORedis from "ioredis"
 import type { Address } from "./address.ts"
-import { type Client, redisCommands } from "./redisCommands.ts"
-import type { Driver, Session } from "./session.ts"
+import { type Blocking, type Client, redisCommands } from "./redisCommands.ts"
+import { controlQueue, type Driver, type Session, Unusable } from "./session.ts"
 
 type Library = typeof IORedis.Redis & { readonly Cluster: typeof IORedis.Cluster }
 
@@ -29,7 +29,12 @@ const overridesFor = (options: IORedis.RedisOptions, session: Session, isBlockin
   disconnectTimeout: 0,
   keyPrefix: "",
   stringNumbers: false,
-  ...(isBlocking && { commandTimeout: undefined, socketTimeout: undefined, blockingTimeout: undefined }),
+  enableAutoPipelining: false,
+  // It needs `INFO`. A server that is still loading says so to any command.
+  enableReadyCheck: false,
+  commandTimeout: undefined,
+  socketTimeout: undefined,
+  blockingTimeout: undefined,
   ...(options.sentinels && {
     sentinelRetryStrategy: () => null,
     sentinelCommandTimeout: options.sentinelCommandTimeout ?? session.silenceLimit / 2,
@@ -49,7 +54,7 @@ const hasPeers = (client: Client): Promise<boolean> =>
   )
 
 /** Connects a client that lives and dies with the session. Gives the function that lets it go sooner. */
-const adopt = async (session: Session, client: Client): Promise<() => void> => {
+const adopt = async (session: Session, client: Client, blocking?: Blocking): Promise<() => void> => {
   const servers = (): Array<IORedis.Redis> => (isCluster(client) ? client.nodes() : [client])
   let hasLeft = false
   const leave = (): void => {
@@ -69,7 +74,8 @@ const adopt = async (session: Session, client: Client): Promise<() => void> => {
   session.watch(() =>
     servers().map(({ commandQueue, status, stream }) => ({
       socket: stream,
-      owesAnswer: !hasLeft && (status === "connecting" || commandQueue.length > 0)
+      owesAnswer: !hasLeft && (status === "connecting" || commandQueue.length > 0),
+      blocksFor: blocking?.millis
     }))
   )
   session.onEnd(leave)
@@ -87,6 +93,12 @@ const labelOf = (options: IORedis.RedisOptions, seeds: ReadonlyArray<IORedis.Clu
   const sentinels = options.sentinels.map((sentinel) => place(sentinel, 26_379)).join(", ")
   return `Redis ${JSON.stringify(options.name)} of the sentinels at ${sentinels}`
 }
+
+const withAclCure = (error: Error, prefix: string, queue: string): Error =>
+  new Unusable(
+    `${error.message}. Give the user ~${prefix}:${queue}:* ~${prefix}:${controlQueue(queue)}:* ` +
+      "+@read +@write +@scripting +@transaction +@connection -@dangerous +time"
+  )
 
 export const redisDriver = (bull: typeof Bull, Redis: Library, address: Address): Driver => {
   const options = address.options as IORedis.RedisOptions
@@ -134,16 +146,27 @@ export const redisDriver = (bull: typeof Bull, Redis: Library, address: Address)
     return client
   }
 
+  const connectBlocking = async (session: Session): Promise<Blocking> => {
+    const blocking = { client: makeClient(session, true), millis: undefined }
+    await adopt(session, blocking.client, blocking)
+    return blocking
+  }
+
   return {
     label: labelOf(options, cluster?.seeds),
     isRefusal,
     async connect(session, settings) {
       const prefix = address.prefix ?? "bull"
       const client = await explore(session, `${prefix}:${settings.queue}`)
-      const [events, jobs] = [makeClient(session, true), settings.locks && makeClient(session, true)]
-      await Promise.all([adopt(session, events), jobs && adopt(session, jobs)])
+      const [events, jobs] = await Promise.all([connectBlocking(session), settings.locks && connectBlocking(session)])
       const queue = needsHashTag ? `{${settings.queue}}` : settings.queue
-      return redisCommands(bull, session, { client, events, jobs }, { ...settings, queue, prefix })
+      const skipVersionCheck = address.options.skipVersionCheck === true
+      return redisCommands(
+        bull,
+        session,
+        { client, events, jobs },
+        { ...settings, queue, prefix, skipVersionCheck }
+      ).catch((error) => Promise.reject(/NOPERM/.test(error.message) ? withAclCure(error, prefix, queue) : error))
     }
   }
 }

@@ -3,135 +3,169 @@
  */
 import type * as Bull from "bullmq"
 import type * as IORedis from "ioredis"
-import { blockMillis, type Commands, controlQueue, type JobState, type QueueSettings, type Session } from "./session.ts"
+import { harmlessWrite, scripts } from "./redisScripts.ts"
+import {
+  type Commands,
+  controlQueue,
+  type JobState,
+  ordinaryPriority,
+  type QueueSettings,
+  type Session,
+  unknownLayout,
+  Unusable
+} from "./session.ts"
 
 export type Client = IORedis.Redis | IORedis.Cluster
 
-export interface Clients {
+/** A connection for blocking reads. */
+export interface Blocking {
   readonly client: Client
-  /** These two wait in blocking reads. Only a node has the second. */
-  readonly events: Client
-  readonly jobs: Client | undefined
+  /** How long the read that is under way may block. */
+  millis: number | undefined
 }
 
-/**
- * Deletes a key that does not exist. A replica refuses that. A full Redis does not, and then lets the script
- * write on: without it, a Redis that waiting jobs have filled would never let a node take one.
- */
-const harmlessWrite = `redis.call("DEL", KEYS[1] .. ":none") `
+export interface Clients {
+  readonly client: Client
+  readonly events: Blocking
+  /** Only a node has it. */
+  readonly jobs: Blocking | undefined
+}
 
-const heartbeat = `${harmlessWrite} return redis.call("TIME")`
+/** What our scripts take from BullMQ's layout, under the name of a script of BullMQ's that shows it. */
+const layout = {
+  moveToActive: [":lock", "processedOn", "priority", `"ZADD", markerKey, 0, "0"`],
+  moveToFinished: ["finishedOn", ":logs"],
+  moveStalledJobsToWait: ["SADD"]
+}
 
-const renewLocks = `${harmlessWrite}
-local stalled, active, prefix, token, duration = KEYS[1], KEYS[2], ARGV[1], ARGV[2], ARGV[3]
-local moved, isActive = {}, nil
-for i = 4, #ARGV do
-  local id = ARGV[i]
-  local lock = prefix .. id .. ":lock"
-  local owner = redis.call("GET", lock)
-  if not owner and not isActive then
-    isActive = {}
-    for _, other in ipairs(redis.call("LRANGE", active, 0, -1)) do isActive[other] = true end
-  end
-  if owner == token or (not owner and isActive[id]) then
-    redis.call("SREM", stalled, id)
-    redis.call("SET", lock, token, "PX", duration)
-  else
-    table.insert(moved, id)
-  end
-end
-return moved`
+const keysUsed = [
+  "",
+  "meta",
+  "wait",
+  "prioritized",
+  "delayed",
+  "active",
+  "stalled",
+  "completed",
+  "failed",
+  "events",
+  "marker"
+]
 
-const statesOf = `
-local states = {}
-for i = 2, #ARGV do
-  local job = ARGV[1] .. ARGV[i]
-  local fields = redis.call("HMGET", job, "name", "finishedOn")
-  local isLocked = redis.call("EXISTS", job .. ":lock") == 1
-  states[i - 1] = not fields[1] and "gone" or fields[2] and "finished" or isLocked and "active" or "waiting"
-end
-return states`
+/** Lets a node's scripts run on a full Redis, and checks on the way that they are what ours expect. */
+const openBackend = async (
+  bull: typeof Bull,
+  client: Client,
+  queue: string,
+  options: Omit<Bull.WorkerOptions, "connection">
+): Promise<Bull.RedisQueueBackend> => {
+  const connection = bull.createIORedisClient(client)
+  const { defineCommand } = connection
+  const sources = new Map<string, string>()
+  connection.defineCommand = (name, script) => {
+    sources.set(name.split(":")[0], script.lua)
+    // Nothing may come before a line of flags.
+    const isNodes = /^(move|updateProgress)/.test(name) && !script.lua.startsWith("#!")
+    defineCommand(name, isNodes ? { ...script, lua: harmlessWrite + script.lua } : script)
+  }
+  const backend = bull.createRedisBackend(queue, { ...options, connection })
+  // The session hears of each error from the client itself.
+  await backend.on("error", () => {}).waitUntilReady()
+  for (const [name, marks] of Object.entries(layout)) {
+    const missing = marks.find((mark) => !sources.get(name)?.includes(mark))
+    if (missing !== undefined) throw unknownLayout(`its script ${name} has no ${missing}`)
+  }
+  const missing = keysUsed.find((key) => backend.keys[key] === undefined)
+  if (missing !== undefined) throw unknownLayout(`it has no key named ${missing}`)
+  return backend
+}
 
-const setAttempts = `if redis.call("EXISTS", KEYS[1]) == 1 then redis.call("HSET", KEYS[1], "ats", ARGV[1]) end`
+/** One command of each kind that BullMQ sends, with K for a key of the queue's. */
+const neededByAll = ["hset K f v", "zadd K 0 m", "lrange K 0 0", "xadd K * f v", "xread streams K 0", "del K", "time"]
+const neededByNodes = ["rpoplpush K K", "bzpopmin K 0", "set K v", "sadd K m"]
 
-/** BullMQ's own removal costs a round trip and an event for each job, and looks for it in every state. */
-const removeFinished = `
-for i = 2, #ARGV do
-  if redis.call("ZREM", KEYS[1], ARGV[i]) > 0 or redis.call("ZREM", KEYS[2], ARGV[i]) > 0 then
-    redis.call("DEL", ARGV[1] .. ARGV[i], ARGV[1] .. ARGV[i] .. ":logs")
-  end
-end`
+/** Gives `undefined` if the store refuses. Managed stores and careful ACLs leave out `INFO` and `CONFIG`. */
+const ifAllowed = <A>(answer: Promise<A>): Promise<A | undefined> =>
+  answer.catch((error) => (error.name === "ReplyError" ? undefined : Promise.reject(error)))
 
-const countFinished = `return redis.call("ZCOUNT", KEYS[1], 0, ARGV[1]) + redis.call("ZCOUNT", KEYS[2], 0, ARGV[1])`
-
-/** The commands of one turn then leave in one write, which spares both this process and Redis a system call for each. */
-const gatherWrites = (client: Client): void => {
-  const { stream } = client as Partial<IORedis.Redis>
-  if (stream === undefined || stream.writableCorked > 0) return
-  stream.cork()
-  process.nextTick(() => stream.uncork())
+const block = <A>(connection: Blocking, millis: number, read: (client: Client) => Promise<A>): Promise<A> => {
+  connection.millis = millis
+  return read(connection.client).finally(() => (connection.millis = undefined))
 }
 
 export const redisCommands = async (
   bull: typeof Bull,
-  { clock }: Session,
+  session: Session,
   { client, events, jobs }: Clients,
-  { locks, prefix, queue }: QueueSettings & { readonly prefix: string }
+  settings: QueueSettings & { readonly prefix: string; readonly skipVersionCheck: boolean }
 ): Promise<Commands> => {
-  const connection = bull.createIORedisClient(client)
-  const { defineCommand, runCommand } = connection
-  connection.defineCommand = (name, script) =>
-    defineCommand(name, name.startsWith("move") ? { ...script, lua: harmlessWrite + script.lua } : script)
-  connection.runCommand = (name, parameters) => {
-    gatherWrites(client)
-    return runCommand(name, clock.convert(parameters))
-  }
-  const options = { connection, prefix, ...locks }
-  const backend = bull.createRedisBackend(queue, options)
-  // The session hears of each error from the client itself.
-  await backend.on("error", () => {}).waitUntilReady()
+  const { locks, prefix, queue } = settings
+  const skipVersionCheck = settings.skipVersionCheck || (await ifAllowed(client.info("server"))) === undefined
+  const backend = await openBackend(bull, client, queue, { prefix, skipVersionCheck, ...locks })
   const control = backend.forQueue(controlQueue(queue))
   const { keys } = backend
+  const run = <A>(name: keyof typeof scripts, named: Array<string>, ...values: Array<string | number>): Promise<A> =>
+    client.eval(scripts[name], named.length, ...named, ...values) as Promise<A>
+
+  const needed = [...neededByAll, ...(locks ? neededByNodes : ["multi"])]
+  const forbidden = await run<Array<string>>("forbidden", [keys.meta, control.keys.events], ...needed)
+  if (forbidden.length > 0) throw new Unusable(`NOPERM the user may not run ${forbidden.join(", ")}`)
   // BullMQ's `getWorkers` and its dashboards find a node by this name.
-  if (jobs !== undefined) await jobs.client("SETNAME", backend.clientName()).catch(() => {})
-  const stream = (jobs === undefined ? backend : control).keys.events
+  if (jobs !== undefined) await ifAllowed(jobs.client.client("SETNAME", backend.clientName()))
+  const idleSeconds = Number(((await ifAllowed(client.config("GET", "timeout"))) as Array<string> | undefined)?.[1])
+  const wakeAnother = (): Promise<unknown> => run("wake", [keys.marker])
 
   return {
     backend,
-    queue: new bull.Queue(queue, options, () => backend).on("error", () => {}),
+    queue: new bull.Queue(queue, { connection: {}, prefix }, () => backend).on("error", () => {}),
     control,
+    mayAddInBulk: true,
+    idleLimit: 1000 * idleSeconds || Infinity,
     async heartbeat() {
-      const [seconds, micros] = (await client.eval(heartbeat, 1, keys.meta)) as [string, string]
+      // A node with no room waits for no job, and Redis may close a connection that is neither used nor blocked.
+      if (jobs !== undefined && jobs.millis === undefined) await jobs.client.exists(keys.meta)
+      const [seconds, micros] = await run<[string, string]>("heartbeat", [keys.meta])
       return Number(seconds) * 1000 + Math.floor(Number(micros) / 1000)
     },
     // BullMQ's own blocking reads reconnect a client that is slow, even one whose session has ended.
-    waitForJob: () => jobs!.bzpopmin(keys.marker, backend.minimumBlockTimeout < 1 ? blockMillis / 1000 : 1),
-    cursorNow: async () => `${clock.now() - blockMillis}-0`,
-    // Taken out of the reply, which ioredis leaves reachable from the old generation until a full collection.
-    readEvents: async (cursor) =>
-      (await events.xread("COUNT", 1000, "BLOCK", blockMillis, "STREAMS", stream, cursor))?.[0][1].splice(0) ?? [],
+    waitForJob(millis) {
+      const seconds = backend.minimumBlockTimeout < 1 ? millis / 1000 : Math.ceil(millis / 1000)
+      return block(jobs!, 1000 * seconds, (client) => client.bzpopmin(keys.marker, seconds))
+    },
+    wakeAnother,
+    cursorNow: async () => `${session.storeTime - 500}-0`,
+    async readEvents(cursor, millis) {
+      const stream = (locks ? control : backend).keys.events
+      const reply = await block(events, millis, (client) =>
+        client.xread("COUNT", 1000, "BLOCK", millis, "STREAMS", stream, cursor)
+      )
+      // Taken out of the reply, which ioredis leaves reachable from the old generation until a full collection.
+      return reply?.[0][1].splice(0) ?? []
+    },
     renewLocks: (ids, token) =>
-      client.eval(renewLocks, 2, [
-        keys.stalled,
-        keys.active,
+      run("renewLocks", [keys.stalled, keys.active], keys[""], token, locks!.lockDuration, ...ids),
+    freeStalled: () => backend.moveStalledJobsToWait(),
+    // BullMQ wakes nobody for a job that has a priority.
+    handBack: (id, token) => backend.moveJobFromActiveToWait(id, token).then(wakeAnother),
+    statesOf: (ids) =>
+      run<Array<JobState>>("statesOf", [keys.wait, keys.active, keys.prioritized, keys.delayed], keys[""], ...ids),
+    async rank(isForced) {
+      const ids = await run<Array<string> | null>(
+        "unranked",
+        [keys.wait, keys.prioritized],
         keys[""],
-        token,
-        `${locks!.lockDuration}`,
-        ...ids
-      ]) as Promise<Array<string>>,
-    statesOf: (ids) => client.eval(statesOf, 1, [keys.meta, keys[""], ...ids]) as Promise<Array<JobState>>,
-    setAttempts: (id, attempts) => client.eval(setAttempts, 1, backend.toKey(id), attempts),
-    removeFinished: (ids) => client.eval(removeFinished, 2, [keys.completed, keys.failed, keys[""], ...ids]),
-    async trim(before) {
-      const [eventsBefore, resultsBefore] = clock.convert([before.events, before.results])
-      // Redis before 6.2 cannot trim by age, and is left with BullMQ's limit on the number of events.
-      const trimmed = (key: string, time: number): unknown => client.xtrim(key, "MINID", time).catch(() => {})
-      const [count] = await Promise.all([
-        client.eval(countFinished, 2, keys.completed, keys.failed, resultsBefore),
-        trimmed(keys.events, eventsBefore),
-        trimmed(control.keys.events, resultsBefore)
-      ])
-      return count !== 0
+        ordinaryPriority,
+        Number(isForced)
+      )
+      // A job that has gone meanwhile is refused with a number.
+      const ignoreGone = (error: Error): unknown =>
+        Reflect.get(error, "code") === -1 ? undefined : Promise.reject(error)
+      await Promise.all((ids ?? []).map((id) => backend.changePriority(id, ordinaryPriority).catch(ignoreGone)))
+      return { isOn: ids !== null, moved: ids?.length ?? 0 }
+    },
+    removeFinished: (ids) => run("removeFinished", [keys.completed, keys.failed], keys[""], ...ids),
+    async trim({ events, results }) {
+      return (await run("trim", [keys.events, control.keys.events, keys.completed, keys.failed], events, results)) !== 0
     }
   }
 }

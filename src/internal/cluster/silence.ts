@@ -24,6 +24,8 @@ export const everyTick = (onTick: (elapsed: number) => void): (() => void) => {
 export interface Wire {
   readonly socket: Pick<Socket, "bytesRead" | "bytesWritten" | "writableLength"> | undefined
   readonly owesAnswer: boolean
+  /** The milliseconds for which the store was asked to hold its answer back. */
+  readonly blocksFor?: number | undefined
 }
 
 interface Progress {
@@ -64,7 +66,7 @@ export class SilenceWatch {
     this.sinceSilence = 0
   }
 
-  private isSilent({ owesAnswer, socket }: Wire, elapsed: number): boolean {
+  private isSilent({ blocksFor = 0, owesAnswer, socket }: Wire, elapsed: number): boolean {
     if (socket === undefined) return false
     const progress = this.sockets.get(socket) ?? { read: -1, quietFor: 0, flushed: 0, answered: 0 }
     this.sockets.set(socket, progress)
@@ -72,6 +74,6 @@ export class SilenceWatch {
     if (owesAnswer && bytesRead === progress.read) progress.quietFor += elapsed
     else Object.assign(progress, { read: bytesRead, quietFor: 0, answered: progress.flushed })
     progress.flushed = bytesWritten - writableLength
-    return progress.quietFor > this.limit + allowance(bytesWritten - progress.answered)
+    return progress.quietFor > this.limit + blocksFor + allowance(bytesWritten - progress.answered)
   }
 }

@@ -7,19 +7,14 @@ import * as Exit from "effect/Exit"
 import { randomBytes } from "node:crypto"
 import type { ExecutionError } from "../../errors.ts"
 import type { TaskCodec } from "../codec/codec.ts"
-import { Register } from "../collections/register.ts"
 import type { AnyExit, Fail } from "../pool/backend.ts"
 import { Adder } from "./adder.ts"
-import { decodeFailure, decodeResult, isInLog, jobOptions, largeResult, type Stored } from "./envelope.ts"
-import { listen, measureDepth, sweep } from "./housekeeping.ts"
+import { decodeFailure, decodeResult, isInLog, jobIdOf, largeResult, type Stored } from "./envelope.ts"
 import type { Link } from "./link.ts"
+import { goneFromQueue, longestGapMillis, type Outcomes } from "./outcomes.ts"
 import { ReadResults } from "./readResults.ts"
 import type { Session } from "./session.ts"
 import { everyTick, tickMillis } from "./silence.ts"
-import { StateLookup } from "./stateLookup.ts"
-
-/** The longest pause between two questions about one job. */
-const longestGapMillis = 3000
 
 /** Durations are in milliseconds. */
 export interface SubmitterSettings {
@@ -35,6 +30,8 @@ export interface Request {
   readonly priority: number
   /** It succeeds as soon as it is stored, and is then no longer this submitter's. */
   readonly isHandedOff: boolean
+  /** The caller's own id for a job that is handed off. Others may have stored that job, so it is never withdrawn. */
+  readonly id: string | undefined
   /** May be called more than once. */
   began(): void
   finished(exit: AnyExit): void
@@ -65,6 +62,11 @@ class Pending {
     this.request = request
     this.sentAt = this.dueAt = now
   }
+
+  /** If it is cancelled or given up on. */
+  get needsWithdrawing(): boolean {
+    return this.stage !== "unsent" && this.request.id === undefined
+  }
 }
 
 export class Submitter {
@@ -73,26 +75,24 @@ export class Submitter {
   private readonly fail: Fail
   private readonly adder: Adder
   private readonly read: ReadResults
-  private readonly states = new StateLookup()
-  private readonly pending = new Register<string, Pending>()
+  private readonly outcomes: Outcomes
+  private readonly pending = new Map<string, Pending>()
   private readonly prefix = randomBytes(9).toString("base64url")
-  private readonly stopTicking: () => void
+  /** Set by the first job, so that an executor that is never used holds no timer. */
+  private stopTicking: (() => void) | undefined
   private serial = 0
   /** By the ticks' clock, so that a blocked event loop here is not taken for a silent store. */
   private now = 0
   /** The current run of refused jobs, which no stored one has broken. */
   private refusals = { since: 0, until: -Infinity }
 
-  constructor(link: Link, settings: SubmitterSettings, fail: Fail) {
+  constructor(link: Link, outcomes: Outcomes, settings: SubmitterSettings, fail: Fail) {
     this.link = link
+    this.outcomes = outcomes
     this.settings = settings
     this.fail = fail
     this.adder = new Adder(link)
     this.read = new ReadResults(link)
-    this.stopTicking = everyTick((elapsed) => this.onTick(elapsed))
-    listen(link, "now", (event) => this.onEvent(event))
-    sweep(link, settings.keepResults)
-    measureDepth(link)
     link.subscribe(() => {
       for (const job of this.pending.values()) job.dueAt = Math.min(job.dueAt, this.now)
     })
@@ -100,28 +100,31 @@ export class Submitter {
 
   /** Gives the function that cancels the job. */
   submit(request: Request): () => void {
+    this.stopTicking ??= everyTick((elapsed) => this.onTick(elapsed))
     const job = new Pending(`${this.prefix}-${++this.serial}`, request, this.now)
     this.pending.set(job.id, job)
+    this.link.noteWork()
     void this.attend(job)
     return () => {
       job.cancelledAt = this.now
-      queueMicrotask(() => (job.stage === "unsent" ? this.finish(job, Exit.interrupt()) : void this.attend(job)))
+      queueMicrotask(() => (job.needsWithdrawing ? void this.attend(job) : this.finish(job, Exit.interrupt())))
     }
   }
 
   /** Removes the results that were read, if the store answers. */
   close(): Promise<void> {
-    this.stopTicking()
+    this.stopTicking?.()
     return this.read.remove(Infinity)
   }
 
-  private onEvent({ event, failedReason, jobId, returnvalue }: Record<string, string>): void {
+  onEvent({ event, failedReason, jobId, returnvalue }: Record<string, string>): void {
     const job = this.pending.get(jobId)
     if (job === undefined || job.request.isHandedOff) return
     if (event === "active" && !job.isSettled) job.request.began()
     else if (event === "failed") this.finishRead(job, decodeFailure(failedReason, this.fail))
     else if (event !== "completed") return
-    else if (!isInLog(returnvalue)) this.finishWithResult(job, returnvalue)
+    else if (!isInLog(returnvalue))
+      this.finishRead(job, decodeResult(job.request.codec, returnvalue, this.fail), returnvalue.length > largeResult)
     else {
       job.dueAt = Math.min(job.dueAt, this.now)
       void this.attend(job)
@@ -131,6 +134,7 @@ export class Submitter {
   private onTick(elapsed: number): void {
     const { cancelGrace, startTimeout } = this.settings
     this.now += elapsed
+    if (this.pending.size > 0) this.link.noteWork()
     for (const job of this.pending.values()) {
       const { cancelledAt, dueAt } = job
       if (cancelledAt === undefined && this.now - dueAt >= startTimeout) this.giveUp(job)
@@ -150,16 +154,12 @@ export class Submitter {
     this.finish(job, exit)
   }
 
-  private finishWithResult(job: Pending, json: string): void {
-    this.finishRead(job, decodeResult(job.request.codec, json, this.fail), json.length > largeResult)
-  }
-
   /** Tells the caller now. The job is withdrawn whenever the store is back. */
   private abandon(job: Pending, tell: () => void): void {
     const mustTell = this.pending.has(job.id) && !job.isSettled
     job.isSettled = true
     job.cancelledAt ??= this.now
-    if (job.stage === "unsent" || job.isFlagged) this.pending.delete(job.id)
+    if (!job.needsWithdrawing || job.isFlagged) this.pending.delete(job.id)
     if (mustTell) tell()
   }
 
@@ -188,7 +188,8 @@ export class Submitter {
       if (job.stage === "stored" || job.cancelledAt !== undefined) await this.ask(job, session)
       else await this.add(job)
       job.setback = undefined
-      if (job.cancelledAt !== undefined && this.pending.has(job.id)) await this.withdraw(job, session)
+      if (job.cancelledAt !== undefined && job.needsWithdrawing && this.pending.has(job.id))
+        await this.withdraw(job, session)
     } catch (error) {
       job.setback = { error, isRefusal: session.isOpen }
       if (session.isOpen) this.onRefusal(job)
@@ -207,39 +208,34 @@ export class Submitter {
 
   private async add(job: Pending): Promise<void> {
     job.stage = "sent"
-    const opts = jobOptions(job.id, job.request.priority, this.settings.keepResults, job.request.isHandedOff)
-    await this.adder.add({ name: job.request.codec.task.name, data: job.request.data, opts })
+    const { codec, data, priority } = job.request
+    await this.adder.add({ name: codec.task.name, data, priority, opts: this.optionsOf(job) })
     job.stage = "stored"
     job.dueAt = this.now + 2 * tickMillis
     this.refusals.until = -Infinity
     if (job.request.isHandedOff && job.cancelledAt === undefined) this.finish(job, Exit.void)
   }
 
-  private async ask(job: Pending, session: Session): Promise<void> {
-    const state = await this.states.get(session, job.id)
-    if (!this.pending.has(job.id)) return
-    if (state === "finished" && (await this.collect(job, session))) return
-    if (state === "finished" || state === "gone") {
-      const detail =
-        "the job is gone from the queue: it was removed, its result expired, or the store lost it. It may have run"
-      const exit =
-        job.cancelledAt === undefined ? Exit.fail(this.fail({ _tag: "WorkerDied" }, detail)) : Exit.interrupt()
-      return this.finish(job, exit)
-    }
-    job.dueAt = this.now + Math.min(this.now - job.sentAt, longestGapMillis, this.settings.keepResults / 2)
-    if (state === "active" && !job.isSettled) job.request.began()
+  private optionsOf({ id, request }: Pending): Bull.JobsOptions {
+    const { keepResults, startTimeout } = this.settings
+    const keep = { age: Math.ceil(keepResults / 1000) }
+    const options = { jobId: id, removeOnComplete: keep, removeOnFail: keep, keepLogs: 1 }
+    if (request.id !== undefined) return { ...options, jobId: jobIdOf(request.id) }
+    if (!request.isHandedOff) return options
+    // If the answer is lost, the job is sent again for up to `startTimeout`, and may have run and gone by then.
+    const ttl = Math.ceil(Math.min(startTimeout, 3_600_000)) + 10_000
+    return { ...options, removeOnComplete: true, deduplication: { id, ttl } }
   }
 
-  /** Gives false if the outcome has expired just now. */
-  private async collect(job: Pending, session: Session): Promise<boolean> {
-    const [status, value] = (await session.call(({ backend }) => backend.isFinished(job.id, true))) as [number, string]
-    if (status === 2) this.finishRead(job, decodeFailure(value, this.fail))
-    if (status !== 1) return status === 2
-    const [json] = isInLog(value)
-      ? (await session.call(({ backend }) => backend.getJobLogs(job.id, 0, 0, false))).logs
-      : [value]
-    if (json !== undefined) this.finishWithResult(job, json)
-    return json !== undefined
+  private async ask(job: Pending, session: Session): Promise<void> {
+    const { codec } = job.request
+    const news = await this.outcomes.ask(session, job.id, codec)
+    if (!this.pending.has(job.id)) return
+    if (news._tag === "Finished") return this.finishRead(job, news.exit, news.isLarge)
+    if (news._tag === "Gone")
+      return this.finish(job, job.cancelledAt === undefined ? Exit.fail(goneFromQueue(this.fail)) : Exit.interrupt())
+    job.dueAt = this.now + Math.min(this.now - job.sentAt, longestGapMillis, this.settings.keepResults / 2)
+    if (news._tag === "Active" && !job.isSettled) job.request.began()
   }
 
   /** A job that a node has cannot be removed. Its flag keeps it from running again, and the event stops this run. */

@@ -17,6 +17,7 @@ import { close } from "./close.ts"
 import { consume } from "./consume.ts"
 import * as Control from "./control.ts"
 import { handleOf } from "./handle.ts"
+import { type Inside, InsideKey } from "./inside.ts"
 import { broadcast, invokeAll, invokeAny } from "./invoke.ts"
 import { type AnyOptions, resolve, withDefaultMaxSize } from "./options.ts"
 import { bySchedule, fixedDelay, fixedRate } from "./recurrence.ts"
@@ -72,7 +73,11 @@ const executorFor = (pool: Pool): Executor => {
     shutdownNow: change(pool, () => shutdownNow(pool).map((job) => handleOf(pool, job))),
     awaitTermination: awaitTermination(pool)
   }
-  const self: OpenExecutor = { pool, executor: operations as Executor }
+  const inside: Inside = {
+    backend: pool.backend,
+    starts: () => ({ hasReady: pool.workers.hasReady, lastFailure: pool.startFailures.last })
+  }
+  const self: OpenExecutor = { pool, executor: Object.assign(operations as Executor, { [InsideKey]: inside }) }
   return self.executor
 }
 

@@ -26,7 +26,7 @@ const failUnstarted = (pool: Pool, jobs: ReadonlyArray<Job>, error: ExecutionErr
 /** As in the JDK, the other workers take over. Only if there are none do its tasks fail. */
 const onStartFailed = (pool: Pool, worker: Worker, error: ExecutionError): void => {
   retire(pool, worker, "startFailed", error)
-  pool.startFailures.add()
+  pool.startFailures.add(error)
   if (pool.workers.hasHealthy) reclaim(pool, worker)
   if (worker.jobs.length === 0) warn(pool, error.message)
   failUnstarted(pool, [...worker.jobs], error)
@@ -42,7 +42,7 @@ const onDied = (pool: Pool, worker: Worker, error: ExecutionError, hadFinishedAT
   warn(pool, error.message)
   if (hadFinishedATask) return true
   // Workers that keep dying before their first task are no better than ones that cannot start.
-  pool.startFailures.add()
+  pool.startFailures.add(error)
   return pool.startFailures.streak <= 3
 }
 

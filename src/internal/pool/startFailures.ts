@@ -1,5 +1,9 @@
+import type { ExecutionError } from "../../errors.ts"
+
 /** Counts the workers in a row that failed before doing any work, and spaces out further starts. It keeps real time. */
 export class StartFailures {
+  /** The latest, which a node of a cluster shows in its health. */
+  last: ExecutionError | undefined = undefined
   private count = 0
   private lastAt = 0
 
@@ -12,7 +16,8 @@ export class StartFailures {
     return this.count === 0 ? 0 : this.lastAt + Math.min(25 * 2 ** this.count, 2000) - performance.now()
   }
 
-  add(): void {
+  add(error: ExecutionError): void {
+    this.last = error
     this.count++
     this.lastAt = performance.now()
   }

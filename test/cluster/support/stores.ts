@@ -8,7 +8,12 @@ import { writeFileSync } from "node:fs"
 import { join } from "node:path"
 import { setTimeout } from "node:timers/promises"
 import pg from "pg"
-import { type Server, startPostgres, startRedis } from "../../../examples/cluster/servers.ts"
+import { type Server, type ServerOptions, startPostgres, startRedis } from "../../../examples/cluster/servers.ts"
+import { startInstalledPostgres } from "./installed.ts"
+
+/** `POSTGRES_BIN` names the folder of another release than the one that comes from npm. */
+const startOwnPostgres = (options?: ServerOptions) =>
+  process.env.POSTGRES_BIN ? startInstalledPostgres(process.env.POSTGRES_BIN, options) : startPostgres(options)
 
 export const eventually = async (isTrue: () => unknown, millis = 60_000) => {
   for (const end = performance.now() + millis; !(await isTrue()); await setTimeout(25))
@@ -43,7 +48,7 @@ export const nothing: Contents = { jobs: 0, events: 0, eventBytes: 0, logs: 0 }
 export const postgres = {
   name: "PostgreSQL",
   isInstalled: true,
-  start: startPostgres,
+  start: startOwnPostgres,
   bull: Bull.withBackend(Bull.createPostgresBackend),
   bareConnection: (server: Server) => ({ connectionString: server.url, migrate: true }),
   /** Whether a node's request on the wire stores a result. */
@@ -77,7 +82,7 @@ export const postgres = {
   },
   /** A streaming standby. The primary is stopped for a moment, to be copied. */
   startReplica: (primary: Server) =>
-    startPostgres({
+    startOwnPostgres({
       password: passwordOf(primary),
       flags: ["-c", `primary_conninfo=${primary.url}`],
       async initialise(data) {
@@ -100,6 +105,9 @@ export const postgres = {
     moveEndpoint()
   }
 }
+
+/** Redis 7.0 and its successors word it differently. */
+const refusedCommand = "(can't run this command|has no permissions to run)"
 
 const tally = `
 local jobs, events, bytes, logs = 0, 0, 0, 0
@@ -134,7 +142,7 @@ export const redis = {
   async refuse(server: Server, step: Step) {
     if (step !== "jobs") {
       await command(server, "ACL", "SETUSER", "default", step === "pulls" ? "-rpoplpush" : "-rpush")
-      return ["can't run this command", () => command(server, "ACL", "SETUSER", "default", "+@all")] as const
+      return [refusedCommand, () => command(server, "ACL", "SETUSER", "default", "+@all")] as const
     }
     await command(server, "CONFIG", "SET", "maxmemory", 1)
     return ["OOM command not allowed", () => command(server, "CONFIG", "SET", "maxmemory", 0)] as const

@@ -1,7 +1,7 @@
 /**
  * Runs a cluster test inside the pool tests' harness, with a queue of its own on a store that its file shares.
  */
-import { afterAll, beforeAll, describe, it } from "@effect/vitest"
+import { afterAll, beforeAll, describe, expect, it } from "@effect/vitest"
 import { Context, Effect, Exit, Layer, Scope } from "effect"
 import { TestClock } from "effect/testing"
 import { spawn } from "node:child_process"
@@ -10,8 +10,8 @@ import { once } from "node:events"
 import { join } from "node:path"
 import * as BullMQ from "../../../src/BullMQ.ts"
 import { Executor } from "../../../src/index.ts"
-import tasks from "../../fixtures/tasks.ts"
-import { play, until } from "../../support/scenario.ts"
+import tasks, { act, double, echo } from "../../fixtures/tasks.ts"
+import { doing, outcome, play, until } from "../../support/scenario.ts"
 import { Proxy } from "./proxy.ts"
 import { stores } from "./stores.ts"
 
@@ -93,11 +93,30 @@ const clusterOf = (world, store, server) => {
         )
       ),
     contents: () => store.contents(server, shared.queue),
-    untilWaiting: (queue, count) => untilAsync(async () => (await queue.getPrioritizedCount()) === count),
+    untilWaiting: (queue, count) => untilAsync(async () => (await queue.count()) === count),
     untilCompleted: (queue, id) => untilAsync(async () => (await queue.getJobState(id)) === "completed"),
     logged: (pattern: RegExp) => world.logs.filter(({ text }) => pattern.test(text))
   }
 }
+
+/** A node and a submitter with these options do one of everything, and neither has anything to complain of. */
+export const exercise = Effect.fnUntraced(function* ({ gates, logged, node, submitter, task }, options) {
+  const { close, health } = yield* node(options)
+  const executor = yield* submitter({ coreSize: 16, isBroken: true }, { ...options, cancelGrace: "1 minute" })
+  const numbers = [...Array(40).keys()]
+  const doubled = yield* Effect.forEach(numbers, (n) => executor.run(double(n), { priority: n % 3 }), {
+    concurrency: 40
+  })
+  expect(doubled).toEqual(numbers.map((n) => 2 * n))
+  expect(yield* executor.run(echo("x".repeat(50_000)))).toHaveLength(50_000)
+  const cancelled = yield* executor.submit(task("cancelled"))
+  yield* Effect.all([gates.started("cancelled"), cancelled.cancel, BullMQ.handOff(executor, double(1))])
+  expect(gates.interrupts).toEqual(["cancelled"])
+  yield* BullMQ.handOff(executor, doing("fail"), { id: "a" })
+  expect([yield* outcome(BullMQ.result(executor, act, "a")), (yield* health).status]).toEqual(["Unreadable", "ready"])
+  yield* Effect.andThen(executor.close, close)
+  expect(logged(/has trouble|refused:/)).toEqual([])
+})
 
 export const clusterTest = (store, server: () => unknown) => (name, body) =>
   it.live(

@@ -5,7 +5,7 @@ import { createServer } from "node:net"
 import * as BullMQ from "../../../src/BullMQ.ts"
 import { Executor } from "../../../src/index.ts"
 import { liveSleep, onEachStore } from "../../cluster/support/world.ts"
-import tasks, { double } from "../../fixtures/tasks.ts"
+import tasks, { double, gate } from "../../fixtures/tasks.ts"
 import { doing, outcome, outcomes, until } from "../../support/scenario.ts"
 
 onEachStore((test) => {
@@ -23,6 +23,27 @@ onEachStore((test) => {
     yield* Effect.andThen(doomed.signal("SIGKILL"), gates.started("a#2"))
     expect(performance.now() - killedAt).toBeLessThan(20_000)
     expect(yield* Effect.andThen(gates.openAll, handle.join)).toBe("a#2")
+  })
+
+  test("gives a killed node's task its turn again, ahead of a backlog", function* ({ gates, nodeProcess, ...world }) {
+    const [doomed, queue] = [yield* nodeProcess({ lockDuration: 1000, coreSize: 1 }), yield* world.bareQueue]
+    const executor = yield* world.submitter({ coreSize: 4, isBroken: true })
+    const handles = yield* world.submitAll(executor, ["first", "busy", "later", "last"])
+    yield* Effect.andThen(gates.started("first"), doomed.signal("SIGKILL"))
+    yield* world.node({ lockDuration: 1000, pool: { coreSize: 1 } })
+    yield* Effect.all([gates.started("busy"), world.untilWaiting(queue, 3), gates.openAll, outcomes(handles)])
+    expect(gates.starts).toEqual(["first", "busy", "first#2", "later", "last"])
+  })
+
+  test("counts a hand-off's dead workers and dead nodes together", function* ({ gates, nodeProcess, ...world }) {
+    const options = { lockDuration: 1000, maxAttempts: 2 }
+    const [executor, queue] = [yield* world.submitter({ isBroken: true }), yield* world.bareQueue]
+    yield* BullMQ.handOff(executor, world.task("a"), { id: "a" })
+    yield* Effect.promise(() => queue.updateJobProgress("id.a", { unstarted: 0, deaths: 1 }))
+    const doomed = yield* nodeProcess(options)
+    yield* Effect.all([gates.started("a"), doomed.signal("SIGKILL"), world.node(options)])
+    expect((yield* Effect.flip(BullMQ.result(executor, gate, "a"))).message).toContain("maxAttempts")
+    expect(gates.starts).toEqual(["a"])
   })
 
   test("fails a task that keeps killing nodes after maxAttempts", function* ({ journal, nodeProcess, submitter }) {

@@ -1,0 +1,57 @@
+import { expect } from "@effect/vitest"
+import { Effect } from "effect"
+import { command, postgres, sql } from "../../cluster/support/stores.ts"
+import { liveSleep, ownServer, shareStores, within } from "../../cluster/support/world.ts"
+import { double } from "../../fixtures/tasks.ts"
+
+/** In one request, what starts each Redis command, or what ends each of PostgreSQL's statements or is all of one. */
+const commandStart = /\*\d+\r\n\$/g
+// oxlint-disable-next-line no-control-regex
+const statementEnd = /S\0\0\0\x04|^Q/g
+
+const { inTurn, sideBySide } = shareStores()
+
+sideBySide((test, store) => {
+  test("asks the store about as little as a bare BullMQ worker while it is idle", function* (world) {
+    const [ours, bare] = yield* Effect.replicateEffect(world.proxy(), 2)
+    yield* world.node({ connection: ours.url })
+    yield* (yield* world.submitter()).run(double(1))
+    yield* Effect.acquireRelease(
+      Effect.sync(() => new store.bull.Worker("bare", async () => {}, { connection: store.bareConnection(bare) })),
+      (worker) => Effect.promise(() => worker.close(true))
+    )
+    yield* liveSleep(5000)
+    const counts = [0, 0]
+    for (const [i, proxy] of [ours, bare].entries()) {
+      proxy.nextRequest((request) => {
+        counts[i] += request.toString("latin1").match(store === postgres ? statementEnd : commandStart)?.length ?? 0
+        return false
+      })
+    }
+    yield* liveSleep(30_000)
+    expect(counts[1]).toBeGreaterThan(5)
+    expect(counts[0]).toBeLessThan(counts[1] + 15)
+    expect(yield* within(4000)((yield* world.submitter()).run(double(2)))).toBe(4)
+    expect(world.logged(/has trouble/)).toEqual([])
+  })
+})
+
+inTurn((test, store) => {
+  test("keeps its connections on a store that closes idle ones, even while it is paused", function* (world) {
+    const server = yield* ownServer(() => store.start())
+    yield* Effect.promise(() =>
+      store === postgres
+        ? sql(server, "ALTER ROLE postgres SET idle_session_timeout = '3s'")
+        : command(server, "CONFIG", "SET", "timeout", 3)
+    )
+    const node = yield* world.node({ connection: server.url, lockDuration: "1 minute" })
+    const executor = yield* world.submitter({}, { connection: server.url })
+    yield* Effect.all([
+      executor.invokeAll([double(1), double(2)]),
+      node.executor.pause,
+      liveSleep(10_000),
+      node.executor.resume
+    ])
+    expect([yield* executor.run(double(1)), world.logged(/has trouble/)]).toEqual([2, []])
+  })
+})
