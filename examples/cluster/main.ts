@@ -1,5 +1,5 @@
 /**
- * A submitter and two nodes: `npm run cluster -- [URL]`. Without a URL it starts a PostgreSQL of its own.
+ * Two nodes, a submitter, and a job whose submitter is killed: `npm run cluster -- [URL]`. Without a URL it starts a PostgreSQL of its own.
  * Delivery is at least once, which is harmless here: counting primes has no effects.
  */
 import { NodeRuntime } from "@effect/platform-node"
@@ -16,15 +16,36 @@ const ownStore = Effect.acquireRelease(
   (server) => Effect.promise(server.dispose)
 )
 
-const startNode = (name: string, url: string): Effect.Effect<ChildProcess, never, Scope.Scope> =>
+const start = (file: string, url: string, ...names: Array<string>): Effect.Effect<ChildProcess, never, Scope.Scope> =>
   Effect.acquireRelease(
-    Effect.sync(() => fork(new URL("node.ts", import.meta.url), [name], { env: { ...process.env, STORE_URL: url } })),
+    Effect.sync(() => fork(new URL(file, import.meta.url), names, { env: { ...process.env, STORE_URL: url } })),
     (child) => Effect.promise(async () => child.kill() && once(child, "exit"))
   )
 
+const startApi = Effect.fn(function* (url: string) {
+  const child = yield* start("api.ts", url)
+  const [address] = yield* Effect.promise(() => once(child, "message"))
+  return { child, address: String(address) }
+})
+
 const program = Effect.gen(function* () {
   const connection = process.argv[2] ?? (yield* ownStore).url
-  yield* Effect.forEach(["north", "south"], (name) => startNode(name, connection))
+
+  // No node is running yet, so the job can only wait in the store.
+  const first = yield* startApi(connection)
+  const accepted = yield* Effect.promise(() =>
+    fetch(`${first.address}/counts`, { method: "POST", body: JSON.stringify({ below: 10_000_000 }) })
+  )
+  first.child.kill("SIGKILL")
+  yield* Console.log(`One instance answered ${accepted.status}, and was killed`)
+
+  yield* Effect.forEach(["north", "south"], (name) => start("node.ts", connection, name))
+  const second = yield* startApi(connection)
+  const fetched = yield* Effect.repeat(
+    Effect.promise(() => fetch(`${second.address}${accepted.headers.get("location")}`)),
+    { while: ({ status }) => status === 202 }
+  )
+  yield* Console.log(`Another answered ${fetched.status}: ${yield* Effect.promise(() => fetched.text())}`)
 
   // Only this option differs from a pool on threads.
   const executor = yield* Executor.make({
