@@ -3,7 +3,7 @@ import { configDefaults, defineConfig } from "vitest/config"
 export default defineConfig({
   test: {
     include: ["test/**/*.test.ts"],
-    exclude: [...configDefaults.exclude, "test/matrix/**"],
+    exclude: [...configDefaults.exclude, "test/matrix/**", "test/stores/**"],
     globalSetup: "test/support/bundle.ts",
     // Tests start real threads, processes and servers; these limits only catch a hang.
     testTimeout: 120_000,
