@@ -100,6 +100,15 @@ const checkBroadcast = (script, entry, journal, fail) => {
   const workers = linesOf(journal, entry, "start").map(({ on }) => on)
   const words = entry.exits.map(wordFor)
   if (new Set(workers).size < workers.length) fail("ran twice on one worker")
+  for (const own of linesOf(journal, entry, "start")) {
+    const before = journal.slice(0, journal.indexOf(own)).filter(({ on }) => on === own.on)
+    // A worker that was still booting gives its first places to whoever comes.
+    const wasReady =
+      before.length > 0 && journal.indexOf(before[0]) < journal.indexOf(linesOf(journal, entry, "asked")[0])
+    // With several places, a task may come to its first line ahead of one that was claimed before it.
+    const isOvertaken = wasReady && before.some(({ id }) => id > own.id)
+    if (isOvertaken && script.options.workers.concurrency === 1) fail("ran after a task that was submitted later")
+  }
   if (words.length < workers.length) fail("left out a worker that ran it")
   if (words.filter((word) => word === "succeeded").length > workers.length) fail("succeeded without starting")
   for (const word of words) if (!isExplained(script, entry, word)) fail(`had an outcome with no reason: ${word}`)

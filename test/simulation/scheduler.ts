@@ -180,8 +180,9 @@ export class Scheduler {
     const { random, weather } = this
     if (!actor.isDead && actor.kill !== undefined && random.chance(weather.kill)) actor.kill()
     if (!actor.isDead && random.chance(weather.interleave)) {
-      this.now += round(random.scale(0.004, 0.1))
-      for (let steps = random.between(1, 4); steps > 0 && this.step(); steps--);
+      // It is put off its core for a while, or the others are only a few steps quicker.
+      if (random.chance(0.5)) this.block(random.scale(0.02, 1))
+      else for (let steps = random.between(1, 4); steps > 0 && this.step(); steps--);
     }
     return !actor.isDead
   }

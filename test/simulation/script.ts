@@ -5,6 +5,7 @@
  */
 import * as Effect from "effect/Effect"
 import * as Fiber from "effect/Fiber"
+import * as Scheduler from "effect/Scheduler"
 import * as Stream from "effect/Stream"
 import * as Executor from "../../src/Executor.ts"
 import * as RejectionPolicy from "../../src/RejectionPolicy.ts"
@@ -21,6 +22,7 @@ export const plainModule = TaskSet.fromModule(new URL("./functions.ts", import.m
 
 const gentleActs = ["return", "compute", "poll", "sleep", "await", "wake", "fail", "log", "bloat"]
 const roughActs = ["stubborn", "crash", "babble"]
+const traits = ["move", "bytes", "text", "result", "key", "timeout", "maxWait", "delay", "stream", "long"]
 const longText = "x".repeat(100_000)
 
 const optionsFor = (random: Random, { isCalm, isPlain, longest }) => {
@@ -65,7 +67,8 @@ class Script {
   readonly events = []
   executor
   private readonly acts: Array<string>
-  private readonly traits: Array<string>
+  /** How often a task has each of the traits that this script uses. */
+  private readonly traits: Map<string, number>
   private readonly fibers = []
   private readonly byWork = new Map()
 
@@ -74,7 +77,7 @@ class Script {
     this.random = random
     this.options = optionsFor(random, world)
     this.acts = ["return", ...random.some(gentleActs), ...(world.isCalm ? [] : random.some(roughActs, 0.3))]
-    this.traits = random.some(["move", "large", "key", "timeout", "maxWait", "delay", "stream", "long"], 0.4)
+    this.traits = new Map(random.some(traits, 0.4).map((trait) => [trait, random.pick([0.15, 0.4, 0.9])]))
     this.facts.largestMax = this.options.pool.maxSize
   }
 
@@ -152,27 +155,27 @@ class Script {
     })
   }
 
-  private has(trait: string, probability: number) {
-    return this.traits.includes(trait) && this.random.chance(probability)
+  private has(trait: string) {
+    return this.random.chance(this.traits.get(trait) ?? 0)
   }
 
   /** A task, and what is known of it so far. */
   private newEntry(way: string, act = this.random.pick(this.acts)) {
     const { random, world } = this
     const isLong =
-      act === "stubborn" || act === "await" || (this.has("long", 0.3) && !(world.isCalm && /compute|poll/.test(act)))
+      act === "stubborn" || act === "await" || (this.has("long") && !(world.isCalm && /compute|poll/.test(act)))
     const plan = {
       id: this.entries.length,
       act,
       millis: isLong ? random.scale(10, world.longest) : random.scale(0.01, 12),
       count: random.pick([0, 3, 40]),
-      resultSize: this.has("large", 0.2) ? 20_000 : 0,
-      text: this.has("large", 0.2) ? longText : "",
+      resultSize: this.has("result") ? 20_000 : 0,
+      text: this.has("text") ? longText : "",
       journal: world.journal,
       caller: machine.name()
     }
-    const isMoved = way !== "broadcast" && way !== "stream" && this.has("move", 0.4)
-    const bytes = new Uint8Array(this.has("large", 0.4) ? 20_000 : 8)
+    const isMoved = way !== "broadcast" && way !== "stream" && this.has("move")
+    const bytes = new Uint8Array(this.has("bytes") ? 20_000 : 8)
     const name = way === "stream" ? "elements" : isMoved ? "move" : "copy"
     const payload = { plan, bytes }
     const work = world.isPlain
@@ -194,10 +197,10 @@ class Script {
       const entry = this.newEntry(way, act)
       const options = (entry.options = {
         priority: random.between(0, 2),
-        key: this.has("key", 0.5) ? random.between(0, 1) : undefined,
-        timeout: this.has("timeout", 0.4) ? random.scale(0.5, world.longest) : undefined,
-        maxWait: this.has("maxWait", 0.4) ? random.pick([0, random.scale(0.1, 50)]) : undefined,
-        delay: this.has("delay", 0.2) ? random.scale(1, 30) : undefined
+        key: this.has("key") ? random.between(0, 1) : undefined,
+        timeout: this.has("timeout") ? random.scale(0.5, world.longest) : undefined,
+        maxWait: this.has("maxWait") ? random.pick([0, random.scale(0.1, 50)]) : undefined,
+        delay: this.has("delay") ? random.scale(1, 30) : undefined
       })
       world.note(`  ${way} ${entry.plan.id}: ${entry.plan.act}`, { moves: entry.isMoved || undefined, ...options })
       const ways = {
@@ -232,7 +235,7 @@ class Script {
   }
 
   private readonly steps = {
-    submit: () => this.submit(this.has("stream", 0.3) ? "stream" : this.random.pick(["run", "submit", "submit"])),
+    submit: () => this.submit(this.has("stream") ? "stream" : this.random.pick(["run", "submit", "submit"])),
     /** Short tasks in a row, which bring look-ahead on. */
     burst: () =>
       Effect.forEach(Array(this.random.between(4, 16)), () =>
@@ -269,10 +272,12 @@ class Script {
     },
     broadcast: () => {
       const entry = this.newEntry("broadcast")
-      entry.exits = []
-      return this.fork(
-        Effect.map(Effect.exit(this.executor.broadcast(entry.work)), (exit) => (entry.exits = exit.value ?? [exit]))
-      )
+      const broadcast = Effect.map(Effect.exit(this.executor.broadcast(entry.work)), (exit) => {
+        entry.exits = exit.value ?? [exit]
+      })
+      machine.record(this.world.journal, { event: "asked", id: entry.plan.id })
+      // In one step, so that every later task finds it waiting.
+      return this.fork(Effect.provideService(broadcast, Scheduler.PreventSchedulerYield, true))
     },
     recycle: () => this.fork(Effect.exit(this.executor.recycle)),
     resize: () => {
