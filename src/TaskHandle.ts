@@ -50,8 +50,9 @@ export interface TaskHandle<out A = unknown, out E = unknown, out Work = unknown
    */
   readonly cancel: Effect.Effect<boolean>
   /**
-   * Cancels the task only if it has not started, and gives whether it did: the JDK's `cancel(false)`. A periodic
-   * job starts no further run, and fails with `Cancelled` once a run in progress has finished.
+   * Cancels the task only if it has not started, and gives whether it did: the JDK's `cancel(false)`. A task
+   * whose buffers have been transferred counts as started. A periodic job starts no further run, and fails with
+   * `Cancelled` once a run in progress has finished.
    */
   readonly withdraw: Effect.Effect<boolean>
   /** How long until a delayed task, or a periodic job's next run, is due. It is zero from then on. */
