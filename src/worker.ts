@@ -63,13 +63,14 @@ export const workerData = (): unknown => {
  *
  * @example
  * ```ts
- * import { open } from "node:fs/promises"
+ * import { mkdtemp, rm, writeFile } from "node:fs/promises"
+ * import { tmpdir } from "node:os"
  * import { onClose } from "effect-executor/worker"
  *
- * const journal = await open("journal.txt", "a")
- * onClose(() => journal.close())
+ * const folder = await mkdtemp(`${tmpdir()}/pages-`)
+ * onClose(() => rm(folder, { recursive: true }))
  *
- * export const note = (line: string) => journal.appendFile(`${line}\n`)
+ * export const keep = (page: number, text: string) => writeFile(`${folder}/${page}`, text)
  * ```
  */
 export const onClose = (cleanup: () => unknown): void => {

@@ -160,7 +160,8 @@ sideBySide((test) => {
     expect(yield* executor.run(set.tasks.add(1, 2))).toBe(3)
     expect(yield* Effect.flip(executor.run(set.tasks.reject("too far")))).toMatchObject({
       _tag: "UnknownError",
-      cause: new RangeError("too far")
+      message: "too far",
+      cause: { name: "RangeError", message: "too far", range: { to: 9 } }
     })
     expect((yield* defectOf(executor.run(set.tasks.absent()))).message).toContain("absent")
   })

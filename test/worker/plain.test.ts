@@ -1,5 +1,6 @@
 import { describe, expect, it } from "@effect/vitest"
 import { Cause, Effect, Stream } from "effect"
+import { once } from "node:events"
 import { fileURLToPath } from "node:url"
 import { move } from "piscina"
 import { Executor, RejectionPolicy, TaskSet, WorkQueue } from "../../src/index.ts"
@@ -224,6 +225,13 @@ describe("a piscina worker file", () => {
     const set = TaskSet.fromModule(fixture("plain/piscina.mjs"))
     const pool = yield* poolFor(set, { data: "given" })
     expect([yield* pool.run(set.tasks.default()), yield* pool.run(set.tasks.late(2))]).toEqual([["given", "given"], 4])
+  })
+
+  scenario.live("takes a MessagePort that is moved", threads, function* ({ poolFor }) {
+    const { port1, port2: port } = new MessageChannel()
+    yield* (yield* poolFor(work)).run(tasks.greet(transfer({ port }, [port])))
+    expect(yield* Effect.promise(() => once(port1, "message"))).toEqual(["hello"])
+    port1.close()
   })
 
   scenario.live("takes an argument from Piscina.move", threads, function* ({ poolFor }) {
