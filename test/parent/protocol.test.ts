@@ -2,7 +2,7 @@
 import { describe, expect } from "@effect/vitest"
 import { Effect, Fiber } from "effect"
 import { join } from "node:path"
-import { TaskSet } from "../../src/index.ts"
+import { TaskSet, WorkQueue } from "../../src/index.ts"
 import { ToParent } from "../../src/internal/channel/protocol.ts"
 import { transfer } from "../../src/worker.ts"
 import { double } from "../fixtures/tasks.ts"
@@ -10,6 +10,7 @@ import { fileLatches, holdFor } from "../support/marks.ts"
 import {
   everywhere,
   failureOf,
+  fibers,
   forkNow,
   outcome,
   outcomes,
@@ -118,6 +119,32 @@ describe("a task in beforeExecute", () => {
       [1, "Cancelled", 2, "ShutDown"],
       ["hook 1", "hook 2"]
     ])
+  })
+})
+
+describe("a task that has been through beforeExecute, and then lost its worker", () => {
+  scenario("can be withdrawn from the booting worker that has it next", fibers, function* ({ gates, pool, task }) {
+    const hooks = {
+      beforeExecute: ({ id }) => (id === 1 ? gates.enter("before") : Effect.void),
+      afterExecute: ({ id }) => (id === 1 ? gates.enter("after") : Effect.void)
+    }
+    yield* gates.open("build executor-1")
+    const executor = yield* pool(
+      { coreSize: 1, maxSize: 2, queue: WorkQueue.dropping(1), hooks },
+      { concurrency: 2, data: { buildGates: gates.address } }
+    )
+    const first = yield* executor.submit(task("first"))
+    yield* gates.started("before")
+    const recycling = yield* forkNow(executor.recycle)
+    yield* Effect.andThen(gates.open("before"), gates.started("build executor-2"))
+    // The queue is full, so the last of these makes room by moving the first task to a booting worker.
+    yield* executor.configure({ coreSize: 2 })
+    const others = yield* Effect.forEach([1, 2, 3, 4], (n) => executor.submit(double(n)))
+    expect(yield* executor.queued).not.toContain(first)
+    expect(yield* first.withdraw).toBe(true)
+    yield* Effect.andThen(gates.open("build executor-2", "build executor-3"), outcomes(others))
+    yield* Effect.andThen(gates.open("after"), Fiber.join(recycling))
+    expect([yield* outcome(first.join), gates.starts.includes("first")]).toEqual(["Cancelled", false])
   })
 })
 

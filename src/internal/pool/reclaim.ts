@@ -52,7 +52,7 @@ export const reclaimAllOffers = (pool: Pool): void => {
   if (pool.backlog.offered > 0) for (const worker of pool.workers.values()) reclaimOffers(pool, worker)
 }
 
-/** A job that has been given to `beforeExecute` keeps its place until its hooks have ended. */
+/** A job that has been given to `beforeExecute` keeps its place on a worker that is ready until its hooks have ended. */
 export const withdrawFromWorker = (pool: Pool, job: Job, state: OnWorker): boolean => {
   const { worker } = state
   if (state._tag === "Preparing") state.interrupt()
@@ -62,6 +62,6 @@ export const withdrawFromWorker = (pool: Pool, job: Job, state: OnWorker): boole
     pool.backlog.endLoan()
     pool.backlog.leave(job)
     job.state = unplaced
-  } else if (!job.isPrepared) vacate(pool, job, worker, pool.timers.now())
+  } else if (state._tag === "Held" || !job.isPrepared) vacate(pool, job, worker, pool.timers.now())
   return true
 }
