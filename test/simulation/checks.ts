@@ -138,8 +138,10 @@ const checkJournal = ({ entries, options, world }, journal) => {
     if (key.running > 1) world.fail(`task ${id} ran beside another of its key`)
     // These two are admitted some time after they are asked for.
     if (entry.options.delay === undefined && entry.way !== "stream") {
-      if (id < key.last) world.fail(`task ${id} started after a later one of its key`)
-      key.last = id
+      // Under `callerRuns` a task that waits for its key is not admitted, and whose fiber runs first goes first.
+      const firstLater = options.policy === "callerRuns" ? (entry.firstAfterAdmission ?? Infinity) : id + 1
+      if (key.last >= firstLater) world.fail(`task ${id} started after a later one of its key`)
+      key.last = Math.max(key.last, id)
     }
     if (on === entry.plan.caller) continue
     if (worker.running > concurrency) world.fail(`task ${id} was one more than its worker's concurrency`)

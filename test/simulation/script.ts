@@ -205,7 +205,11 @@ class Script {
       world.note(`  ${way} ${entry.plan.id}: ${entry.plan.act}`, { moves: entry.isMoved || undefined, ...options })
       const ways = {
         run: () => executor.run(entry.work, options),
-        submit: () => Effect.flatMap(executor.submit(entry.work, options), (handle) => (entry.handle = handle).join),
+        submit: () =>
+          Effect.flatMap(executor.submit(entry.work, options), (handle) => {
+            Object.assign(entry, { handle, firstAfterAdmission: this.entries.length })
+            return handle.join
+          }),
         stream: () => this.read(entry, executor.stream(entry.work, options))
       }
       entry.caller = yield* this.fork(this.follow(entry, ways[way]()))
