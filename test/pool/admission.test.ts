@@ -19,6 +19,12 @@ import {
 } from "../support/scenario.ts"
 
 describe("admission", () => {
+  scenario("leaves a bound that is infinite out of its messages", ["fibers"], function* ({ pool, task }) {
+    const executor = yield* pool({ coreSize: 0, maxSize: Infinity, growth: "eager", queue: WorkQueue.unbounded() })
+    yield* executor.shutdown
+    expect((yield* Effect.flip(executor.submit(task("a")))).message).toContain("(0 workers busy, 0 tasks queued)")
+  })
+
   scenario(
     "fills the core, then the queue, then the maximum, and then rejects",
     everywhere,

@@ -172,9 +172,10 @@ export class Pool {
   /** The pool and its sizes, to begin a message. */
   describe(): string {
     const { active, concurrency, limit, queueCapacity } = this.stats()
-    const busy = `${active} of ${limit * concurrency} ${concurrency === 1 ? "workers busy" : "tasks running"}`
+    const of = (most: number): string => (most === Infinity ? "" : ` of ${most}`)
+    const busy = `${active}${of(limit * concurrency)} ${concurrency === 1 ? "workers busy" : "tasks running"}`
     const paused = this.runState.isPaused ? ", paused" : ""
-    return `Executor ${JSON.stringify(this.fixed.name)} (${busy}, ${this.backlog.size} of ${queueCapacity} tasks queued${paused})`
+    return `Executor ${JSON.stringify(this.fixed.name)} (${busy}, ${this.backlog.size}${of(queueCapacity)} tasks queued${paused})`
   }
 
   /** Why a job that could not be admitted is refused. */
