@@ -5,6 +5,7 @@
 import effectExecutor from "effect-executor/vite"
 import { join } from "node:path"
 import { build, type InlineConfig, preview } from "vite"
+import { writeManual } from "./manual.ts"
 
 const port = Number(process.env.PORT || 4173)
 if (!Number.isInteger(port) || port < 0 || port > 65_535) {
@@ -12,13 +13,16 @@ if (!Number.isInteger(port) || port < 0 || port > 65_535) {
   process.exit(2)
 }
 
+const outDir = join(import.meta.dirname, "../../build/playground")
+
 const config: InlineConfig = {
   configFile: false,
+  appType: "mpa",
   root: join(import.meta.dirname, "page"),
   logLevel: "warn",
   plugins: [effectExecutor()],
   build: {
-    outDir: join(import.meta.dirname, "../../build/playground"),
+    outDir,
     emptyOutDir: true,
     rolldownOptions: { checks: { bundlerTimings: false } }
   },
@@ -31,5 +35,6 @@ const config: InlineConfig = {
 }
 
 await build(config)
+writeManual(join(outDir, "manual"))
 const { resolvedUrls } = await preview(config)
 console.log(`The playground is at ${resolvedUrls?.local[0]} (Ctrl-C stops it)`)

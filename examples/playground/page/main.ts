@@ -1,10 +1,10 @@
 /**
  * Connects the controls to a pool, and draws that pool in every frame.
  */
-import { Cause, Effect, Logger, ScopedRef, Stream } from "effect"
+import { Cause, Effect, ScopedRef, Stream } from "effect"
 import { type Load, openSession } from "./session.ts"
 import { changesOf, needsNewPool, settingsOf } from "./settings.ts"
-import { byId, show, showPool, showSettings } from "./view.ts"
+import { byId, show, showLegend, showPool, showProblem, showSettings } from "./view.ts"
 
 const burstSize = 12
 const form = byId<HTMLFormElement>("settings")
@@ -29,19 +29,21 @@ const readSettings = Effect.suspend(() => {
 })
 
 const showFailure = (cause: Cause.Cause<unknown>): Effect.Effect<void> =>
-  Effect.sync(() => show("problem", Cause.prettyErrors(cause)[0].message))
+  Effect.sync(() => showProblem(Cause.prettyErrors(cause)[0].message))
 
 const nextFrame = Effect.callback<void>((resume) => void requestAnimationFrame(() => resume(Effect.void)))
 const prefersStillness = matchMedia("(prefers-reduced-motion: reduce)").matches
 
 const program = Effect.gen(function* () {
-  const open = Effect.flatMap(readSettings, (settings) => openSession(settings, currentLoad))
+  const open = Effect.flatMap(readSettings, (settings) =>
+    openSession(settings, currentLoad, (text) => showProblem(text, "warning"))
+  )
   const current = yield* ScopedRef.fromAcquire(open)
   const session = () => ScopedRef.getUnsafe(current)
 
   const apply = Effect.gen(function* () {
     const settings = yield* readSettings
-    show("problem", "")
+    showProblem("")
     if (needsNewPool(session().settings, settings)) yield* ScopedRef.set(current, open)
     else yield* session().executor.configure(changesOf(settings))
     showSettings(settings)
@@ -73,15 +75,11 @@ const program = Effect.gen(function* () {
 
   showSettings(session().settings)
   showLoad()
+  showLegend()
   while (true) {
     showPool(yield* session().executor.stats, session().recording)
     yield* prefersStillness ? Effect.sleep("1 second") : nextFrame
   }
 })
 
-/** The pool logs a warning when a setting cannot have its effect, and when a worker fails. */
-const logToPage = Logger.make(({ cause, message }) =>
-  show("problem", [message, Cause.prettyErrors(cause).map((error) => error.message)].flat(2).join(": "))
-)
-
-Effect.runFork(program.pipe(Effect.scoped, Effect.catchCause(showFailure), Effect.provide(Logger.layer([logToPage]))))
+Effect.runFork(program.pipe(Effect.scoped, Effect.catchCause(showFailure)))

@@ -11,9 +11,11 @@ const tooClose = 350
 
 /** A worker's time in the pool. Workers come and go, so each takes the first lane that is free. */
 export interface Life {
-  readonly id: number
+  readonly name: string
   readonly lane: string
   readonly from: number
+  /** Infinity while it is starting. */
+  readyAt: number
   to: number
 }
 
@@ -21,18 +23,28 @@ export class Recording {
   spans: Array<Span> = []
   lives: Array<Life> = []
   rejections: Array<{ readonly time: number; count: number }> = []
+  /** How many tasks will never run. */
+  rejected = 0
+  ranByCaller = 0
   /** When each task's `submit` returned. A task can then still wait for its worker to start, but its caller does not. */
   readonly #returned = new Map<number, number>()
 
   add(event: Executor.Event): void {
     const { time } = event
-    const lifeOf = ({ id }: Executor.WorkerInfo): Life | undefined => this.lives.find((life) => life.id === id)
-    if (event._tag === "WorkerStarted")
-      this.lives.push({ id: event.worker.id, lane: freeLane("worker", this.lives, time), from: time, to: Infinity })
-    if (event._tag === "WorkerStopped") lifeOf(event.worker)!.to = time
+    if (event._tag === "WorkerStarted") {
+      const lane = freeLane("worker", this.lives, time)
+      this.lives.push({ name: event.worker.name, lane, from: time, readyAt: Infinity, to: Infinity })
+    }
+    if (event._tag === "WorkerStopped") this.#lifeOf(event.worker.name)!.to = time
     if (event._tag === "TaskRejected") this.#countRejection(time)
-    addEvent(this.spans, event, (worker) => lifeOf(worker)!.lane)
+    if (event._tag === "TaskStarted" && event.worker === undefined) this.#countRunByCaller()
+    addEvent(this.spans, event, ({ name }) => this.#lifeOf(name)!.lane)
     this.#forgetBefore(time - memory)
+  }
+
+  workerReady(name: unknown, time: number): void {
+    const life = this.#lifeOf(name)
+    if (life) life.readyAt = time
   }
 
   submitReturned(task: number, time: number): void {
@@ -43,7 +55,19 @@ export class Recording {
     return lane === "caller" && kind === "waiting" ? Math.min(to, this.#returned.get(task) ?? Infinity) : to
   }
 
+  #lifeOf(name: unknown): Life | undefined {
+    return this.lives.find((life) => life.name === name)
+  }
+
+  /** The pool has just called this task rejected, since no worker got it. But it is not lost. */
+  #countRunByCaller(): void {
+    this.ranByCaller++
+    this.rejected--
+    if (--this.rejections.at(-1)!.count === 0) this.rejections.pop()
+  }
+
   #countRejection(time: number): void {
+    this.rejected++
     const last = this.rejections.at(-1)
     if (last && time - last.time < tooClose) last.count++
     else this.rejections.push({ time, count: 1 })

@@ -1,7 +1,7 @@
 /**
  * One pool on Web Workers, with one caller who sends it the load.
  */
-import { Clock, Effect, Semaphore, Stream } from "effect"
+import { Cause, Clock, Effect, Logger, References, Semaphore, Stream } from "effect"
 import { Executor, Workers } from "effect-executor"
 import { Recording } from "./recording.ts"
 import { optionsOf, type Settings } from "./settings.ts"
@@ -12,15 +12,25 @@ export interface Load {
   readonly taskMillis: number
 }
 
-export const openSession = Effect.fn(function* (settings: Settings, currentLoad: () => Load) {
+export const openSession = Effect.fn(function* (
+  settings: Settings,
+  currentLoad: () => Load,
+  onWarning: (text: string) => void
+) {
+  const recording = new Recording()
+  // The pool warns when a setting cannot have its effect, and when a worker fails.
+  const logger = Logger.make(({ cause, date, fiber, logLevel, message }) => {
+    if (logLevel === "Info")
+      recording.workerReady(fiber.getRef(References.CurrentLogAnnotations).worker, date.getTime())
+    else onWarning([message, Cause.prettyErrors(cause).map((error) => error.message)].flat(2).join(": "))
+  })
   const executor = yield* Executor.make({
     ...optionsOf(settings),
     name: "playground",
     workers: Workers.threads(tasks),
     shutdownTimeout: 0
-  })
+  }).pipe(Effect.provide(Logger.layer([logger])))
   const scope = yield* Effect.scope
-  const recording = new Recording()
   const record = Stream.runForEach(executor.events, (event) => Effect.sync(() => recording.add(event)))
   yield* Effect.forkScoped(record, { startImmediately: true })
 
@@ -41,7 +51,7 @@ export const openSession = Effect.fn(function* (settings: Settings, currentLoad:
       ? Effect.sleep(100)
       : Effect.all([submit, Effect.sleep(1000 / perSecond)], { concurrency: 2 })
   })
-  yield* Effect.forkScoped(Effect.forever(sendNext))
+  yield* Effect.forkScoped(Effect.race(Effect.forever(sendNext), executor.awaitTermination))
 
   const burst = (size: number) => Effect.forkIn(Effect.replicateEffect(submit, size), scope)
   return { executor, recording, settings, burst }

@@ -51,14 +51,11 @@ const open = async (width = 1200) => {
         )
       ).toEqual(texts),
     lanes: (name) =>
-      page.locator(`[data-lane^="${name}"]`).evaluateAll((lanes) =>
-        lanes.map((lane) =>
-          [...lane.querySelectorAll("text")]
-            .slice(1)
-            .map((text) => text.textContent)
-            .join(" ")
+      page
+        .locator(`[data-lane^="${name}"]`)
+        .evaluateAll((lanes) =>
+          lanes.map((lane) => [...lane.querySelectorAll("text")].map((text) => text.textContent).join(" "))
         )
-      )
   }
   await ui.shows({ state: "Running" })
   await ui.type("Tasks a second", 0)
@@ -105,8 +102,8 @@ describe("the playground", () => {
     await press("Shut down")
     await shows({ state: "Terminated", poolSize: "0" })
     await eventually(() => page.workers().length).toBe(0)
-    await press("Send a burst")
-    await shows({ rejected: "19" })
+    expect(await page.getByRole("button", { name: "Send a burst" }).isDisabled()).toBe(true)
+    await shows({ rejected: "7" })
   })
 
   it("lets the caller run what a handoff cannot place", async () => {
@@ -117,6 +114,50 @@ describe("the playground", () => {
     await press("Send a burst")
     await eventually(() => lanes("caller")).toEqual([expect.stringMatching(/^5\b/)])
     expect([await lanes("queue"), await page.getByLabel("Capacity").isDisabled()]).toEqual([[], true])
+    const counts = () => Promise.all(["completed", "ranByCaller"].map((id) => page.locator(`#${id}`).textContent()))
+    await eventually(async () => (await counts()).reduce((sum, count) => sum + Number(count), 0)).toBe(12)
+    await shows({ rejected: "0", ranByCaller: expect.stringMatching(/^[1-8]$/) })
+    expect(await lanes("rejected")).toEqual([""])
+  })
+
+  it("draws a worker as starting until it is ready, and then as idle", async () => {
+    const { eventually, page, press, shows, type } = await open()
+    await type("Length of a task", 100)
+    await press("Send a burst")
+    await shows({ completed: "9" })
+    await eventually(
+      async () =>
+        await page
+          .locator("[data-lane^=worker]")
+          .evaluateAll((lanes) =>
+            lanes.map((lane) =>
+              [...lane.querySelectorAll("rect:not([rx])")].slice(1).map((rect) => rect.getAttribute("fill"))
+            )
+          )
+    ).toContainEqual(["url(#starting)", "#dbe4f0"])
+  })
+
+  it.each([1200, 340])("moves no control at width %i when the queue is unbounded and grows", async (width) => {
+    const { choose, eventually, page, press, shows } = await open(width)
+    const places = () =>
+      page
+        .locator(".controls :is(input, select)")
+        .evaluateAll((all) => all.map((control) => control.getBoundingClientRect().top + scrollY))
+    const before = await places()
+    await choose("Queue", "Unbounded")
+    await shows({ problem: expect.stringMatching(/^This pool can never reach maxSize 4/) })
+    await press("Pause")
+    await press("Send a burst")
+    await eventually(() => page.locator("#timeline").textContent()).toContain("+2 more")
+    expect(await places()).toEqual(before)
+    expect(await page.locator("#problem").getAttribute("class")).toBe("warning")
+  })
+
+  it("links to the manual, whose own links work", async () => {
+    const { page } = await open()
+    await page.getByRole("link", { name: "Manual" }).click()
+    await page.getByRole("link", { name: "Guide", exact: true }).click()
+    await page.getByRole("heading", { name: "Make the pool" }).waitFor()
   })
 
   it("raises an adaptive limit under load", async () => {
@@ -146,5 +187,18 @@ describe("the playground", () => {
     expect(await page.evaluate(() => document.documentElement.scrollWidth)).toBe(340)
     const labels = await page.locator("input, select").evaluateAll((all) => all.map(({ labels }) => labels.length))
     expect(labels).toEqual(Array(9).fill(1))
+  })
+
+  it("keeps the timeline in sight of every control on a narrow screen", async () => {
+    const { page } = await open(340)
+    for (const control of await page.locator("input, select").all()) {
+      await control.evaluate((element) => element.scrollIntoView({ behavior: "instant" }))
+      const [own, timeline] = [await control.boundingBox(), await page.locator("#timeline").boundingBox()]
+      expect([timeline.y >= 0, own.y >= timeline.y + timeline.height, own.y + own.height <= 800]).toEqual([
+        true,
+        true,
+        true
+      ])
+    }
   })
 })
