@@ -7,9 +7,9 @@ import { dirname, join } from "node:path"
 
 const root = join(import.meta.dirname, "../..")
 
-const style = `body { max-width: 52rem; margin: auto; padding: 1rem; font: 16px/1.5 system-ui, sans-serif; color: #0f172a }
+const style = `body { max-width: 60rem; margin: auto; padding: 1rem; font: 16px/1.5 system-ui, sans-serif; color: #0f172a }
 pre, table { display: block; overflow-x: auto }
-pre { padding: 0.75rem; background: #f1f5f9 }
+pre { padding: 0.75rem; font-size: 13px; background: #f1f5f9 }
 td, th { padding: 0.25rem 0.75rem; border-bottom: 1px solid #dbe2ea; text-align: left }
 img { max-width: 100% }`
 
