@@ -15,7 +15,7 @@ import * as Layer from "effect/Layer"
 import * as Predicate from "effect/Predicate"
 import type { NoInfer } from "effect/Types"
 import type { ExecutionError, InvalidOptionsError, RejectedError } from "./errors.ts"
-import { Executor, type SubmitOptions } from "./Executor.ts"
+import { Executor, type SubmitOptions, type Work } from "./Executor.ts"
 import * as check from "./internal/check.ts"
 import { type Address, addressOf, type Connection } from "./internal/cluster/address.ts"
 import * as Backend from "./internal/cluster/backend.ts"
@@ -116,10 +116,10 @@ const checkShared = (tasks: unknown, options: Options, others: ReadonlyArray<str
  * import * as BullMQ from "effect-executor/BullMQ"
  * import tasks from "./tasks.ts"
  *
- * const Pool = Executor.layer({
+ * class Pool extends Executor.Service<Pool>()("Pool", {
  *   coreSize: 64,
  *   workers: BullMQ.workers(tasks, { queue: "files", connection: "redis://localhost:6379" })
- * })
+ * }) {}
  * ```
  *
  * @remarks
@@ -182,16 +182,33 @@ const localResultsOf = (executor: object): LocalResults => {
  * It is admitted like any task. Where it does not reach BullMQ, on other workers or under `callerRuns` with no
  * `id`, it runs to its end first, and can fail with the task's own error.
  */
-export const handOff = <PA, PE, Names extends string, E, A2 = PA, E2 = PE, R = never>(
-  executor: Executor<PA, PE, Names>,
-  call: Task.Call<unknown, E, NoInfer<Names>>,
+export const handOff = <
+  PA,
+  PE,
+  Names extends string,
+  E,
+  A2 = PA,
+  E2 = PE,
+  R = never,
+  Provided = unknown,
+  RCall = unknown
+>(
+  executor: Executor<PA, PE, Names, Provided>,
+  call: Task.Call<unknown, E, NoInfer<Names>, RCall>,
   options?: HandOffOptions<A2, E2, R>
-): Effect.Effect<void, NoInfer<E | E2 | PE> | RejectedError | ExecutionError, NoInfer<R>> =>
+): Effect.Effect<
+  void,
+  NoInfer<E | E2 | PE> | RejectedError | ExecutionError,
+  NoInfer<R | Work.Missing<RCall, Provided>>
+> =>
   Effect.suspend(() => {
     const { id, ...rest } = options ?? {}
     check.satisfying("id", id, id === undefined || isId(id), "a text of 1 to 200 characters")
     const work: unknown = isCall(call) ? new Backend.HandedOffCall(call, id) : call
-    const run = executor.run(work as Task.Call<unknown, E, Names>, rest as SubmitOptions<A2, E2, R>)
+    const run = (executor as Executor<PA, PE, Names>).run(
+      work as Task.Call<unknown, E, Names>,
+      rest as SubmitOptions<A2, E2, R>
+    )
     const isLocal = id !== undefined && !Backend.isCluster(insideOf(executor)?.backend)
     return Effect.asVoid(isLocal ? localResultsOf(executor).handOff(id, call.name, run) : run)
   })

@@ -30,6 +30,14 @@ describe("layerWith", () => {
     })
   )
 
+  it.effect("needs no platform once the workers that did are replaced", () =>
+    Effect.gen(function* () {
+      class Own extends Executor.Service()("Own", { workers: Workers.platform(tasks) }) {}
+      const layer = Own.layerWith({ workers: Workers.fibers(tasks) })
+      expect(yield* Own.use((pool) => pool.run(read())).pipe(Effect.provide(layer))).toBe("test")
+    })
+  )
+
   it.effect("keeps the options that it is not given, or is given as undefined, and leaves the class as it was", () =>
     Effect.gen(function* () {
       const layer = Pool.layerWith({ coreSize: 3, maxSize: undefined, onRejected: RejectionPolicy.discard })

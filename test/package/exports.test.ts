@@ -40,6 +40,17 @@ describe("the exports", () => {
     expect(Object.keys(exports).sort()).toEqual([...modules, "./package.json"].sort())
   })
 
+  it.each([
+    ["Executor", "Executor"],
+    ["Executor", "Any"],
+    ["TaskHandle", "TaskHandle"]
+  ])("have a doc comment on every member of %s.%s", (module, name) => {
+    const [body] = new RegExp(`^export interface ${name}\\b.*?^}`, "ms").exec(sourceOf(`${module}.ts`))
+    const members = [...body.matchAll(/^(.*)\n  (?:readonly )?(\w+)[<(:]/gm)]
+    expect(members.length).toBeGreaterThan(8)
+    expect(members.filter(([, before]) => !before.endsWith("*/")).map(([, , member]) => member)).toEqual([])
+  })
+
   it.each(Object.entries(pinned))(
     "of %s are these values and types, each with a doc comment",
     async (module, expected) => {

@@ -203,6 +203,8 @@ const equipped = Effect.runSync(Effect.scoped(Executor.make({ workers: Workers.f
 expectTypeOf(bare.run(call)).toEqualTypeOf<Effect.Effect<string, Unreadable | PoolError, Disk>>()
 expectTypeOf(bare.invokeAny([call])).toEqualTypeOf<Effect.Effect<string, Unreadable | PoolError, Disk>>()
 expectTypeOf(bare.map(Stream.make(""), () => call)).toEqualTypeOf<Stream.Stream<string, Unreadable | PoolError, Disk>>()
+expectTypeOf(BullMQ.handOff(bare, call)).toEqualTypeOf<Effect.Effect<void, Unreadable | PoolError, Disk>>()
+expectTypeOf(BullMQ.handOff(equipped, call)).toEqualTypeOf<Effect.Effect<void, Unreadable | PoolError>>()
 expectTypeOf(bare.run(ping())).toEqualTypeOf<Effect.Effect<void, PoolError>>()
 expectTypeOf(equipped.run(call)).toEqualTypeOf<Effect.Effect<string, Unreadable | PoolError>>()
 export const widened: Executor.Executor = bare

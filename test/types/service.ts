@@ -1,13 +1,14 @@
 // Checked by the compiler, from types.test.ts. None of it runs.
 import { Config, Context, Effect, type Exit, Layer, Schedule, Schema, Stream } from "effect"
 import { Executor, type InvalidOptionsError, RejectionPolicy, Task, TaskSet, Workers } from "effect-executor"
+import type * as Worker from "effect/workers/Worker"
 import { expectTypeOf } from "vitest"
 
 class Busy extends Schema.TaggedError<Busy>()("Busy", {}) {}
 class Db extends Context.Service<Db, string>()("Db") {}
 class Cache extends Context.Service<Cache, boolean>()("Cache") {}
 class Audit extends Context.Service<Audit, number>()("Audit") {}
-class Spawner extends Context.Service<Spawner, "spawner">()("Spawner") {}
+type Spawner = Worker.WorkerPlatform | Worker.Spawner
 type PoolError = Executor.PoolError
 const { abort, fail, fallback, make } = RejectionPolicy
 
@@ -15,7 +16,7 @@ const read = Task.make("read", { payload: Schema.Number, success: Schema.String,
 const ping = Task.make("ping", { run: () => Effect.void })
 const layer = Layer.succeed(Db, "")
 const tasks = TaskSet.make(import.meta.url, [read, ping], { layer })
-declare const spawned: Workers.Workers<"read" | "ping", Db, Spawner>
+const spawned = Workers.platform(tasks)
 declare const isTest: boolean
 
 class Pool extends Executor.Service<Pool>()("Pool", { workers: Workers.threads(tasks) }) {}
