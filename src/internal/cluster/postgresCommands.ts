@@ -75,6 +75,10 @@ export const postgresCommands = async (
   /** Given a pool, BullMQ would look for the tables in its default schema. They have been looked for already. */
   class Connection extends bull.PostgresConnection {
     override async waitUntilReady(): Promise<void> {}
+
+    override get isClosing(): Promise<void> | undefined {
+      return session.isOpen ? undefined : Promise.resolve()
+    }
   }
   const connection = new Connection(pool)
   const isDeaf = pool.route === "transactionPooler"
@@ -91,6 +95,8 @@ export const postgresCommands = async (
   }
   const backend = new bull.PostgresQueueBackend(connection, queue, locks ? options : { connection: pool }, false)
   const control = backend.forQueue(controlQueue(queue))
+  // The timers of their waits would keep the process alive.
+  session.onEnd(() => void Promise.all([backend.disconnectBlocking(), backend.disconnect(), control.disconnect()]))
   const run = async <Row>(name: keyof typeof statements, ...values: Array<unknown>): Promise<Array<Row>> =>
     (await pool.query<Row>(statements[name], [queue, ...values])).rows
 
