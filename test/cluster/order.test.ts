@@ -60,6 +60,24 @@ shareStores().sideBySide((test) => {
     )
   })
 
+  test("keeps its jobs while BullMQ's queue is paused, and obeys its limit on the rate", function* (world) {
+    const [queue, proxy] = [yield* world.bareQueue, yield* world.proxy()]
+    const executor = yield* world.submitter({ coreSize: 3, isBroken: true }, { connection: proxy.url })
+    const handles = yield* Effect.forEach([1, 2, 3], (n) => executor.submit(double(n)))
+    yield* world.untilWaiting(queue, 3)
+    yield* Effect.promise(() => queue.pause().then(() => queue.setGlobalRateLimit(1, 300)))
+    const [{ id }] = yield* Effect.promise(() => queue.getWaiting())
+    yield* world.node()
+    // The submitter asks again only if the first answer was that the job is waiting.
+    yield* Effect.replicateEffect(
+      Effect.promise(() => proxy.nextRequest((request) => request.includes(id))),
+      2
+    )
+    const start = performance.now()
+    yield* Effect.promise(() => queue.resume())
+    expect([yield* outcomes(handles), performance.now() - start > 550]).toEqual([[2, 4, 6], true])
+  })
+
   test("wakes an idle node for a job that a paused one was woken for", function* ({ node, submitter }) {
     const paused = yield* node()
     const executor = yield* submitter({ isBroken: true })

@@ -36,7 +36,7 @@ const tally = (names) =>
 const plan = Effect.fnUntraced(function* (total: number) {
   const calls = yield* Effect.replicateEffect(
     Effect.all({
-      way: pick(["cancel", "handOff", "handOff", ...Array(37).fill("run")]),
+      way: pick(["cancel", "handOff", "handOff", "fetch", "fetch", "urgent", ...Array(34).fill("run")]),
       fails: pick([true, ...Array(29).fill(false)]),
       size: pick([40_000, ...Array(99).fill(10)]),
       millis: pick([1500, ...Array(50).fill(20), ...Array(449).fill(0)])
@@ -90,6 +90,13 @@ const startCluster = Effect.fnUntraced(function* (store, ledger: string) {
   return cluster
 })
 
+const submit = (executor, call) => {
+  if (call.way === "handOff") return BullMQ.handOff(executor, step(call))
+  if (call.way !== "fetch") return executor.run(step(call), { priority: Number(call.way === "urgent") })
+  const id = `${call.id}`
+  return Effect.andThen(BullMQ.handOff(executor, step(call), { id }), BullMQ.result(executor, step, id))
+}
+
 const endOf = (exit, { fails, id, size, way }) => {
   if (Exit.isSuccess(exit)) {
     if (way === "handOff") return "handedOff"
@@ -136,9 +143,8 @@ const clusterSoak = Effect.fnUntraced(
       // The load lasts until the last trouble is over.
       while (next < total || troublemaker.pollUnsafe() === undefined) {
         const call = { ...calls[next % total], id: next++ }
-        const work = call.way === "handOff" ? BullMQ.handOff(executor, step(call)) : executor.run(step(call))
         const limit = call.way === "cancel" ? 1 + (call.id % 200) : hangMillis
-        ends[call.id] = endOf(yield* Effect.exit(Effect.timeout(work, limit)), call)
+        ends[call.id] = endOf(yield* Effect.exit(Effect.timeout(submit(executor, call), limit)), call)
       }
     })
     yield* Effect.replicateEffect(caller, callers, { concurrency: callers })

@@ -44,7 +44,11 @@ const testPostgres = (test) => {
     )
     yield* call(() => backend.moveJobFromActiveToWait(returned.id, "0"))
     yield* untilAsync(async () => (await backend.moveStalledJobsToWait()).length > 0)
-    expect(yield* call(() => backend.getRanges(["wait"], 0, -1, true))).toEqual([[later.id, returned.id, stalled.id]])
+    const taken = yield* Effect.replicateEffect(
+      call(() => backend.moveToActive("token")),
+      3
+    )
+    expect(taken.map(([, id]) => id)).toEqual([later.id, returned.id, stalled.id])
   })
 
   test("a pool can be given no schema", function* (world) {

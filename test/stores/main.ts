@@ -40,16 +40,16 @@ const copyWith = (...packages: Array<string>) => {
   return cwd
 }
 
-const all = ["test/cluster", "test/matrix/cluster", "test/stores"]
+const usual = ["test/cluster", "test/matrix/cluster"]
 
 const setUps = {
   releases: () => ({ filters: ["test/stores"] }),
   "valkey-postgres15": () => ({
-    filters: all,
+    filters: usual,
     env: { PATH: fromConda("valkey-server", "9.1"), POSTGRES_BIN: "/usr/lib/postgresql/15/bin" }
   }),
   "redis8-newest-bullmq": () => ({
-    filters: all,
+    filters: [...usual, "test/stores/bypasses"],
     env: { PATH: fromConda("redis-server", "8.8") },
     cwd: copyWith("bullmq@6")
   })

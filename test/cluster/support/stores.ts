@@ -33,17 +33,18 @@ export const command = async ({ url }: Pick<Server, "url">, name: string, ...val
 
 const passwordOf = (server: Server) => new URL(server.url).password
 
-/** The jobs, events and log lines that mention a queue, and the bytes of the events. */
+/** The jobs, events, log lines and marks of hand-offs that mention a queue, and the bytes of the events. */
 export interface Contents {
   readonly jobs: number
   readonly events: number
   readonly eventBytes: number
   readonly logs: number
+  readonly marks: number
 }
 
 type Step = "jobs" | "pulls" | "large results"
 
-export const nothing: Contents = { jobs: 0, events: 0, eventBytes: 0, logs: 0 }
+export const nothing: Contents = { jobs: 0, events: 0, eventBytes: 0, logs: 0, marks: 0 }
 
 export const postgres = {
   name: "PostgreSQL",
@@ -59,7 +60,7 @@ export const postgres = {
       server,
       `SELECT (SELECT count(*) ${of("job")})::int AS jobs, (SELECT count(*) ${of("event")})::int AS events,
         (SELECT coalesce(sum(length(data::text)), 0) ${of("event")})::int AS "eventBytes",
-        (SELECT count(*) ${of("job_log")})::int AS logs`,
+        (SELECT count(*) ${of("job_log")})::int AS logs, (SELECT count(*) ${of("dedup")})::int AS marks`,
       queue
     )
     return row
@@ -110,7 +111,7 @@ export const postgres = {
 const refusedCommand = "(can't run this command|has no permissions to run)"
 
 const tally = `
-local jobs, events, bytes, logs = 0, 0, 0, 0
+local jobs, events, bytes, logs, marks = 0, 0, 0, 0, 0
 for _, key in ipairs(redis.call("KEYS", "bull:" .. ARGV[1] .. "*")) do
   local kind = redis.call("TYPE", key).ok
   if kind == "stream" then
@@ -118,9 +119,10 @@ for _, key in ipairs(redis.call("KEYS", "bull:" .. ARGV[1] .. "*")) do
       events, bytes = events + 1, bytes + #table.concat(event[2])
     end
   elseif kind == "hash" and not key:find(":meta$") then jobs = jobs + 1
-  elseif key:find(":logs$") then logs = logs + 1 end
+  elseif key:find(":logs$") then logs = logs + 1
+  elseif key:find(":de:") then marks = marks + 1 end
 end
-return { jobs, events, bytes, logs }`
+return { jobs, events, bytes, logs, marks }`
 
 const weigh = `
 local bytes = 0
@@ -135,8 +137,8 @@ export const redis = {
   bareConnection: (server: Server) => ({ url: server.url }),
   isCompletion: (request: Buffer) => request.includes("\r\nreturnvalue\r\n"),
   async contents(server: Server, queue: string): Promise<Contents> {
-    const [jobs, events, eventBytes, logs] = await command(server, "EVAL", tally, 0, queue)
-    return { jobs, events, eventBytes, logs }
+    const [jobs, events, eventBytes, logs, marks] = await command(server, "EVAL", tally, 0, queue)
+    return { jobs, events, eventBytes, logs, marks }
   },
   bytes: (server: Server) => command(server, "EVAL_RO", weigh, 0) as Promise<number>,
   async refuse(server: Server, step: Step) {

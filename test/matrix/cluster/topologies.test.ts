@@ -92,7 +92,14 @@ describe.skipIf(!redis.isInstalled)("Redis", () => {
       redisOptions: { password }
     })
     yield* world.node({ connection: client })
-    const executor = yield* world.submitter({}, { connection: empty.url, cancelGrace: "1 minute" })
+    const rights =
+      "~bull:* +@read +@write +@scripting +@transaction +@connection -@dangerous +time +cluster|info +cluster|slots"
+    for (const server of [empty, full, replica])
+      yield* ask(server, "ACL", "SETUSER", "jobs", "on", `>${password}`, ...rights.split(" "))
+    const executor = yield* world.submitter(
+      {},
+      { connection: empty.url.replace("//", "//jobs"), cancelGrace: "1 minute" }
+    )
     const [running, cancelled] = yield* world.submitAll(executor, ["running", "cancelled"])
     yield* Effect.andThen(gates.started("running", "cancelled"), failOver(full, replica))
     yield* cancelled.cancel
