@@ -132,6 +132,15 @@ const testRedis = (test) => {
     })
   }
 
+  test("frees an id when Redis loses the list of completed jobs", function* (world) {
+    const executor = yield* Effect.andThen(world.node(), world.submitter())
+    const handOff = (n) => BullMQ.handOff(executor, double(n), { id: "a" })
+    const result = outcome(BullMQ.result(executor, double, "a"))
+    const lose = ask(world, "DEL", `bull:${world.shared.queue}:completed`)
+    const [, first, , lost, , second] = yield* Effect.all([handOff(1), result, lose, result, handOff(2), result])
+    expect([first, lost, second]).toEqual([2, "WorkerDied", 4])
+  })
+
   test("refuses a BullMQ whose scripts are laid out in another way", function* ({ server }) {
     const createRedisBackend = (name, options) => {
       const { defineCommand } = options.connection

@@ -40,8 +40,12 @@ export class Outcomes {
     if (state === "waiting") return { _tag: "Waiting" }
     if (state === "active") return { _tag: "Active" }
     if (state === "finished") return this.read(session, id, codec)
-    // Nothing else would ever remove it.
-    if (state === "lost") await session.call(({ backend }) => backend.remove(id, false))
+    return state === "lost" ? this.discard(session, id) : { _tag: "Gone" }
+  }
+
+  /** Nothing else would ever remove a job that is in none of the queue's lists, and its id would stay taken. */
+  private async discard(session: Session, id: string): Promise<News> {
+    await session.call(({ backend }) => backend.remove(id, false))
     return { _tag: "Gone" }
   }
 
@@ -64,7 +68,7 @@ export class Outcomes {
     if (status !== completed && status !== failed) {
       // It has expired or been retried just now, or Redis has lost the list of finished jobs.
       const state = await this.stateOf(session, id)
-      return { _tag: state === "waiting" || state === "active" ? "Waiting" : "Gone" }
+      return state === "waiting" || state === "active" ? { _tag: "Waiting" } : this.discard(session, id)
     }
     if (status === failed && !isTaskFailure(value))
       return { _tag: "Finished", exit: decodeFailure(value, this.fail), isLarge: false }

@@ -30,7 +30,8 @@ sideBySide((test, store) => {
     }
     yield* liveSleep(30_000)
     expect(counts[1]).toBeGreaterThan(5)
-    expect(counts[0]).toBeLessThan(counts[1] + 15)
+    // Its locks are shorter, and it also listens for cancellations and announces its tasks.
+    expect(counts[0]).toBeLessThan(counts[1] + 20)
     expect(yield* within(4000)((yield* world.submitter()).run(double(2)))).toBe(4)
     expect(world.logged(/has trouble/)).toEqual([])
   })
