@@ -153,15 +153,6 @@ const wrapped = (
       : Effect.die(new TypeError("the TaskSet's around must return an Effect, made from the one that it is given"))
   })
 
-/** The types of `Executor.Executor` and of `forward` let such a call through. The defect stays the one that Effect made. */
-const explainMissingService = (defect: unknown, { name }: Definition): void => {
-  if (!Context.isServiceNotFoundError(defect) || defect.message.includes("TaskSet")) return
-  const message =
-    `${defect.message}. The task ${JSON.stringify(name)} needs it: give the pool that runs it workers whose TaskSet ` +
-    "has it in its layer, as in Workers.fibers(tasks). With Executor.Service the compiler checks this"
-  Object.assign(defect, { stack: defect.stack?.replace(defect.message, () => message), message })
-}
-
 /** The Effect of one call, inside its set's `around`. */
 export const invoke = (
   task: Definition,
@@ -172,13 +163,7 @@ export const invoke = (
   const effect = Effect.suspend(() =>
     drain && task.stream ? task.stream(payload, drain) : toEffect(task.run(payload), task.name, drain)
   )
-  return Effect.catchCause(
-    around === undefined ? effect : wrapped(effect, new Call(task, payload), around),
-    (cause) => {
-      for (const reason of cause.reasons) if (reason._tag === "Die") explainMissingService(reason.defect, task)
-      return Effect.failCause(cause)
-    }
-  )
+  return around === undefined ? effect : wrapped(effect, new Call(task, payload), around)
 }
 
 /** A call gets a span of its own only under a submitter's span, so untraced work pays nothing. */

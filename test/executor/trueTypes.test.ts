@@ -119,7 +119,7 @@ describe("a reason", () => {
   })
 })
 
-describe("a call whose service nobody has", () => {
+describe("work whose service nobody has", () => {
   class Db extends Context.Service()("Db") {}
   const read = Task.make("read", { success: Schema.String, run: () => Db })
   const rows = Task.stream("rows", { success: Schema.String, run: () => Stream.fromEffect(Db) })
@@ -143,6 +143,31 @@ describe("a call whose service nobody has", () => {
       })
       yield* pool.submit(Effect.never)
       expect((yield* defectOf(pool.run(read()))).message).toMatch(cure)
+    })
+  )
+
+  it.effect("names the cure when a drained Effect is submitted again without it", () =>
+    Effect.gen(function* () {
+      const pool = yield* Executor.make()
+      yield* pool.pause
+      yield* Effect.provideService(pool.submit(Db.use(Effect.succeed)), Db, "db")
+      const [{ work }] = yield* pool.drainQueue
+      yield* pool.resume
+      const defect = yield* defectOf(pool.run(work))
+      expect(defect.message).toMatch(/Service not found: Db.*provide it around the submission/)
+      expect(Context.isServiceNotFoundError(defect)).toBe(true)
+    })
+  )
+
+  it.effect("is not confused with a defect that throws when it is looked at", () =>
+    Effect.gen(function* () {
+      const pool = yield* Executor.make()
+      const has = (_, key) => {
+        if (String(key).includes("ServiceNotFound")) throw new Error("looked at")
+        return false
+      }
+      const defect = new Proxy({}, { has })
+      expect((yield* defectOf(pool.run(Effect.die(defect)))) === defect).toBe(true)
     })
   )
 

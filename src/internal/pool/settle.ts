@@ -8,11 +8,13 @@ import type { TaskOutcome } from "../observed.ts"
 import type { AnyExit } from "./backend.ts"
 import { report } from "./hooks.ts"
 import { type Job, unplaced } from "./job.ts"
+import { explainMissingServices } from "./missingService.ts"
 import type { Pool } from "./pool.ts"
 import type { Worker } from "./worker.ts"
 
 /** Gives a job its one outcome. Whatever held it must have let go. */
 export const settle = (pool: Pool, job: Job, exit: AnyExit, worker?: Worker): void => {
+  if (exit._tag === "Failure") explainMissingServices(exit.cause, job.work)
   if (exit._tag === "Failure" && job.isForgotten) report(pool, exit.cause, job, worker)
   releaseKey(pool, job)
   clearDeadline(pool, job)
