@@ -37,6 +37,13 @@ const transform = async (source: string, name = "tasks.ts") => {
 
 const imported = `import { TaskSet } from "effect-executor"\n`
 
+it.each([
+  `TaskSet.fromModule(() => import("./work.ts"))`,
+  `const load = async function () { return import("./work.ts") }\nTaskSet.fromModule(load)`
+])("the plugin leaves a module that is given as a function to the bundler: %s", async (source) => {
+  expect(await transform(imported + source)).toEqual({ code: undefined, targets: [], warnings: [] })
+})
+
 describe("the plugin finds a task set", () => {
   it.each([
     [imported, "TaskSet.make"],

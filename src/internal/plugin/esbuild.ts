@@ -18,6 +18,7 @@ import {
 } from "./entry.ts"
 import { definePlugin, type Host, pluginName } from "./plugin.ts"
 import type { Target } from "./sites.ts"
+import { checkLibraries, checkVersion, wrongBundler } from "./versions.ts"
 
 const namespace = "effect-executor-entry"
 
@@ -151,5 +152,11 @@ const host = (build: PluginBuild, enclosing: ReadonlyArray<Target>): Host => {
 /** `enclosing` are the entries inside whose builds this one runs. One plugin may serve several builds at once. */
 export const plugin = (enclosing: ReadonlyArray<Target>): Plugin => ({
   name: pluginName,
-  setup: (build) => createEsbuildPlugin(() => definePlugin(host(build, enclosing)))().setup(build)
+  setup(build) {
+    // Bun takes plugins of the same shape.
+    if (build.esbuild?.version === undefined) throw wrongBundler("esbuild")
+    checkVersion("esbuild", build.esbuild.version)
+    checkLibraries()
+    return createEsbuildPlugin(() => definePlugin(host(build, enclosing)))().setup(build)
+  }
 })

@@ -38,7 +38,7 @@ const fromUrl = (reference: string | undefined): string | undefined => {
 }
 
 /** Follows `const __filename = fileURLToPath(import.meta.url)` and its like. */
-const valueOf = (expression: Node, scope: Scope): readonly [Node, Scope] => {
+export const valueOf = (expression: Node, scope: Scope): readonly [Node, Scope] => {
   const node = unwrap(expression)
   const binding = node.type === "Identifier" ? scope.find(node.name) : undefined
   const isEarlier = binding?.source && binding.path.length === 0 && binding.source.end <= node.start

@@ -3,7 +3,7 @@
  */
 import type { Node } from "oxc-parser"
 import { constructorOf, importOf, type Resolve, traceConstructor } from "./imports.ts"
-import { locationOf, self } from "./location.ts"
+import { locationOf, self, valueOf } from "./location.ts"
 import { type Module, type Scope, unwrap } from "./syntax.ts"
 
 /** A module that workers load: one that exports a task set, or one of plain functions. */
@@ -31,6 +31,9 @@ const replaceable = (module: Module, argument: Node, scope: Scope): Node | undef
   return isOnlyUse ? replaceable(module, binding.source, binding.scope) : undefined
 }
 
+const isFunction = (argument: Node, scope: Scope): boolean =>
+  /^(ArrowFunctionExpression|FunctionExpression)$/.test(valueOf(argument, scope)[0].type)
+
 export const findSites = async (
   module: Module,
   code: string,
@@ -50,6 +53,8 @@ export const findSites = async (
     if (name === undefined) continue
 
     const isPlain = name === "fromModule"
+    // Such a module is for `Workers.platform`, whose entry the bundler builds by itself.
+    if (isPlain && isFunction(argument, scope)) continue
     // No worker can reach this set. Most likely it is the main program's, which an entry would run again.
     if (location === self && !module.mayExport) continue
     const replaced = replaceable(module, argument, scope)
@@ -64,7 +69,8 @@ export const findSites = async (
       `No worker entry is built for ${call} in ${file}: ` +
         (typeof location === "string" && !target
           ? `${JSON.stringify(location)} is not a module of this build. Name its source file`
-          : `the build cannot tell which module that is. Write ${form} in the call itself`)
+          : `the build cannot tell which module that is. Write ${form} in the call itself`) +
+        ", or use Workers.platform"
     )
   }
   return { sites, problems }

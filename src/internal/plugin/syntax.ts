@@ -1,7 +1,9 @@
 /**
  * Parses a module, and says what each of its names is bound to.
  */
-import { type CallExpression, type Node, parseSync, type Program, visitorKeys } from "oxc-parser"
+import type { CallExpression, Node, Program } from "oxc-parser"
+// Not by name, or a version that lacks one would fail to load before it could be told to upgrade.
+import * as Oxc from "oxc-parser"
 
 /** Reading `path` from the value of `source`, an expression of `scope`, gives a name's value. */
 export interface Binding {
@@ -149,13 +151,15 @@ const childrenOf = (node: Node): Array<Node> => {
   const fields = node as unknown as Record<string, Node | Array<Node | null> | null | undefined>
   // The `b` of `a.b` and of `{ b: a }` is no variable.
   const isLabel = (key: string): boolean => (key === "property" || key === "key") && !fields.computed
-  return (visitorKeys[node.type] ?? []).flatMap((key) => (isLabel(key) ? [] : fields[key])).filter((child) => !!child)
+  return (Oxc.visitorKeys[node.type] ?? [])
+    .flatMap((key) => (isLabel(key) ? [] : fields[key]))
+    .filter((child) => !!child)
 }
 
 /** Undefined for text that does not parse, about which the bundler has its own words. */
 export const parse = (code: string, file: string): Module | undefined => {
   const lang = /\.[cm]?ts$/.test(file) ? "ts" : file.endsWith(".tsx") ? "tsx" : "jsx"
-  const { errors, module, program } = parseSync(file, code, { lang, sourceType: "unambiguous" })
+  const { errors, module, program } = Oxc.parseSync(file, code, { lang, sourceType: "unambiguous" })
   if (errors.length > 0 && program.body.length === 0) return undefined
   const top = new Scope()
   const calls: Array<Scoped<CallExpression>> = []

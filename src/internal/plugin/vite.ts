@@ -8,6 +8,7 @@ import type { Environment, Plugin, Rollup } from "vite"
 import { decodeTarget, digest, encodeTarget, enclosingUrl, entryName, entrySource, outputUrl, quote } from "./entry.ts"
 import { definePlugin, type Host } from "./plugin.ts"
 import type { Target } from "./sites.ts"
+import { checkLibraries, checkVersion, wrongBundler } from "./versions.ts"
 import { isCommonJs, writeSnapshot } from "./viteSnapshot.ts"
 
 const virtualId = /effect-executor-(entry|url)\/([\da-f]+)\/[\w.-]+(\?.*)?$/
@@ -55,7 +56,14 @@ const host: Host = {
   hooks: {
     vite: {
       // Workers are built with plugins of their own.
-      config: () => ({ worker: { plugins: () => [plugin()] } }),
+      config(this: { readonly meta?: { readonly viteVersion?: string } } | void) {
+        checkVersion("Vite", this?.meta?.viteVersion)
+        return { worker: { plugins: () => [plugin()] } }
+      },
+      // Rollup and Rolldown take Vite's plugins, and skip the hook above.
+      buildStart() {
+        if (this.environment === undefined) throw wrongBundler("Vite")
+      },
       resolveId: { filter: { id: virtualId }, handler: (id) => id.slice(id.indexOf("virtual:")) },
       load: {
         filter: { id: virtualId },
@@ -95,4 +103,7 @@ const host: Host = {
   }
 }
 
-export const plugin = (): Plugin => createVitePlugin(() => definePlugin(host))() as Plugin
+export const plugin = (): Plugin => {
+  checkLibraries()
+  return createVitePlugin(() => definePlugin(host))() as Plugin
+}

@@ -8,15 +8,19 @@ import { mkdir, readFile, rename, writeFile } from "node:fs/promises"
 import { dirname, extname, join } from "node:path"
 import { pathToFileURL } from "node:url"
 import type { DevEnvironment } from "vite"
-import { ESModulesEvaluator, type FetchResult } from "vite/module-runner"
+import type { FetchResult } from "vite/module-runner"
 import { digest, quote } from "./entry.ts"
 import { parse } from "./syntax.ts"
 import type { Snapshot } from "./viteRunner.ts"
 
 const runner = pathToFileURL(join(import.meta.dirname, `viteRunner${extname(import.meta.filename)}`)).href
 
-/** The lines that the runner puts before a module, which its source map must skip. */
-const { startOffset } = new ESModulesEvaluator()
+/**
+ * The lines that the runner puts before a module, which its source map must skip. Vite is imported late, so that
+ * the plugin loads, and can say what is wrong, where that is old or missing.
+ */
+const startOffset = async (): Promise<number> =>
+  new (await import("vite/module-runner")).ESModulesEvaluator().startOffset
 
 const isScript = (file: string): boolean => /\.[cm]?js$/.test(file)
 
@@ -39,7 +43,7 @@ const fetchModule = async (
   if (node?.file && (await isForNode(node.file)))
     return { fetched: { externalize: pathToFileURL(node.file).href, type: "module" }, imports: [] }
   const hasChanged = node?.transformResult === null && node.lastInvalidationTimestamp + node.lastHMRTimestamp > 0
-  const fetched = await environment.fetchModule(url, importer, { startOffset })
+  const fetched = await environment.fetchModule(url, importer, { startOffset: await startOffset() })
   const { deps = [], dynamicDeps = [] } = ("code" in fetched && (await environment.transformRequest(fetched.url))) || {}
   // Vite tells of a change only to the first who fetches the module, and the application must hear of it too.
   if (hasChanged) moduleGraph.updateModuleTransformResult(node, null)

@@ -8,6 +8,7 @@ import { createWebpackPlugin, type NativeBuildContext, type WebpackCompiler } fr
 import { builtExports, digest, enclosingUrl, entryName, entrySource, quote, siblingUrl } from "./entry.ts"
 import { definePlugin, type Host, pluginName } from "./plugin.ts"
 import type { Target } from "./sites.ts"
+import { checkLibraries, checkVersion, wrongBundler } from "./versions.ts"
 
 type Context = Extract<NativeBuildContext, { framework: "webpack" }>
 type Compilation = NonNullable<Context["compilation"]>
@@ -95,4 +96,11 @@ const host: Host = {
   }
 }
 
-export const plugin = (): { apply(compiler: object): void } => createWebpackPlugin(() => definePlugin(host))()
+export const plugin = (): { apply(compiler: object): void } => ({
+  apply(compiler: WebpackCompiler) {
+    if ("rspack" in compiler) throw wrongBundler("webpack")
+    checkVersion("webpack", compiler.webpack?.version)
+    checkLibraries()
+    createWebpackPlugin(() => definePlugin(host))().apply(compiler)
+  }
+})
