@@ -15,6 +15,7 @@ const contenders = {
   ours: async () => (await ours()).plain,
   "executor.map": async () => (await ours()).mapping,
   spans: async () => (await ours()).inSpans,
+  "Workers.platform": async () => (await ours()).onPlatform,
   key: async () => (await ours()).withKey,
   timeout: async () => (await ours()).withTimeout,
   maxWait: async () => (await ours()).withMaxWait,

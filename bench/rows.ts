@@ -206,6 +206,7 @@ export const rows: ReadonlyArray<Row> = [
     others: [plainRate, entry("the span with no pool")],
     targets: [...atLeast(0.4, plainRate.label), { against: "the span with no pool" }]
   }),
+  option("Workers.platform", "On `Workers.platform`", 0.9, plainRate),
   option("key", "With `key`", 0.5, plainRate),
   option("timeout", "With `timeout`", 0.6, plainRate),
   option("maxWait", "With `maxWait`", 0.6, plainRate),

@@ -1,9 +1,11 @@
 /**
  * Ours, through the public API, with default options but for the one that a row is about.
  */
+import * as NodeWorker from "@effect/platform-node/NodeWorker"
 import { Executor, type TaskSet, Workers, WorkQueue } from "effect-executor"
 import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
+import { Worker } from "node:worker_threads"
 import { check, type Contender, Dealer, jobFor, type Load, timed } from "../load.ts"
 import tasks, { compute, waitThenCompute } from "../workers/ours.ts"
 import * as Work from "../workers/work.ts"
@@ -48,6 +50,14 @@ export const plain: Contender = (load) => {
   if (load.on === "fibers") return onFibers(load)
   if (load.work === "waitThenCompute") return waiting(load)
   return load.work === undefined ? withPoolOptions({})(load) : sending(load)
+}
+
+export const onPlatform: Contender = async (load) => {
+  const threads = NodeWorker.layer(() => new Worker(new URL("../workers/oursOnPlatform.js", import.meta.url)))
+  const pool = await keep(
+    Effect.provide(Executor.make({ coreSize: load.workers, workers: Workers.platform(tasks) }), threads)
+  )
+  return driveEffects({ compute: (job) => pool.run(compute(job)) })
 }
 
 export const inSpans = computing({}, (pool) => (job) => pool.run(compute(job)).pipe(Effect.withSpan("request")))
