@@ -15,7 +15,7 @@ import * as check from "./internal/check.ts"
 import { identify } from "./internal/identity.ts"
 import { callsTo, moduleSet } from "./internal/plain/taskSet.ts"
 import type { Greeting } from "./internal/platform/greeting.ts"
-import { toFileUrl } from "./internal/platform/paths.ts"
+import { compiledUrl, toFileUrl } from "./internal/platform/paths.ts"
 import * as internal from "./internal/task.ts"
 import type * as Task from "./Task.ts"
 
@@ -54,7 +54,7 @@ const toUrl = (url: string | URL): string => {
       message: `url is undefined, as import.meta.url is in CommonJS, where __filename serves. ${bundlerAdvice}`
     })
   const text = toFileUrl(url)
-  return check.satisfying("url", text, URL.canParse(text), "import.meta.url, a URL or an absolute path")
+  return compiledUrl(check.satisfying("url", text, URL.canParse(text), "import.meta.url, a URL or an absolute path"))
 }
 
 /**
