@@ -27,3 +27,12 @@ export const whenProgramEnds = (listener: () => unknown): void =>
 export type BufferClass = typeof Buffer
 
 export const NodeBuffer: BufferClass | undefined = Reflect.get(globalThis, "Buffer")
+
+/** A variable of the environment, where there is one and Deno lets it be read. */
+export const variable = (name: string): string | undefined => {
+  try {
+    return Reflect.get(globalThis, "process")?.env[name]
+  } catch {
+    return undefined
+  }
+}

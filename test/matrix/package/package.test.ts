@@ -4,11 +4,12 @@
  */
 import { beforeAll, describe, expect, it } from "@effect/vitest"
 import { build } from "esbuild"
-import { cpSync, readFileSync, writeFileSync } from "node:fs"
+import { cpSync, mkdirSync, readFileSync, writeFileSync } from "node:fs"
 import { tmpdir } from "node:os"
 import { join } from "node:path"
 import { pathToFileURL } from "node:url"
 import { publint } from "publint"
+import { blocksOf } from "../../package/pages.ts"
 import { expectChildrenToEndWithParent, expectEveryLastLine } from "../lifetime.ts"
 import { installPacked } from "../pack.ts"
 import { bin, launch, run, scratch } from "../../support/programs.ts"
@@ -29,6 +30,11 @@ beforeAll(() => {
 describe("the package", () => {
   it("passes publint", async () => {
     expect((await publint({ pkgDir: installed, pack: false, strict: true })).messages).toEqual([])
+  })
+
+  it("installs beside any version of what it may do without", () => {
+    const { peerDependencies, peerDependenciesMeta } = JSON.parse(readFileSync(join(installed, "package.json"), "utf8"))
+    expect(new Set(Object.keys(peerDependenciesMeta).map((name) => peerDependencies[name]))).toEqual(new Set(["*"]))
   })
 
   it("keeps its internals to itself, and says what BullMQ needs", async () => {
@@ -85,6 +91,14 @@ describe("workers load", () => {
     expect(await runElsewhere([at("100% #1/main.ts")])).toBe(greetings)
   })
 
+  it("from tsc's output, which the README's program names by its source", async () => {
+    mkdirSync(at("readme"))
+    for (const { code, name } of blocksOf("README.md").slice(0, 2)) writeFileSync(at(`readme/${name}`), code)
+    const flags = ["--module", "nodenext", "--rewriteRelativeImportExtensions", "--noCheck", "--outDir", "compiled"]
+    await run([bin("tsc"), ...flags, "readme/main.ts"], { cwd: app })
+    expect(await runElsewhere([at("compiled/main.js")])).toBe("832040")
+  })
+
   it("under tsx, with syntax that only tsx can run", async () => {
     writeFileSync(at("tsxTasks.ts"), `enum OnlyTsx { A }\n${readFileSync(at("tasks.ts"))}\nexport const a = OnlyTsx.A`)
     writeFileSync(at("tsxMain.ts"), readFileSync(at("main.ts"), "utf8").replace("./tasks.ts", "./tsxTasks"))
@@ -125,13 +139,18 @@ describe("workers load", () => {
     expect(await runElsewhere([join(directory, "apart/namedMain.mjs")])).toBe(greetings)
   })
 
-  it("never from the main program", async () => {
+  it("never from the main program, however that is started", async () => {
     await bundle("single", { entryPoints: ["main.ts"], outExtension, minify: false })
-    expect(await launch([join(directory, "single/main.mjs")]).done).toMatchObject({
-      code: 1,
-      stdout: "main starts\n",
-      stderr: expect.stringContaining("an entry point of its own")
-    })
+    const [folder, main] = [join(directory, "single"), join(directory, "single/main.mjs")]
+    writeFileSync(join(folder, "package.json"), `{ "main": "main.mjs" }`)
+    writeFileSync(join(folder, "likePm2.cjs"), "import(process.env.pm_exec_path)")
+    for (const how of [[[main]], [[folder]], [[join(folder, "likePm2.cjs")], { env: { pm_exec_path: main } }]]) {
+      expect(await launch(...how).done).toMatchObject({
+        code: 1,
+        stdout: "main starts\n",
+        stderr: expect.stringContaining("an entry point of its own")
+      })
+    }
   })
 })
 

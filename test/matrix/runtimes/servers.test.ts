@@ -1,10 +1,10 @@
 import { spawn } from "node:child_process"
 import { once } from "node:events"
-import { cpSync } from "node:fs"
+import { cpSync, writeFileSync } from "node:fs"
 import { join } from "node:path"
 import { createInterface } from "node:readline"
 import { afterAll, beforeAll, describe, expect, it } from "vitest"
-import { launch, root, scratch } from "../../support/programs.ts"
+import { launch, root, run, scratch } from "../../support/programs.ts"
 import { expectChildrenToEndWithParent, expectEveryLastLine } from "../lifetime.ts"
 import { installPacked } from "../pack.ts"
 import { onPlatform, onServer } from "./expected.ts"
@@ -87,4 +87,25 @@ it.each(["node", "bun"])("on Bun, @effect/platform-%s alone is enough", async (p
   installPacked(alone, ["effect", `@effect/platform-${platform}`])
   cpSync(join(import.meta.dirname, "app"), alone, { recursive: true })
   expect(await play(runtimes.Bun, alone, "shutdown")).toContain(`["logged","released"]`)
+})
+
+it("in a single executable of Bun, no worker runs the program again, and Workers.platform works", async () => {
+  writeFileSync(
+    join(app, "single.js"),
+    `import * as BunWorker from "@effect/platform-bun/BunWorker"
+    import { play } from "./scenarios.js"
+    console.log("main starts")
+    const layerOf = () => BunWorker.layer(() => new Worker("./entries/bun.js"))
+    for (const kind of ["threads", "processes", "platform"])
+      console.log(String(await play("streams", kind, layerOf)).split("\\n")[0])`
+  )
+  const executable = join(directory, "single")
+  const args = ["build", "single.js", "entries/bun.js", "--compile", `--outfile=${executable}`]
+  await run(args, { command: tool("bun"), cwd: app })
+  expect((await run([], { command: executable, cwd: directory })).split("\n")).toEqual([
+    "main starts",
+    expect.stringMatching(/would run the program again.*Workers\.platform/),
+    expect.stringMatching(/cannot work in a single executable.*Workers\.platform/),
+    "100,100,1,2,next"
+  ])
 })

@@ -1,35 +1,46 @@
 import { realpathSync } from "node:fs"
 import { isLoaderError } from "../../bundled.ts"
 import type { OwnWorkers } from "../../parent/runtime.ts"
+import { builtin, variable } from "../builtins.ts"
 import { pathOf } from "../paths.ts"
 import { print } from "./print.ts"
 import { spawnProcess } from "./process.ts"
 import { spawnThread } from "./thread.ts"
 
-declare const Deno: { permissions: { querySync(query: { name: string }): { state: string } } } | undefined
+declare const Bun: { readonly main: string } | undefined
+declare const Deno:
+  | { build: { standalone?: boolean }; permissions: { querySync(query: { name: string }): { state: string } } }
+  | undefined
 
-const realPath = (path: string): string | undefined => {
+/** The file that Node would run for `path`, which may be a link, a folder, or lack its extension. */
+const fileAt = (path: string): string => {
   try {
-    return realpathSync(path)
+    return realpathSync(builtin("node:module")!.createRequire(process.execPath).resolve(path))
   } catch {
-    return undefined
+    // A file inside a single executable has no real path.
+    return path
   }
 }
 
-const isMainProgram = (url: string): boolean => {
-  const own = realPath(pathOf(url))
-  const main = process.argv[1]
-  return own !== undefined && main !== undefined && [main, `${main}.js`].some((path) => realPath(path) === own)
+/** Under pm2 the first argument is a wrapper, which imports the program. */
+const isMainProgram = (url: string): boolean =>
+  [process.argv[1], variable("pm_exec_path")].some((main) => main !== undefined && fileAt(main) === fileAt(pathOf(url)))
+
+const isSingleExecutable = (): boolean => {
+  if (typeof Bun !== "undefined") return /^(\/\$bunfs|B:.~BUN)\b/.test(Bun.main)
+  if (typeof Deno !== "undefined") return Deno.build.standalone === true
+  return "pkg" in process || process.getBuiltinModule("node:sea")?.isSea() === true
 }
 
-/** A process does not inherit Deno's permissions, and must not be given more than the program has. */
-const refusalOfProcesses = (): string | undefined =>
-  typeof Deno !== "undefined" &&
-  ["read", "write", "net", "env", "run", "sys", "ffi"].some(
-    (name) => Deno.permissions.querySync({ name }).state !== "granted"
-  )
-    ? "Workers.processes needs --allow-all on Deno, since its processes run with every permission. Workers.threads keeps the program's own"
-    : undefined
+const refusalOfProcesses = (): string | undefined => {
+  if (isSingleExecutable())
+    return "Workers.processes cannot work in a single executable, since each process would run the program again. Use Workers.platform, with threads"
+  // A process does not inherit Deno's permissions, and must not be given more than the program has.
+  const isGranted = (name: string): boolean => Deno!.permissions.querySync({ name }).state === "granted"
+  return typeof Deno === "undefined" || ["read", "write", "net", "env", "run", "sys", "ffi"].every(isGranted)
+    ? undefined
+    : "Workers.processes needs --allow-all on Deno, since its processes run with every permission. Workers.threads keeps the program's own"
+}
 
 export const ownWorkersOn = (platform: OwnWorkers["platform"]): OwnWorkers => ({
   platform,
