@@ -1,6 +1,18 @@
-// The second half of the build, after tsc: what a worker starts from, each in one piece.
+// The second half of the build, after tsc: it tidies the output, and makes what a worker starts from.
 import { build } from "esbuild"
-import { rmSync, writeFileSync } from "node:fs"
+import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs"
+
+for (const file of readdirSync("dist", { recursive: true }).filter((file) => /\.(js|d\.ts)$/.test(file))) {
+  const path = `dist/${file}`
+  if (!existsSync(`src/${file.replace(/\.(js|d\.ts)$/, ".ts")}`)) {
+    rmSync(path)
+    continue
+  }
+  // tsc wraps the argument of a computed import(), and Rspack then misses the comments that tell it not to follow that.
+  const text = readFileSync(path, "utf8")
+  const mended = text.replace(/import\((__rewriteRelativeImportExtension\()((?:\/\*.*?\*\/ )+)/g, "import($2$1")
+  if (mended !== text) writeFileSync(path, mended)
+}
 
 const common = { bundle: true, platform: "node", logLevel: "warning" }
 
@@ -23,12 +35,10 @@ const source = Object.entries(scripts).map(([name, literal]) => `export const ${
 for (const folder of ["src", "dist"]) writeFileSync(`${folder}/${boot}/scripts.js`, source.join(""))
 
 // Loading its forty modules one by one would take a third of the start of a plain module's worker.
-const outdir = "dist/internal/worker/bundle"
-rmSync(outdir, { recursive: true, force: true })
 await build({
   ...common,
   entryPoints: ["dist/internal/worker/plain.js"],
-  outdir,
+  outdir: "dist/internal/worker/bundle",
   format: "esm",
   splitting: true
 })

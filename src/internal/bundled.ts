@@ -1,6 +1,7 @@
 /**
  * What the bundler plugin and the running program agree on, and what to say when a build lacks the plugin.
  */
+import { variable } from "./platform/builtins.ts"
 
 /** A global that holds, in a worker, the URL that it was started for. */
 export const workerUrlKey = "effect-executor/workerOf"
@@ -22,10 +23,27 @@ export interface BuiltModule {
 export const isBuiltModule = (url: unknown): url is BuiltModule =>
   typeof (url as Partial<BuiltModule> | undefined)?.["~load"] === "function"
 
+declare const __turbopack_context__: unknown
+declare const __rspack_version__: unknown
+
+/** The bundler that built this file, if it is one that the plugin does not serve and that leaves a sign. */
+const unserved =
+  typeof __turbopack_context__ !== "undefined"
+    ? "Turbopack"
+    : typeof __rspack_version__ !== "undefined"
+      ? "Rspack"
+      : undefined
+
+const usePlatform = "use Workers.platform, which needs no plugin (see docs/builds.md)"
+
 /** The last sentence of each error that a bundler is likely to have caused. */
 export const bundlerAdvice =
-  "If a bundler or vitest built this program, that is the likely cause: add the plugin from effect-executor/vite, " +
-  "effect-executor/webpack or effect-executor/esbuild, which gives workers an entry of their own (see docs/builds.md)"
+  unserved === undefined
+    ? "If a bundler or vitest built this program, that is the likely cause: add the plugin from effect-executor/vite, " +
+      "effect-executor/webpack or effect-executor/esbuild. With another bundler, in a library, or if the build has " +
+      "the plugin already, " +
+      usePlatform
+    : unserved + " built this program, which is the likely cause: " + usePlatform
 
 /** How Node refuses source that only a bundler can load. */
 const loaderCodes: ReadonlyArray<unknown> = [
@@ -45,12 +63,19 @@ export const isLoaderError = (cause: unknown): boolean => loaderCodes.includes((
 /** In a webpack bundle, the URL of the output folder or of a file in it. */
 declare const __webpack_base_uri__: string | URL | undefined
 
-/** webpack makes `import.meta.url` the source file's path, which works until the program leaves its machine. */
+/** Next.js sets this, which tells of Turbopack even where it has left this package out of its bundle. */
+const isInTurbopackApp = (url: string): boolean =>
+  variable("TURBOPACK") !== undefined && !url.includes("/node_modules/")
+
+/** These bundlers make `import.meta.url` the source file's path, which works until the program leaves its machine. */
 export const warningOfSource = (url: string): string | undefined => {
+  if (!url.startsWith("file:")) return undefined
+  if (unserved === "Turbopack" || isInTurbopackApp(url))
+    return `has its workers load files that Turbopack does not build, and that will be missing once it is deployed: ${usePlatform}`
   const base = typeof __webpack_base_uri__ === "undefined" ? "" : String(__webpack_base_uri__)
-  if (!base.startsWith("file:") || !url.startsWith("file:") || url.startsWith(new URL(".", base).href)) return undefined
-  return (
-    `has its workers load ${url}, which is outside webpack's output and will be missing if that is deployed alone. ` +
-    "Add the plugin from effect-executor/webpack (see docs/builds.md)"
-  )
+  if (!base.startsWith("file:") || url.startsWith(new URL(".", base).href)) return undefined
+  const cure = unserved
+    ? `To mend that, ${usePlatform}`
+    : `Add the plugin from effect-executor/webpack, or ${usePlatform}`
+  return `has its workers load ${url}, which is outside ${unserved ?? "webpack"}'s output and will be missing if that is deployed alone. ${cure}`
 }

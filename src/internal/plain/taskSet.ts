@@ -54,6 +54,9 @@ const ownEntry = (): string => {
   throw new Error(`effect-executor's own worker file is not part of this program. ${bundlerAdvice}`)
 }
 
+/** Nothing calls this. It shows that file to a tool that traces imports for a deployment, and bundlers drop it. */
+export const tracedEntry = (): Promise<unknown> => import(/* webpackIgnore: true */ "#worker/plain")
+
 /** A browser has no code for a module that it cannot fetch. */
 const advise = (cause: unknown): never => {
   if (!isLoaderError(cause) && !/imported module|module script/i.test(String(cause))) throw cause

@@ -8,7 +8,7 @@ import { beforeAll } from "vitest"
 import { launch, scratch } from "../../support/programs.ts"
 import { installPacked } from "../pack.ts"
 
-const tools = ["unplugin", "oxc-parser", "esbuild", "vite", "vitest", "tsx", "webpack"]
+const tools = ["unplugin", "oxc-parser", "esbuild", "vite", "vitest", "tsx", "webpack", "rolldown", "@rspack/core"]
 
 export const greetings = (...kinds: Array<string>) =>
   kinds.map((kind) => `hello ${kind}, HELLO ${kind.toUpperCase()}`).join("\n")
@@ -32,6 +32,7 @@ export const workspace = () => {
 
   beforeAll(() => {
     installPacked(home, ["effect", "@effect"])
+    mkdirSync(join(home, "node_modules/@rspack"))
     for (const name of tools)
       symlinkSync(dirname(findPackageJSON(name, import.meta.url)), join(home, "node_modules", name))
   })

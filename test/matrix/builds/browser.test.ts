@@ -1,6 +1,8 @@
 import { afterAll, beforeAll, describe, expect, it } from "@effect/vitest"
+import { transform } from "esbuild"
 import { once } from "node:events"
-import { readFile } from "node:fs/promises"
+import { globSync } from "node:fs"
+import { readFile, rm, writeFile } from "node:fs/promises"
 import { createServer } from "node:http"
 import { join } from "node:path"
 import { chromium } from "playwright-core"
@@ -48,6 +50,19 @@ const deploy = async (tool, options) => {
   return { warnings, url: await serve(app.deploy(), options.format === "iife" ? "" : "module") }
 }
 
+/** Starts Vite's development server on src/page.ts, and gives its URL. */
+const develop = async (app, plugins) => {
+  app.write("vite.config.js", viteConfig(plugins))
+  app.write("index.html", `<!doctype html><body><script type="module" src="/src/page.ts"></script>`)
+  app.write(
+    "serve.js",
+    `import { createServer } from "vite"
+    const server = await (await createServer({ base: "/base/", server: { host: "127.0.0.1", port: 0 } })).listen()
+    console.log("at", server.resolvedUrls.local[0])`
+  )
+  return (await launch(["serve.js"], { cwd: app.cwd }).printed(/^at (\S+)/m))[1]
+}
+
 const works = { text: greetings("threads", "fibers"), starts: 1 }
 
 describe("Web Workers run", () => {
@@ -77,15 +92,51 @@ describe("Web Workers run", () => {
   })
 
   it("from Vite's development server", async () => {
-    const app = newApp({
-      "vite.config.js": viteConfig("effectExecutor()"),
-      "index.html": `<!doctype html><body><script type="module" src="/src/page.ts"></script>`,
-      "serve.js": `import { createServer } from "vite"
-        const server = await (await createServer({ base: "/base/", server: { host: "127.0.0.1", port: 0 } })).listen()
-        console.log("at", server.resolvedUrls.local[0])`
-    })
-    const [, url] = await launch(["serve.js"], { cwd: app.cwd }).printed(/^at (\S+)/m)
-    expect(await visit(url)).toEqual(works)
+    expect(await visit(await develop(newApp(), "effectExecutor()"))).toEqual(works)
+  })
+})
+
+describe("Workers.platform runs Web Workers", () => {
+  const onPlatform = { text: greetings("platform"), starts: 1 }
+
+  it.each([
+    ["vite", { base: "/static/", bare: true }],
+    ["vite", { base: "/static/" }],
+    ["rspack", { format: "iife", bare: true }]
+  ])("from what %s builds with %j", async (tool, options) => {
+    const { url, warnings } = await deploy(tool, { ...options, entry: "./src/platform/page.ts" })
+    expect(warnings).toBe("")
+    expect(await visit(url)).toEqual(onPlatform)
+  })
+
+  /** An application that has only a page, and the pools as a package that was compiled file by file. */
+  const appWithLibrary = async () => {
+    const app = newApp()
+    const library = join(app.cwd, "node_modules/library")
+    for (const file of globSync("{platform/*,lib/*,tasks,it's plain}.ts", { cwd: join(app.cwd, "src") })) {
+      const { code } = await transform(await readFile(join(app.cwd, "src", file), "utf8"), { loader: "ts" })
+      const compiled = code.replace("~lib/", "./lib/").replace(/"(\.\.?\/[^"]*?)(\.ts)?"/g, `"$1.js"`)
+      app.write(join("node_modules/library", file.replace(/ts$/, "js")), compiled)
+    }
+    await writeFile(
+      join(library, "package.json"),
+      `{ "name": "library", "type": "module", "exports": "./platform/onWebWorkers.js" }`
+    )
+    const page = await readFile(join(app.cwd, "src/platform/page.ts"), "utf8")
+    await rm(join(app.cwd, "src"), { recursive: true })
+    app.write("src/page.ts", page.replace("./onWebWorkers", "library"))
+    return app
+  }
+
+  it("from a library inside a Vite application", async () => {
+    const app = await appWithLibrary()
+    const options = { entry: "./src/page.ts", isBrowser: true, hasPackages: true, bare: true, base: "/static/" }
+    expect(await app.build("vite", options)).toBe("")
+    expect(await visit(await serve(app.deploy()))).toEqual(onPlatform)
+  })
+
+  it("from a library that Vite's development server has pre-bundled", async () => {
+    expect((await visit(await develop(await appWithLibrary(), ""))).text).toBe(onPlatform.text)
   })
 })
 

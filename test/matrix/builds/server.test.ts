@@ -2,7 +2,7 @@ import { describe, expect, it } from "@effect/vitest"
 import { globSync, readFileSync, rmSync } from "node:fs"
 import { join } from "node:path"
 import { launch, run } from "../../support/programs.ts"
-import { advice, commonJsOutput, mainOutput, workspace } from "./apps.ts"
+import { advice, commonJsOutput, greetings, mainOutput, workspace } from "./apps.ts"
 
 const newApp = workspace()
 const mainOf = (folder, format = "esm") => join(folder, format === "esm" ? "main.mjs" : "main.cjs")
@@ -155,4 +155,55 @@ it("webpack without the plugin is warned of while the source is still there", as
   expect(await run([mainOf(join(app.cwd, "dist"))])).toMatch(
     /WARN.*tasks.ts, which is outside webpack's output.*\nthreads$/
   )
+})
+
+describe("Workers.platform runs threads, without the plugin or the source,", () => {
+  const entry = "./src/platform/main.ts"
+  const output = `main starts\n${greetings("platform")}`
+
+  it.each([
+    ["rspack", "cjs"],
+    ["webpack", "cjs"]
+  ])("from what %s builds", async (tool, format) => {
+    const app = newApp()
+    expect(await app.build(tool, { bare: true, entry, format, hasPackages: true })).toBe("")
+    expect(await run([mainOf(app.deploy(), format)])).toBe(output)
+  })
+
+  it("from entries that esbuild is told to build", async () => {
+    const app = newApp()
+    const source = readFileSync(join(app.cwd, "src/platform/onThreads.ts"), "utf8")
+    app.write("src/platform/onThreads.ts", source.replaceAll("Entry.ts", "Entry.mjs"))
+    const entryPoints = ["main", "nodeEntry", "plainEntry"].map((name) => `./src/platform/${name}.ts`)
+    expect(await app.build("esbuild", { bare: true, entryPoints, hasPackages: true })).toBe("")
+    const deployed = app.deploy()
+    expect(readFileSync(join(deployed, "plainEntry.mjs"), "utf8")).not.toContain("~effect/Effect")
+    expect(await run([mainOf(deployed)])).toBe(output)
+  })
+})
+
+describe("a bundler that the plugin does not serve is pointed to Workers.platform:", () => {
+  const refusal = (wanted) => new RegExp(`works only in ${wanted} itself.*use Workers.platform`)
+
+  it("Rspack, by the plugin", () => expect(newApp().build("rspack", {})).rejects.toThrow(refusal("webpack")))
+
+  it("Rspack, by the pool", async () => {
+    const app = newApp()
+    await app.build("rspack", { bare: true, entry: "./src/setOnly.ts" })
+    const { stderr, stdout } = await launch([mainOf(app.deploy(), "cjs")]).done
+    expect(stdout).toMatch(/WARN.*outside Rspack's output.*use Workers.platform/)
+    // Node prints the line of the bundle too.
+    const [message] = /^.{0,100}could not start.*/m.exec(stderr)
+    expect(message).toMatch(/Rspack built this program.*use Workers.platform/)
+    expect(stdout + message).not.toMatch(/add the plugin/i)
+  })
+
+  it("Rolldown, by the plugin", () => {
+    const app = newApp({
+      "build.js": `import effectExecutor from "effect-executor/vite"
+        import { build } from "rolldown"
+        await build({ input: "src/setOnly.ts", platform: "node", plugins: [effectExecutor()] })`
+    })
+    return expect(run(["build.js"], { cwd: app.cwd })).rejects.toThrow(refusal("Vite"))
+  })
 })

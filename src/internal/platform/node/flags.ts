@@ -2,9 +2,9 @@
  * Node's flags: reading the parent's, and choosing those that a worker is started with.
  */
 import { existsSync } from "node:fs"
-import { createRequire } from "node:module"
 import { join, resolve } from "node:path"
 import { pathToFileURL } from "node:url"
+import { builtin } from "../builtins.ts"
 import type { ResourceLimits } from "../../pool/launchOptions.ts"
 
 export interface Flag {
@@ -73,7 +73,9 @@ const firstFolders = [process.cwd(), process.env.PWD, process.env.INIT_CWD].filt
 const found = (specifier: string, folder: string): string | undefined => {
   try {
     const isFile = /^\.\.?[\\/]/.test(specifier) && existsSync(resolve(folder, specifier))
-    return isFile ? resolve(folder, specifier) : createRequire(join(folder, "[flag]")).resolve(specifier)
+    return isFile
+      ? resolve(folder, specifier)
+      : builtin("node:module")!.createRequire(join(folder, "[flag]")).resolve(specifier)
   } catch {
     return undefined
   }

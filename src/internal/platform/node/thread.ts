@@ -1,13 +1,14 @@
 /**
  * A thread of Node, Bun or Deno, from the outside.
  */
-import { MessageChannel, Worker } from "node:worker_threads"
+import { MessageChannel, type Worker } from "node:worker_threads"
 import { sharedBytes } from "../../channel/ring.ts"
 import { ThreadClaims } from "../../channel/threadClaims.ts"
 import { ThreadLink } from "../../channel/threadLink.ts"
 import type { Ending, OutputName, Plan } from "../../parent/child.ts"
 import type { Spawned } from "../../parent/runtime.ts"
 import { threadScript } from "../boot/scripts.js"
+import { builtin } from "../builtins.ts"
 import { errorOf, withoutScript } from "../crash.ts"
 import { type OwnThreadHello, pieceOverhead, type ThreadHello, type ThreadNotice } from "./hello.ts"
 import { forThread, threadOptions, withoutRefusedFlags } from "./options.ts"
@@ -70,8 +71,10 @@ export const joinThread = (native: Worker | BunWorker, onOutput?: OnOutput): Spa
 const start = (plan: Plan): Worker => {
   // A module rather than an `eval` script, so that `--import` loaders apply and `--input-type` does not.
   const entry = new URL(`data:text/javascript,${encodeURIComponent(threadScript)}`)
+  // Looked up, not imported, or a bundler would try to follow the entry, and warn that it cannot.
+  const threads = builtin("node:worker_threads") as { readonly Worker: typeof Worker }
   try {
-    return new Worker(entry, { name: plan.name, ...threadOptions(plan) })
+    return new threads.Worker(entry, { name: plan.name, ...threadOptions(plan) })
   } catch (error) {
     const fitted = withoutRefusedFlags(plan, error)
     if (fitted === undefined) throw error

@@ -1,0 +1,5 @@
+import { greetOnThreads } from "./onThreads"
+
+console.log("main starts")
+
+void greetOnThreads().then(console.log)

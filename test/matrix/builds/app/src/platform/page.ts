@@ -1,0 +1,7 @@
+import { greetOnWebWorkers } from "./onWebWorkers"
+
+console.log("main starts")
+
+greetOnWebWorkers()
+  .catch(String)
+  .then((lines) => (document.body.innerText = lines))
