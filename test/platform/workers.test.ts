@@ -10,6 +10,7 @@ import { MessageChannel, Worker } from "node:worker_threads"
 import { Executor, TaskSet, Workers } from "../../src/index.ts"
 import { serve } from "../../src/worker.ts"
 import tasks, { count, double, echo, increment, keptLength, Unreadable, whoAmI } from "../fixtures/tasks.ts"
+import { runLineAlone } from "../pool/support.ts"
 import { bundled } from "../support/bundled.ts"
 import { holdFor } from "../support/marks.ts"
 import { run } from "../support/programs.ts"
@@ -81,6 +82,10 @@ describe("a task set", () => {
     }
   })
 
+  scenario("runs queued tasks by itself on a thread", threads, function* (world) {
+    expect((yield* runLineAlone(world, yield* world.pool())).ranAlone).toBe(true)
+  })
+
   scenario("is recycled with its layer released", remote, function* ({ journal, pool }) {
     const executor = yield* pool({ maxTasks: 3 })
     const exits = yield* executor.invokeAll(Array.from({ length: 7 }, () => whoAmI()))
@@ -147,19 +152,22 @@ describe("a plain module", () => {
     })
   }
 
-  scenario("that listens to its parent hears nothing of the pool", threads, function* ({ children, ownPool, pool }) {
-    const byUrl = TaskSet.fromModule(new URL("entries/work.ts", import.meta.url))
-    for (const [set, executor] of [
-      [work, yield* pool({ odd: "lazy", set: work })],
-      [byUrl, yield* ownPool({ isBroken: true, workers: Workers.threads(byUrl) })]
-    ]) {
-      yield* executor.run(set.tasks.listen())
-      const errors = []
-      for (const child of children) child.on("error", (error) => errors.push(error))
-      yield* executor.close
-      expect(errors).toEqual([])
+  scenario(
+    "that listens to its parent hears nothing of the pool",
+    remote,
+    function* ({ children, kind, ownPool, pool }) {
+      const byUrl = TaskSet.fromModule(new URL("entries/work.ts", import.meta.url))
+      const executors = [
+        yield* pool({ odd: "lazy", set: work }),
+        yield* ownPool({ isBroken: true, workers: Workers[kind](byUrl) })
+      ]
+      for (const [i, set] of [work, byUrl].entries()) yield* executors[i].run(set.tasks.listen())
+      const codes = []
+      for (const child of children) child.on("exit", (code) => codes.push(code))
+      for (const executor of executors) yield* executor.close
+      expect(codes).toEqual([0, 0])
     }
-  })
+  )
 
   scenario("that is given as a function runs on fibers", ["fibers"], function* ({ ownPool }) {
     const executor = yield* ownPool({ isBroken: true, workers: Workers.fibers(work) })

@@ -48,7 +48,9 @@ const findParent = (): Parent | undefined => {
   const port = builtin("node:worker_threads")?.parentPort
   if (port) return parentAt(port)
   const own = globalThis.process
-  if (own?.send) return { post: (message) => own.send!(message), listen: (take) => own.on("message", take) }
+  // Only a listener makes a process read its channel.
+  if (own?.send)
+    return { post: (message) => own.send!(message), listen: (take) => intercept(own.on("message", take), take) }
   return "DedicatedWorkerGlobalScope" in globalThis ? parentAt(globalThis as unknown as Messaging) : undefined
 }
 

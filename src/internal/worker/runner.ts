@@ -2,7 +2,6 @@
  * The worker behind `TaskSet.layerRunner`, which Effect's runner greets and closes.
  */
 import { connect, prepare } from "#platform/worker"
-import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Fiber from "effect/Fiber"
 import type * as Scope from "effect/Scope"
@@ -69,7 +68,8 @@ export const runSet = Effect.fnUntraced(function* (
   })
   yield* Effect.addFinalizer(() => Effect.promise(async () => released))
   yield* runner.run<void, never, never>(onMessage).pipe(
-    Effect.tapCause((cause) => (Cause.hasInterruptsOnly(cause) ? Effect.void : Effect.logError(cause))),
+    // After the greeting it fails only for an uncaught error, which the pool hears of.
+    Effect.tapError((error) => (released === undefined ? Effect.logError(error) : Effect.void)),
     Effect.ensuring(onClosed),
     Effect.forkScoped
   )

@@ -12,6 +12,6 @@ export function* letters() {
 
 /** Listens as a module does that also serves a bare `Worker`, and cannot cope with what it hears. */
 export const listen = () =>
-  void Threads.parentPort.on("message", () => {
+  void (Threads.parentPort ?? process).on("message", () => {
     throw new Error("not a job")
   })
