@@ -1,6 +1,6 @@
 /**
  * Runs every block in the README and the docs that has no `declare`. The guide's server never ends by itself, and
- * `guide.test.ts` runs it.
+ * `guide.test.ts` runs it. A worker's entry runs only in a worker.
  */
 import { beforeAll, describe, expect, it } from "@effect/vitest"
 import { join } from "node:path"
@@ -16,7 +16,10 @@ beforeAll(() => writeBlocks(project))
 describe("the docs", () => {
   const runnable = pages.flatMap((page) =>
     blocksOf(page)
-      .filter(({ code, name }) => !/^declare /m.test(code) && `${page} ${name}` !== "docs/guide.md server.ts")
+      .filter(
+        ({ code, name }) =>
+          !/^declare /m.test(code) && !/entry\.ts$/i.test(name) && `${page} ${name}` !== "docs/guide.md server.ts"
+      )
       .map((block) => ({ page, ...block }))
   )
   it.each(runnable)("$page has a $name that runs, and prints what it says", async ({ code, name, page }) => {
