@@ -159,6 +159,7 @@ it("webpack without the plugin is warned of while the source is still there", as
 
 describe("Workers.platform runs threads, without the plugin or the source,", () => {
   const entry = "./src/platform/main.ts"
+  const onThreads = readFileSync(join(import.meta.dirname, "app/src/platform/onThreads.ts"), "utf8")
   const output = `main starts\n${greetings("platform")}`
 
   it.each([
@@ -166,14 +167,15 @@ describe("Workers.platform runs threads, without the plugin or the source,", () 
     ["webpack", "cjs"]
   ])("from what %s builds", async (tool, format) => {
     const app = newApp()
+    // webpack 5.114 miscompiles a `Worker` that is imported by name from `node:worker_threads`.
+    if (tool === "webpack") app.write("src/platform/onThreads.ts", onThreads.replace("node:worker", "worker"))
     expect(await app.build(tool, { bare: true, entry, format, hasPackages: true })).toBe("")
     expect(await run([mainOf(app.deploy(), format)])).toBe(output)
   })
 
   it("from entries that esbuild is told to build", async () => {
     const app = newApp()
-    const source = readFileSync(join(app.cwd, "src/platform/onThreads.ts"), "utf8")
-    app.write("src/platform/onThreads.ts", source.replaceAll("Entry.ts", "Entry.mjs"))
+    app.write("src/platform/onThreads.ts", onThreads.replaceAll("Entry.ts", "Entry.mjs"))
     const entryPoints = ["main", "nodeEntry", "plainEntry"].map((name) => `./src/platform/${name}.ts`)
     expect(await app.build("esbuild", { bare: true, entryPoints, hasPackages: true })).toBe("")
     const deployed = app.deploy()
@@ -189,13 +191,11 @@ describe("a bundler that the plugin does not serve is pointed to Workers.platfor
 
   it("Rspack, by the pool", async () => {
     const app = newApp()
-    await app.build("rspack", { bare: true, entry: "./src/setOnly.ts" })
+    await app.build("rspack", { bare: true, entry: "./src/setOnly.ts", optimization: { minimize: false } })
     const { stderr, stdout } = await launch([mainOf(app.deploy(), "cjs")]).done
     expect(stdout).toMatch(/WARN.*outside Rspack's output.*use Workers.platform/)
-    // Node prints the line of the bundle too.
-    const [message] = /^.{0,100}could not start.*/m.exec(stderr)
-    expect(message).toMatch(/Rspack built this program.*use Workers.platform/)
-    expect(stdout + message).not.toMatch(/add the plugin/i)
+    expect(stderr).toMatch(/Rspack built this program.*use Workers.platform/)
+    expect(stdout + stderr).not.toMatch(/add the plugin/i)
   })
 
   it("Rolldown, by the plugin", () => {

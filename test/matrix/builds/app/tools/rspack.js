@@ -3,13 +3,14 @@ import effectExecutor from "effect-executor/webpack"
 import { resolve } from "node:path"
 import { promisify } from "node:util"
 
-const { bare, entry, isBrowser } = JSON.parse(process.argv[2])
+const { bare, entry, isBrowser, optimization } = JSON.parse(process.argv[2])
 
 const stats = await promisify(rspack)({
   mode: "production",
   entry,
   target: isBrowser ? "web" : "node20",
   output: isBrowser ? { filename: "main.js" } : { filename: "main.cjs", chunkFilename: "chunks/[id].cjs" },
+  optimization,
   performance: false,
   resolve: { extensions: [".ts", ".js"], alias: { "~lib": resolve("src/lib") } },
   module: {
