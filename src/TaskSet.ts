@@ -12,7 +12,7 @@ import type { WorkerRunnerPlatform } from "effect/workers/WorkerRunner"
 import { InvalidOptionsError } from "./errors.ts"
 import { bundlerAdvice, isBuiltModule } from "./internal/bundled.ts"
 import * as check from "./internal/check.ts"
-import { identify } from "./internal/identity.ts"
+import { findSet, identify } from "./internal/identity.ts"
 import { callsTo, moduleSet } from "./internal/plain/taskSet.ts"
 import type { Greeting } from "./internal/platform/greeting.ts"
 import { compiledUrl, toFileUrl } from "./internal/platform/paths.ts"
@@ -126,7 +126,7 @@ export const make: {
     [internal.TaskSetTypeId]: definition,
     // The worker's loop is reached from here, not from a file of ours, so that it follows the tasks into a bundle.
     "~serve": (greeting: Greeting) =>
-      import("./internal/worker/effects.ts").then(({ serveTaskSet }) => serveTaskSet(definition, greeting))
+      import("./internal/worker/effects.ts").then(({ serveTaskSet }) => serveTaskSet(definition, greeting, findSet))
   } as never
 }
 

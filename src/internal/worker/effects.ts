@@ -124,11 +124,14 @@ class EffectWorker {
   }
 }
 
-/** `exported` is any set of the module that the worker was started for. */
+/**
+ * `exported` is any set of the module that the worker was started for. `find` is of the copy of this package that made
+ * it: under a require hook such as tsx's, this file belongs to another.
+ */
 export const liveTaskSet =
-  (exported: TaskSetDefinition): Live =>
+  (exported: TaskSetDefinition, find = findSet): Live =>
   async (session, reader) => {
-    const set = findSet(exported, session.setup.set)
+    const set = find(exported, session.setup.set)
     const data = set.data && new Codec(set.data).read(reader)
     // The layer's code must not run inside the link's delivery of this frame.
     await Promise.resolve()
@@ -149,5 +152,8 @@ export const liveTaskSet =
     if (Exit.isFailure(exit)) throw Cause.squash(exit.cause)
   }
 
-export const serveTaskSet = async (exported: TaskSetDefinition, greeting: Greeting): Promise<never> =>
-  serve(await connect(greeting), liveTaskSet(exported))
+export const serveTaskSet = async (
+  exported: TaskSetDefinition,
+  greeting: Greeting,
+  find: typeof findSet
+): Promise<never> => serve(await connect(greeting), liveTaskSet(exported, find))

@@ -86,6 +86,21 @@ describe("a module finds what it would in a bare worker", () => {
     )
   })
 
+  it("a require hook, when it holds Tasks", async () => {
+    const dist = JSON.stringify(join(root, "dist/index.js"))
+    const files = {
+      "package.json": `{ "type": "commonjs" }`,
+      "tasks.ts": `import { Effect, Schema } from "effect"; import { Task, TaskSet } from ${dist}
+        enum Size { Small, Large }
+        export const size = Task.make("size", { success: Schema.Number, run: () => Effect.succeed(Size.Large) })
+        export default TaskSet.make(__filename, [size])`,
+      "start.ts": `import { Effect } from "effect"; import { Executor, Workers } from ${dist}; import set, { size } from "./tasks"
+        const ran = Effect.flatMap(Executor.make({ coreSize: 1, workers: Workers.threads(set) }), (pool) => pool.run(size()))
+        Effect.runPromise(Effect.scoped(ran)).then(console.log)`
+    }
+    expect(await run(["-r", "tsx/cjs", "start.ts"], { cwd: project(files, "").cwd })).toBe("1")
+  })
+
   it("source maps, if the program has turned them on", async () => {
     const body = `const before = await call("work.mjs"); process.setSourceMapsEnabled(true); print([before, await call("work.mjs")])`
     const { result } = project({ "work.mjs": `export default () => process.sourceMapsEnabled` }, body)
