@@ -48,3 +48,30 @@ export const allMutants = (): Array<Mutant> =>
       const source = readFileSync(file, "utf8")
       return [...mutantsOf(parseSync(file, source).program, source)].map((mutant) => ({ file, ...mutant }))
     })
+
+/**
+ * `MUTANT` switches one on. With `HITS`, each place that is reached is noted in that file beside `CHECK`, which names
+ * the test or seed. Threads and processes inherit all three.
+ */
+const prelude = `
+const { env: environment = {}, getBuiltinModule: builtInModule } = globalThis.process ?? {}
+const [activeMutant, hitsFile, mutantsHit] = [Number(environment.MUTANT), environment.HITS, new Set()]
+function isMutant(number) {
+  const hit = hitsFile && number + " " + environment.CHECK + "\\n"
+  if (hit && !mutantsHit.has(hit)) mutantsHit.add(hit), builtInModule("node:fs").appendFileSync(hitsFile, hit)
+  return number === activeMutant
+};`.replaceAll("\n", "; ")
+
+/** A file's source with all of its mutants in it, each behind its switch. */
+export const withSwitches = (file: string, chosen: ReadonlyArray<Mutant>): string => {
+  const source = readFileSync(file, "utf8")
+  const left = chosen.filter((mutant) => mutant.file === file).sort((a, b) => a.start - b.start || b.end - a.end)
+  const rewrite = (from: number, to: number): string => {
+    if (left.length === 0 || left[0].start >= to) return source.slice(from, to)
+    const mutant = left.shift()!
+    const [isOn, original] = [`isMutant(${chosen.indexOf(mutant) + 1})`, rewrite(mutant.start, mutant.end)]
+    const both = mutant.text === ";" ? `{ if (!${isOn}) ${original} }` : `(${isOn} ? ${mutant.text} : ${original})`
+    return source.slice(from, mutant.start) + both + rewrite(mutant.end, to)
+  }
+  return prelude + rewrite(0, source.length)
+}

@@ -1,0 +1,3 @@
+import { beforeEach } from "vitest"
+
+beforeEach(({ task }) => void (process.env.CHECK = `${task.file.name} ${task.fullTestName}`))
