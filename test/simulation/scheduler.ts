@@ -79,6 +79,10 @@ export class Actor {
     return this.add(Immediates, new Event(0, "turn", run))
   }
 
+  get expectsInput() {
+    return this.queues[Input].length > 0
+  }
+
   /** When it can next take a step. */
   get readyAt() {
     if (this.isDead) return Infinity
@@ -200,12 +204,13 @@ export class Scheduler {
    * Runs `main` in the parent, and then every step that follows from it, until none is left. It goes on after
    * a failure too, or a module could be left waiting for a turn that no later seed would give it.
    */
-  async run(main: () => void) {
+  async run(main: () => void, onLull: () => void) {
     this.parent.immediate(main)
     while (this.steps < mostSteps) {
       this.disturb()
       if (!this.step()) {
         if (this.nextMoment === Infinity) return
+        if (this.isLull) running.run(this.parent, onLull)
         this.now = this.nextMoment
       }
       if (!this.actors.some(({ hasMicrotasks }) => hasMicrotasks)) continue
@@ -228,6 +233,12 @@ export class Scheduler {
       this.note("suspends the program")
       this.now += 120_000
     }
+  }
+
+  /** Nobody is stopped, nothing is on its way, and the next timer is further off than any doze. */
+  private get isLull() {
+    const isAtRest = (actor: Actor) => actor.isDead || (actor.stoppedUntil <= this.now && !actor.expectsInput)
+    return this.nextMoment - this.now > 2 && this.actors.every(isAtRest)
   }
 
   private canMove(actor: Actor) {

@@ -74,6 +74,7 @@ class Script {
 
   constructor(world, random: Random) {
     this.world = world
+    world.script = this
     this.random = random
     this.options = optionsFor(random, world)
     this.acts = ["return", ...random.some(gentleActs), ...(world.isCalm ? [] : random.some(roughActs, 0.3))]
@@ -181,7 +182,18 @@ class Script {
     const work = world.isPlain
       ? plainModule.tasks[name](isMoved ? transfer(payload, [bytes]) : payload)
       : tasks[name](payload)
-    const entry = { plan, way, work, bytes, size: bytes.length, isMoved, hooks: [], options: {}, ...this.facts }
+    const entry = {
+      plan,
+      way,
+      work,
+      bytes,
+      size: bytes.length,
+      isMoved,
+      hooks: [],
+      options: {},
+      askedAt: world.now?.(),
+      ...this.facts
+    }
     this.entries.push(entry)
     this.byWork.set(work, entry)
     return entry
@@ -208,6 +220,7 @@ class Script {
         submit: () =>
           Effect.flatMap(executor.submit(entry.work, options), (handle) => {
             Object.assign(entry, { handle, firstAfterAdmission: this.entries.length })
+            Effect.runFork(handle.started).addObserver(() => (entry.isKnownToHaveStarted = true))
             return handle.join
           }),
         stream: () => this.read(entry, executor.stream(entry.work, options))
@@ -283,10 +296,14 @@ class Script {
       // In one step, so that every later task finds it waiting.
       return this.fork(Effect.provideService(broadcast, Scheduler.PreventSchedulerYield, true))
     },
-    recycle: () => this.fork(Effect.exit(this.executor.recycle)),
+    recycle: () => {
+      this.facts.hasSealedWorkers = true
+      return this.fork(Effect.exit(this.executor.recycle))
+    },
     resize: () => {
       const coreSize = this.random.between(0, 3)
       const maxSize = Math.max(1, coreSize + this.random.between(0, 1))
+      this.facts.hasSealedWorkers = true
       this.facts.largestMax = Math.max(this.facts.largestMax, maxSize)
       return this.executor.configure({ coreSize, maxSize, allowCoreTimeout: this.random.chance(0.5) })
     },
@@ -325,6 +342,7 @@ class Script {
       const stops = () => this.events.filter(({ _tag }) => _tag === "WorkerStopped").length
       const most = stops() + 100
       let isOver = false
+      this.facts.hasSealedWorkers = true
       const load = Effect.whileLoop({
         while: () => !isOver && stops() < most,
         body: () => {

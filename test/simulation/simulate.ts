@@ -12,6 +12,7 @@ import { TaskSetTypeId } from "../../src/internal/task.ts"
 import { liveTaskSet } from "../../src/internal/worker/effects.ts"
 import { livePlain } from "../../src/internal/worker/plain.ts"
 import * as functions from "./functions.ts"
+import { checkLull } from "./lulls.ts"
 import { machine } from "./machine.ts"
 import { Random } from "./random.ts"
 import * as Simulation from "./scheduler.ts"
@@ -33,7 +34,7 @@ Object.assign(machine, {
   record(_, line) {
     const { scheduler } = here()
     if (!scheduler.crossing()) return
-    scheduler.parent.locals.world.lines.push(line)
+    scheduler.parent.locals.world.lines.push({ ...line, at: scheduler.now })
     if (line.event === "start" || line.event === "end") scheduler.note(line.event, line.id)
   },
   block: (millis) => here().scheduler.block(millis),
@@ -90,6 +91,8 @@ class World {
 
   readonly live = async (session, data) => {
     if (!this.isCalm && this.random.chance(0.03)) throw new Error("Planned start failure")
+    const { open } = session
+    session.open = (...given) => ((here().locals.isReady = true), open(...given))
     if (!this.isPlain) return liveTaskSet(taskSet[TaskSetTypeId])(session, data)
     const load = async () => {
       // Loading takes more than one turn.
@@ -99,6 +102,7 @@ class World {
     return livePlain(load)(session, data)
   }
 
+  now = () => this.scheduler.now
   read = () => this.lines
   note = (what, detail?) => this.scheduler.note(what, detail)
   fail = (what) => this.scheduler.fail(what)
@@ -144,7 +148,10 @@ export const simulate = async (seed: number) => {
   )
   let exit
   process.on("unhandledRejection", onRejection)
-  await scheduler.run(() => Effect.runFork(script).addObserver((given) => (exit = given)))
+  await scheduler.run(
+    () => Effect.runFork(script).addObserver((given) => (exit = given)),
+    () => checkLull(world)
+  )
   process.off("unhandledRejection", onRejection)
   Reflect.deleteProperty(globalThis, Symbol.for(workerUrlKey))
   if (exit === undefined) world.fail("it hangs: no step is left, and the script is still waiting")
