@@ -5,7 +5,6 @@
 import * as Exit from "effect/Exit"
 import * as Queue from "effect/Queue"
 import type { ExecutionError } from "../../errors.ts"
-import { slotCount } from "../channel/claims.ts"
 import { type Link, post } from "../channel/link.ts"
 import { ToParent, ToWorker } from "../channel/protocol.ts"
 import { codecFailure, readExit } from "../codec/codec.ts"
@@ -27,7 +26,7 @@ const briefMillis = 0.05
 
 const tableIn = (reader: Reader): Int32Array => {
   const table = reader.value()
-  if (table instanceof Int32Array && table.length === slotCount) return table
+  if (table instanceof Int32Array) return table
   throw damaged("it has no table of claims")
 }
 

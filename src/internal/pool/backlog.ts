@@ -132,7 +132,6 @@ export class Backlog {
   remove(job: Job, slot: ItemSlot): void {
     if (!this.isKeyBusy(job)) this.runnableCount--
     slot.remove(job)
-    job.state = unplaced
     this.leave(job)
   }
 

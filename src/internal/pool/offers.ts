@@ -58,6 +58,6 @@ export const sharePlaces = (pool: Pool, from: Iterable<Worker>): void => {
   if (pool.workers.concurrency === 1 || pool.workers.warmestIdle === undefined) return
   for (const worker of from) {
     if (pool.backlog.runnable > 0) return
-    if (worker.jobs.length > 1 && !worker.isBooting) reclaim(pool, worker, (worker.jobs.length + 1) >> 1)
+    reclaim(pool, worker, (worker.jobs.length + 1) >> 1)
   }
 }
