@@ -36,6 +36,12 @@ const checkPlaces = ({ entries, executor, facts, options, world }, running: numb
   if (queued > 0 && running < poolSize * concurrency) world.fail("a task is queued beside a free place")
 }
 
+const checkHold = ({ entries, facts, world }) => {
+  const isWaitedOn = ({ exit, way }) => exit === undefined && way !== "broadcast"
+  if (entries.some(isWaitedOn) && !facts.isShutDown && !world.scheduler.parent.isHeld)
+    world.fail("the program could end while a task is open")
+}
+
 export const checkLull = (world) => {
   const { isCalm, script } = world
   if (!isCalm || script?.executor === undefined) return
@@ -59,5 +65,6 @@ export const checkLull = (world) => {
         : !mayWait && checkWaiting(script, entry)
     if (fault) world.fail(`task ${entry.plan.id} ${fault}`)
   }
+  if (script.options.workers.allowExitOnIdle) checkHold(script)
   checkPlaces(script, running.filter(({ on }) => on !== "parent").length)
 }

@@ -24,6 +24,7 @@ export class Event {
   at: number
   what: string
   run: (() => void) | undefined
+  isWeak = false
 
   constructor(at: number, what: string, run: () => void) {
     this.at = at
@@ -31,12 +32,8 @@ export class Event {
     this.run = run
   }
 
-  ref() {
-    return this
-  }
-
   unref() {
-    return this
+    this.isWeak = true
   }
 }
 
@@ -77,6 +74,11 @@ export class Actor {
 
   immediate(run: () => void) {
     return this.add(Immediates, new Event(0, "turn", run))
+  }
+
+  /** Whether a timer that is days away would keep its program alive. */
+  get isHeld() {
+    return this.queues[Timers].some(({ at, isWeak, run }) => run && !isWeak && at > this.scheduler.now + 2 ** 30)
   }
 
   get expectsInput() {

@@ -4,8 +4,10 @@
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
+import { identity } from "effect/Function"
 import * as Logger from "effect/Logger"
 import * as Scheduler from "effect/Scheduler"
+import * as Tracer from "effect/Tracer"
 import { workerUrlKey } from "../../src/internal/bundled.ts"
 import { shared } from "../../src/internal/currentTask.ts"
 import { TaskSetTypeId } from "../../src/internal/task.ts"
@@ -142,20 +144,25 @@ export const simulate = async (seed: number) => {
   const world = new World(seed)
   const { scheduler } = world
   const onRejection = (error) => world.fail(`nothing handled the rejection ${error.stack ?? error}`)
+  const spans = []
+  const tracer = Tracer.make({ span: (options) => spans[spans.push(new Tracer.NativeSpan(options)) - 1] })
   const script = play(world, new Random(2 * seed + 1)).pipe(
+    seed % 3 === 0 ? (script) => Effect.withTracer(Effect.withSpan(script, "script"), tracer) : identity,
     Effect.provideService(Logger.CurrentLoggers, new Set([Logger.make(({ message }) => world.note("logs", message))])),
     Effect.provideService(Scheduler.MaxOpsBeforeYield, seed % 5 === 0 ? 16 : 2048)
   )
   let exit
+  const onLull = () => {
+    if (exit === undefined) checkLull(world)
+    else if (scheduler.parent.readyAt < Infinity) world.fail("a timer outlived its pool")
+  }
   process.on("unhandledRejection", onRejection)
-  await scheduler.run(
-    () => Effect.runFork(script).addObserver((given) => (exit = given)),
-    () => checkLull(world)
-  )
+  await scheduler.run(() => Effect.runFork(script).addObserver((given) => (exit = given)), onLull)
   process.off("unhandledRejection", onRejection)
   Reflect.deleteProperty(globalThis, Symbol.for(workerUrlKey))
   if (exit === undefined) world.fail("it hangs: no step is left, and the script is still waiting")
   else if (Exit.isFailure(exit)) world.fail(`the script failed with ${Cause.pretty(exit.cause)}`)
   else if (scheduler.workers.length > 0) world.fail("a worker outlived its pool")
+  else if (spans.some(({ status }) => status._tag !== "Ended")) world.fail("a span was left open")
   return { error: scheduler.error, trace: (length: number) => scheduler.trace(length) }
 }
