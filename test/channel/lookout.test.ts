@@ -1,4 +1,4 @@
-import { describe, expect, it } from "@effect/vitest"
+import { describe, expect, it, vi } from "@effect/vitest"
 import { setImmediate as turn } from "node:timers/promises"
 import { Lookout } from "../../src/internal/channel/lookout.ts"
 
@@ -11,6 +11,18 @@ describe("the lookout", () => {
     while (ended.length < 3) await turn()
     await turn()
     expect(ended).toEqual(["first", "second", "silent"])
+  })
+
+  it("keeps looking for a moment at an answer that has not come yet", async () => {
+    const now = performance.now()
+    const clock = vi.spyOn(performance, "now").mockReturnValue(now)
+    let looks = 0
+    const lookout = new Lookout()
+    const atTheEnd = await new Promise((resolve) =>
+      lookout.expect({ hasArrived: () => ++looks > 5, end: () => resolve(looks) })
+    )
+    clock.mockRestore()
+    expect(atTheEnd).toBeGreaterThan(5)
   })
 
   it("lets neither other workers nor the event loop starve for one that always has an answer", async () => {

@@ -24,14 +24,15 @@ const connect = ({ canPoll = true, beforeRest = () => {} } = {}) => {
   }
   parent.listen(receive)
   return {
+    inTransit,
     memory,
     parent,
     receive,
     received,
-    send(value) {
+    send(value, isUrgent = true) {
       worker.writer.begin(0).value(value)
       worker.send()
-      worker.flush(true)
+      worker.flush(isUrgent)
     },
     /** Lets one message arrive. False if there is none. */
     deliver: () => inTransit.length > 0 && (listener(inTransit.shift()), true)
@@ -68,10 +69,19 @@ describe("a link between threads", () => {
     expect(received).toEqual(["first", "late"])
   })
 
+  it("wakes a reader that sleeps once, and one that dozes only for what is urgent", () => {
+    const { inTransit, parent, receive, send } = connect()
+    const wakeUpsAfter = (isUrgent) => (send(null, isUrgent), inTransit.length)
+    expect([false, true].map(wakeUpsAfter)).toEqual([1, 1])
+    receive()
+    parent.rest(true)
+    expect([false, true, true].map(wakeUpsAfter)).toEqual([1, 2, 2])
+  })
+
   it("gives after its close what no event has announced", () => {
     const { parent, receive, received, send } = connect()
     const values = ["small", "x".repeat(300_000)]
-    values.forEach(send)
+    for (const value of values) send(value)
     parent.close()
     receive()
     expect(received.map((text) => text.length)).toEqual(values.map((text) => text.length))

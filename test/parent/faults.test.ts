@@ -8,6 +8,7 @@ import { Task, TaskSet, WorkQueue } from "../../src/index.ts"
 import addonTasks, { isLoaded } from "../fixtures/addon.ts"
 import tasks, { double, Unreadable, whoAmI } from "../fixtures/tasks.ts"
 import { holdFor } from "../support/marks.ts"
+import { insideOf } from "../../src/internal/executor/inside.ts"
 import {
   defectOf,
   doing,
@@ -16,6 +17,7 @@ import {
   outcomes,
   remote,
   scenario,
+  threads,
   until,
   untilStats
 } from "../support/scenario.ts"
@@ -102,6 +104,14 @@ describe("a worker that dies", () => {
       yield* untilStats(executor, { poolSize: 1, failed: 0 })
     }
   )
+
+  scenario("after it has done some work does not count as a failed start", threads, function* ({ children, pool }) {
+    const executor = yield* pool()
+    yield* executor.run(doing("exitAfterResult"))
+    const [first] = children
+    yield* until(() => children.size > 0 && !children.has(first))
+    expect(insideOf(executor).starts().lastFailure).toBeUndefined()
+  })
 
   scenario("each time before its first task does not keep that task for ever", remote, function* ({ pool }) {
     const executor = yield* pool({ isBroken: true }, { data: { crashWhenReady: true } })

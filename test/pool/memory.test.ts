@@ -1,9 +1,10 @@
-import { describe, expect } from "@effect/vitest"
+import { describe, expect, it } from "@effect/vitest"
 import { Effect } from "effect"
 import { TestClock } from "effect/testing"
 import { Executor, WorkQueue } from "../../src/index.ts"
-import { double, echo } from "../fixtures/tasks.ts"
-import { everywhere, fibers, remote, rest, scenario, until } from "../support/scenario.ts"
+import { double, echo, mark } from "../fixtures/tasks.ts"
+import { holdFor, newMarks, release } from "../support/marks.ts"
+import { everywhere, fibers, outcome, remote, rest, scenario, threads, until } from "../support/scenario.ts"
 
 /** The optimising compiler may hold an object or two for a moment, so this looks a few times. */
 const survivors = (references) =>
@@ -32,6 +33,22 @@ describe("a long-lived pool lets go of", () => {
         yield* trackMany(executor, { timeout: "1 day", maxWait: "1 day", key: "k" }, (handle) => handle.join)
       )
     ).toBe(0)
+  })
+
+  scenario.live("tasks that their worker came to too late", threads, function* (world) {
+    const [executor, marks] = [yield* world.pool({}, { concurrency: 2 }), newMarks(world)]
+    yield* executor.run(double(1))
+    // All in one turn, so that no timer takes the task back first.
+    yield* executor.execute(mark({ marks, index: 1, then: "block" }))
+    const references = yield* track(executor, { maxWait: 5 }, (handle) =>
+      Effect.gen(function* () {
+        holdFor(20)
+        yield* release(marks)
+        holdFor(200)
+        expect(yield* outcome(handle.join)).toBe("Expired")
+      })
+    )
+    expect(yield* survivors(references)).toBe(0)
   })
 
   scenario("cancelled distant jobs", fibers, function* ({ pool }) {
@@ -79,4 +96,18 @@ describe("a long-lived pool lets go of", () => {
     // Each key or group kept would cost over 100 bytes, so 7 MB or more in all.
     expect((yield* heapAfter(4)) - baseline).toBeLessThan(2_000_000)
   })
+})
+
+describe("the metrics of a pool that has closed", () => {
+  it.live("do not keep it alive", () =>
+    Effect.gen(function* () {
+      const closed = Effect.suspend(() => {
+        const hooks = { terminated: () => Effect.void }
+        return Effect.as(Effect.scoped(Executor.make({ hooks })), new WeakRef(hooks.terminated))
+      })
+      const references = yield* Effect.replicateEffect(closed, 6)
+      // The runtime may hold on to whatever ran last.
+      expect(yield* survivors(references.slice(0, -1))).toBe(0)
+    })
+  )
 })

@@ -57,6 +57,18 @@ describe("metrics", () => {
     for (const line of lines) expect(text).toContain(`executor_${line.replace("{", `{pool="a\\"b"`)}\n`)
   })
 
+  scenario("give the shortest and the longest running time", fibers, function* ({ pool }) {
+    const all = yield* ownRegistry(
+      Effect.gen(function* () {
+        const executor = yield* pool()
+        for (const seconds of [2, 3, 1]) yield* executor.execute(Effect.sleep(seconds * 1000))
+        yield* Effect.replicateEffect(TestClock.adjust(1000), 6)
+        return yield* Metric.snapshot
+      })
+    )
+    expect(all.find(({ id }) => id.startsWith("executor_run_duration")).state).toMatchObject({ min: 1, max: 3 })
+  })
+
   scenario("reach OTLP with their units, also after the pool has closed", threads, function* ({ pool }) {
     const { bodies, exporting } = yield* collector
     yield* Effect.flatMap(pool(), (executor) => Effect.ignore(executor.run(doing("exit", 1)))).pipe(

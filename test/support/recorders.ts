@@ -11,7 +11,15 @@ export const logRecorder = () => {
 
 /** Collects the spans that are made under `traced`. */
 export const spanRecorder = () => {
-  const spans = []
-  const tracer = Tracer.make({ span: (options) => spans[spans.push(new Tracer.NativeSpan(options)) - 1] })
-  return { spans, traced: Effect.withTracer(tracer), named: (name) => spans.find((span) => span.name === name) }
+  const [spans, roots] = [[], []]
+  const span = (options) => {
+    if (options.root) roots.push(options.name)
+    return spans[spans.push(new Tracer.NativeSpan(options)) - 1]
+  }
+  return {
+    spans,
+    traced: Effect.withTracer(Tracer.make({ span })),
+    named: (name) => spans.find((span) => span.name === name),
+    wasRoot: (name) => roots.includes(name)
+  }
 }

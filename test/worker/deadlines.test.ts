@@ -3,7 +3,7 @@ import { Effect } from "effect"
 import { writeFileSync } from "node:fs"
 import { TaskSet } from "../../src/index.ts"
 import { fileLatches, holdFor } from "../support/marks.ts"
-import { outcome, remote, scenario, threads } from "../support/scenario.ts"
+import { outcome, patient, remote, scenario, threads } from "../support/scenario.ts"
 import { fixture } from "./fixtures/index.ts"
 
 const work = TaskSet.fromModule(fixture("plain/work.ts"))
@@ -44,6 +44,16 @@ describe("a busy parent", () => {
     yield* Effect.promise(() => new Promise(setImmediate))
     endUnheard(latch, 700)
     expect(yield* outcome(handle.join)).toEqual({ text: "xx" })
+  })
+
+  scenario.live("times a task out whose result comes too late", threads, function* ({ poolFor }) {
+    const [pool, latch] = [yield* poolFor(work, patient), newLatch()]
+    const handle = yield* pool.submit(tasks.block(latch.path), { timeout: 1 })
+    yield* handle.started
+    // The pool's timers fire in order, so the timeout has by the time that this one is refused.
+    const later = yield* pool.submit(tasks.add(1, 2), { maxWait: 20 })
+    yield* Effect.andThen(later.await, latch.open)
+    expect(yield* outcome(handle.join)).toBe("TimedOut")
   })
 
   scenario.live("lets no task start after its maxWait", remote, function* ({ poolFor }) {

@@ -33,6 +33,11 @@ describe("a plain module", () => {
     expect("hasLoadedPlainWork" in globalThis).toBe(false)
   })
 
+  scenario.live("finds a require.main that is not itself", remote, function* ({ poolFor }) {
+    const set = TaskSet.fromModule(fixture("plain/mainCheck.cjs"))
+    expect(yield* (yield* poolFor(set)).run(set.tasks.isCommand())).toBe(false)
+  })
+
   scenario.live("has its functions called with all their arguments", everywhere, function* ({ poolFor }) {
     const pool = yield* poolFor(work, patient)
     const values = [1n, undefined, new Map([["at", new Date(0)]])]

@@ -1,0 +1,70 @@
+// When a worker's loop wakes its parent, spins and yields. None of that changes an outcome, so it is watched here.
+import { describe, expect, it, onTestFinished, vi } from "vitest"
+import { PortClaims } from "../../src/internal/channel/portClaims.ts"
+import { ToWorker } from "../../src/internal/channel/protocol.ts"
+import { Reader } from "../../src/internal/codec/reader.ts"
+import { Writer } from "../../src/internal/codec/writer.ts"
+import { currentTask } from "../../src/internal/currentTask.ts"
+import { Loop } from "../../src/internal/worker/loop.ts"
+import { Outbox } from "../../src/internal/worker/outbox.ts"
+
+/** A loop that has been at rest, on a clock that only its tasks and the test move. */
+const loopOf = (taskMillis: number) => {
+  const [clock, frames, story] = [{ now: 100 }, [], []]
+  const spy = vi.spyOn(performance, "now").mockImplementation(() => clock.now)
+  onTestFinished(() => spy.mockRestore())
+  const link = {
+    writer: new Writer("threads"),
+    send() {},
+    flush: (isUrgent) => isUrgent && story.push("wake"),
+    read: (onFrame) => frames.splice(0).forEach((bytes) => onFrame(new Reader(bytes))),
+    linger: () => story.push("spin")
+  }
+  const nothing = { read() {}, write() {} }
+  const start = (run) => {
+    story.push(currentTask().ticket)
+    clock.now += taskMillis
+    run.finish({ _tag: "Success", value: undefined })
+  }
+  const endpoint = { link, claims: new PortClaims(), nextTurn: () => story.push("yield") }
+  const setup = { concurrency: 1, maxTasks: Infinity, maxMemory: Infinity }
+  const loop = new Loop(endpoint, new Outbox(link, Infinity), setup, () => ({
+    payload: nothing,
+    result: nothing,
+    start
+  }))
+  const add = ({ bytes, length }) => frames.push(Buffer.from(bytes.subarray(0, length)))
+  add(new Writer("threads").begin(ToWorker.Declare).value("task"))
+  const receive = (...tickets) => {
+    for (const ticket of tickets) add(new Writer("threads").begin(ToWorker.Task).int(ticket).int(0).byte(0))
+    loop.onArrival()
+  }
+  return { clock, receive, story }
+}
+
+describe("a worker's loop", () => {
+  it("wakes its parent when half of its tasks are gone and when all are, and then spins for more", () => {
+    const { receive, story } = loopOf(0)
+    receive(1, 2, 3, 4, 5, 6)
+    expect(story).toEqual([1, 2, 3, "wake", 4, 5, 6, "wake", "spin"])
+  })
+
+  it("gives its event loop a turn after a millisecond, also if the tasks arrive one by one", () => {
+    const { receive, story } = loopOf(0.4)
+    for (const ticket of [1, 2, 3, 4]) receive(ticket)
+    expect(story.filter((step) => step !== "wake" && step !== "spin")).toEqual([1, 2, 3, "yield"])
+  })
+
+  it("starts a task at once after a rest", () => {
+    const { clock, receive, story } = loopOf(5)
+    receive(1)
+    clock.now += 2
+    receive(2)
+    expect(story).toEqual([1, "wake", "spin", 2, "wake", "spin"])
+  })
+
+  it("has no current task between two", () => {
+    loopOf(0).receive(1)
+    expect(currentTask()).toBeUndefined()
+  })
+})
