@@ -4,6 +4,15 @@ import { double, whoAmI } from "../fixtures/tasks.ts"
 import { everywhere, fibers, forkNow, local, outcome, rest, scenario, until } from "../support/scenario.ts"
 
 describe("recycle", () => {
+  scenario("leaves a booting worker its task, which the queue might not keep", fibers, function* ({ gates, pool }) {
+    const executor = yield* pool({}, { data: { buildGates: gates.address } })
+    const handle = yield* executor.submit(double(1))
+    const recycling = yield* forkNow(executor.recycle)
+    expect(yield* executor.stats).toMatchObject({ active: 1, queued: 0 })
+    yield* Effect.andThen(gates.openAll, Fiber.join(recycling))
+    expect(yield* handle.join).toBe(2)
+  })
+
   scenario("replaces one worker at a time, after its task, while the others serve", everywhere, function* (world) {
     const executor = yield* world.pool({ coreSize: 2 })
     const [busy] = yield* Effect.tap(world.submitAll(executor, ["busy", "brief"]), world.gates.started("busy", "brief"))

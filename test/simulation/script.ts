@@ -339,6 +339,8 @@ class Script {
     return Effect.gen({ self: this }, function* () {
       yield* this.step("resume")
       for (const fiber of this.fibers) yield* Fiber.await(fiber)
+      // A task whose caller was interrupted may still be running, and `recycle` rightly waits for it.
+      yield* this.executor.awaitIdle
       const stops = () => this.events.filter(({ _tag }) => _tag === "WorkerStopped").length
       const most = stops() + 100
       let isOver = false

@@ -2,7 +2,7 @@ import * as Effect from "effect/Effect"
 import * as Semaphore from "effect/Semaphore"
 import type { ExecutionError } from "../../errors.ts"
 import type { Pool } from "../pool/pool.ts"
-import { reclaim } from "../pool/reclaim.ts"
+import { reclaimOffers } from "../pool/reclaim.ts"
 import type { Worker } from "../pool/worker.ts"
 import { awaitCondition, fromOutside } from "./waiting.ts"
 
@@ -16,7 +16,8 @@ const replace = (pool: Pool, worker: Worker): Effect.Effect<void, ExecutionError
   Effect.suspend(() => {
     if (worker.isGone || !pool.runState.isRunning) return Effect.void
     pool.workers.seal(worker, "recycled")
-    reclaim(pool, worker)
+    // A task that has a place keeps it: back in the queue it could be shed or evicted.
+    reclaimOffers(pool, worker)
     pool.commit()
     return Effect.flatMap(
       awaitCondition(pool, () => isReplaced(worker)),
