@@ -1,6 +1,6 @@
 // The simulation plays all of these in every order. Here each is played once on real workers.
 import { describe, expect } from "@effect/vitest"
-import { Effect, Fiber } from "effect"
+import { Effect, Fiber, Queue } from "effect"
 import { join } from "node:path"
 import { TaskSet, WorkQueue } from "../../src/index.ts"
 import { ToParent } from "../../src/internal/channel/protocol.ts"
@@ -70,8 +70,8 @@ describe("a task starts at most once", () => {
 })
 
 describe("a task that its worker has not come to", () => {
-  const behindABlockedOne = Effect.fnUntraced(function* ({ poolFor }) {
-    const [pool, blocker] = [yield* poolFor(work, { ...patient, concurrency: 2 }), newLatch()]
+  const behindABlockedOne = Effect.fnUntraced(function* ({ poolFor }, concurrency = 2) {
+    const [pool, blocker] = [yield* poolFor(work, { ...patient, concurrency }), newLatch()]
     yield* Effect.andThen(pool.submit(tasks.block(blocker.path)), blocker.reached())
     return { pool, blocker }
   })
@@ -84,6 +84,14 @@ describe("a task that its worker has not come to", () => {
     expect(yield* pool.shutdownNow).toEqual([second])
     yield* Effect.andThen(blocker.open, pool.awaitTermination)
     expect([yield* outcomes([first, second]), latch.has("started")]).toEqual([["Cancelled", "ShutDown"], false])
+  })
+
+  scenario.live("is returned in its turn if it came from the application's own queue", threads, function* (world) {
+    const [{ blocker, pool }, queue] = [yield* behindABlockedOne(world, 3), yield* Queue.unbounded()]
+    const first = yield* pool.submit(tasks.add(1, 1))
+    yield* Effect.andThen(Queue.offer(queue, 2), forkNow(Effect.exit(pool.consume(queue, (n) => tasks.add(n, n)))))
+    expect((yield* pool.shutdownNow).map(({ id }) => id)).toEqual([first.id, first.id + 1])
+    yield* blocker.open
   })
 
   scenario.live("has started all the same if its buffers were moved", threads, function* (world) {

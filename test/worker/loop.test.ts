@@ -1,7 +1,7 @@
 // When a worker's loop wakes its parent, spins and yields. None of that changes an outcome, so it is watched here.
 import { describe, expect, it, onTestFinished, vi } from "vitest"
 import { PortClaims } from "../../src/internal/channel/portClaims.ts"
-import { ToWorker } from "../../src/internal/channel/protocol.ts"
+import { ToParent, ToWorker } from "../../src/internal/channel/protocol.ts"
 import { Reader } from "../../src/internal/codec/reader.ts"
 import { Writer } from "../../src/internal/codec/writer.ts"
 import { currentTask } from "../../src/internal/currentTask.ts"
@@ -39,7 +39,7 @@ const loopOf = (taskMillis: number) => {
     for (const ticket of tickets) add(new Writer("threads").begin(ToWorker.Task).int(ticket).int(0).byte(0))
     loop.onArrival()
   }
-  return { clock, receive, story }
+  return { clock, outbox: loop.outbox, receive, story }
 }
 
 describe("a worker's loop", () => {
@@ -61,6 +61,12 @@ describe("a worker's loop", () => {
     clock.now += 2
     receive(2)
     expect(story).toEqual([1, "wake", "spin", 2, "wake", "spin"])
+  })
+
+  it("does not wake its parent for a log line", () => {
+    const { outbox, story } = loopOf(0)
+    outbox.report(ToParent.Log, 0, () => "a line")
+    expect(story).toEqual([])
   })
 
   it("has no current task between two", () => {
