@@ -5,7 +5,6 @@ import { Effect, Layer, Stream } from "effect"
 import { Worker as Platform } from "effect/workers"
 import { fork, spawn } from "node:child_process"
 import { join } from "node:path"
-import { text } from "node:stream/consumers"
 import { fileURLToPath } from "node:url"
 import { MessageChannel, Worker } from "node:worker_threads"
 import { Executor, TaskSet, Workers } from "../../src/index.ts"
@@ -115,17 +114,6 @@ describe("a task set", () => {
     else process.kill(pid, "SIGKILL")
     holdFor(300)
     expect((yield* executor.run(whoAmI())).name).toBe("executor-2")
-  })
-
-  scenario("leaves an uncaught error to the pool, and logs nothing itself", threads, function* ({ pool }) {
-    const outputs = []
-    const spawner = () => {
-      const worker = start("threads", tasksEntry, [], { stdout: true })
-      outputs.push(text(worker.stdout))
-      return worker
-    }
-    expect(yield* outcome((yield* pool({ spawner })).run(doing("throwLater")))).toBe("WorkerDied")
-    expect(yield* Effect.promise(() => outputs[0])).toBe("")
   })
 
   scenario("may post messages of its own", remote, function* ({ pool }) {

@@ -33,9 +33,9 @@ describe("a plain module", () => {
     expect("hasLoadedPlainWork" in globalThis).toBe(false)
   })
 
-  scenario.live("finds a require.main that is not itself", remote, function* ({ poolFor }) {
+  scenario.live("finds a require.main that stands beside it", remote, function* ({ poolFor }) {
     const set = TaskSet.fromModule(fixture("plain/mainCheck.cjs"))
-    expect(yield* (yield* poolFor(set)).run(set.tasks.isCommand())).toBe(false)
+    expect(yield* (yield* poolFor(set)).run(set.tasks.main())).toBe(fileURLToPath(fixture("plain/[worker]")))
   })
 
   scenario.live("has its functions called with all their arguments", everywhere, function* ({ poolFor }) {
