@@ -3,6 +3,7 @@ import { Effect, Exit, Fiber, Layer, Schema } from "effect"
 import { TestClock } from "effect/testing"
 import { Executor, Task, TaskSet, Workers } from "../../src/index.ts"
 import tasks, { double, echo } from "../fixtures/tasks.ts"
+import { holdFor } from "../support/marks.ts"
 import { forkNow, outcome, outcomes, until, untilStats } from "../support/scenario.ts"
 import { shareStores, within } from "./support/world.ts"
 
@@ -210,4 +211,13 @@ inTurn((test) => {
       expect(yield* Effect.andThen(able.executor.resume, outcomes(handles))).toEqual(Array(5).fill(1))
     })
   }
+})
+
+inTurn((test) => {
+  test("counts no time in which the program was stopped against its first connection", function* (world) {
+    yield* world.node()
+    const handle = yield* (yield* world.submitter({}, { startTimeout: 2000 })).submit(double(1))
+    holdFor(2100)
+    expect(yield* outcome(handle.join)).toBe(2)
+  })
 })

@@ -4,7 +4,7 @@
 import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
-import { onLiveClock } from "../liveClock.ts"
+import { liveSleep } from "../liveClock.ts"
 import { type ClusterMetrics, metricsFor } from "./metrics.ts"
 import { type QueueSettings, Session, Unusable } from "./session.ts"
 import { SilenceWatch } from "./silence.ts"
@@ -95,7 +95,7 @@ export class Link {
       if (this.state === "new") void this.run()
       else if (isLasting(this.problem)) this.endPause()
       return Effect.sync(unsubscribe)
-    }).pipe(Effect.timeoutOrElse({ duration: millis, orElse: () => Effect.fail(this.problem) }), onLiveClock)
+    }).pipe(Effect.raceFirst(Effect.flatMap(liveSleep(millis), () => Effect.fail(this.problem))))
   }
 
   /** Waits for a session for as long as it takes. Gives `undefined` once the link is closed. */
