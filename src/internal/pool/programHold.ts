@@ -1,10 +1,9 @@
 import { type Clear, setLiveTimer } from "../platform/liveTimer.ts"
 import type { Pool } from "./pool.ts"
 
-const isAtRest = ({ addressed, backlog, delayed, held, periodic, runState, withFibers, workers }: Pool): boolean =>
+const isAtRest = ({ addressed, background, backlog, delayed, runState, withFibers, workers }: Pool): boolean =>
   runState.isRunning
-    ? workers.active + backlog.size + held.size + withFibers.size + delayed.size + periodic.size === 0 &&
-      addressed.isEmpty
+    ? workers.active + backlog.size + withFibers.size + delayed.size + background.size === 0 && addressed.isEmpty
     : runState.name === "terminated"
 
 /**
