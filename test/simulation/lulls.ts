@@ -11,8 +11,8 @@ const checkWaiting = ({ facts, options, world }, entry) => {
   const { delay = 0, maxWait = options.pool.maxWait } = entry.options
   const isCommitted = entry.bytes.length === 0 || entry.hooks.length > 0
   if (entry.isCancelled && entry.way === "run" && !isCommitted) return "has been cancelled, and still waits"
-  // The wait of a delayed task begins when its timer fires.
-  if (isCommitted || (delay > 0 && facts.hasBeenHeldUp)) return undefined
+  // A wait begins at admission, which a parent that is stopped puts off.
+  if (isCommitted || facts.hasBeenHeldUp) return undefined
   if (world.now() > entry.askedAt + delay + maxWait + slack) return "still waits after its maxWait"
 }
 

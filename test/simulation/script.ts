@@ -126,7 +126,9 @@ class Script {
         workers: Workers[this.world.kind](this.world.isPlain ? plainModule : taskSet, workers)
       })
       const listen = Stream.runForEachArray(this.executor.events, (all) => Effect.sync(() => this.events.push(...all)))
-      this.listener = yield* Effect.forkDetach(listen, { startImmediately: true })
+      // It must have subscribed before the first task, whatever the budget for yielding.
+      const atOnce = Effect.provideService(listen, Scheduler.PreventSchedulerYield, true)
+      this.listener = yield* Effect.forkDetach(atOnce, { startImmediately: true })
     })
   }
 
