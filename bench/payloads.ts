@@ -93,7 +93,8 @@ const inTurn = <A>(
     return {
       next: (n) => inputs[(turn = n % inputs.length)],
       check(result) {
-        if (isFirst) deepStrictEqual(result, work(inputs[turn]))
+        // No pool carries a class, such as that of acorn's nodes.
+        if (isFirst) deepStrictEqual(result, structuredClone(work(inputs[turn])))
         isFirst = false
         ok(summary(result as A) === expected[turn], "A result is wrong")
       }
