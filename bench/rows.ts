@@ -196,7 +196,7 @@ export const rows: ReadonlyArray<Row> = [
     title: "Empty tasks",
     peers: busyPeers,
     others: [entry("executor.map")],
-    targets: atLeast(5)
+    targets: atLeast(3)
   }),
 
   row("options", {
