@@ -36,15 +36,15 @@ export type { Health } from "./internal/cluster/node.ts"
 
 /** The options that `workers` and `node` both take. They must agree on `queue`, `prefix` and the store. */
 export interface Options {
-  /** The name of the shared queue. It cannot contain a colon. */
+  /** The name of the shared queue. It cannot contain a colon. Cancellations use a second queue, `<name>.control`. */
   readonly queue: string
   /** Where the store is, and how to log in to it. */
   readonly connection: Connection
-  /** What every Redis key starts with, or the PostgreSQL schema. The defaults are BullMQ's, `bull` and `bullmq`. */
+  /** What every Redis key starts with, or the PostgreSQL schema. The defaults are `bull`, after ioredis's `keyPrefix`, and `bullmq`. */
   readonly prefix?: string | undefined
   /** How long the store may be out of reach, or refuse a job, before that is an error. The default is 30 seconds. */
   readonly startTimeout?: Duration.Input | undefined
-  /** The most bytes of one payload, or on a node of one result. The default is 16 MiB. */
+  /** The most bytes of one payload, or on a node of one result. The default is 16 MiB, and the most is 128 MiB. */
   readonly maxMessageSize?: ByteSize.Input | undefined
 }
 
@@ -72,7 +72,8 @@ export interface NodeOptions extends Options {
 export interface HandOffOptions<A = never, E = never, R = never> extends SubmitOptions<A, E, R> {
   /**
    * A name for the job within its queue, of 1 to 200 characters. Its result is then kept for `result` to fetch, and
-   * while the job or its result is in the store, handing off the same id again adds nothing.
+   * while the job or its result is in the store, handing off the same id again adds nothing. BullMQ shows it
+   * percent-encoded, after `id.`.
    */
   readonly id?: string | undefined
 }
@@ -180,7 +181,7 @@ const localResultsOf = (executor: object): LocalResults => {
  * thread or process dies runs again, within the node's `maxAttempts`.
  *
  * It is admitted like any task. Where it does not reach BullMQ, on other workers or under `callerRuns` with no
- * `id`, it runs to its end first, and can fail with the task's own error.
+ * `id`, it runs to its end first, and can fail with the task's own error. A fallback stores nothing either.
  */
 export const handOff = <
   PA,
@@ -305,7 +306,8 @@ export const Node: Context.Service<Node, Node> = Context.Service("effect-executo
  * @remarks
  * Give the executor threads or processes for CPU work: a node whose event loop is blocked looks dead, and its tasks
  * run twice. The layer fails if the store cannot be used. It also starts one of the executor's workers, and if that
- * fails, the node takes no jobs and its `health` says why.
+ * fails, the node takes no jobs, tries again every 1 to 10 seconds, and its `health` says why. An adaptive executor is
+ * given about twice its limit, so that the limit can rise.
  */
 export const node = (
   tasks: TaskSet<string, never>,

@@ -414,7 +414,8 @@ export interface Executor<
   readonly drainQueue: Effect.Effect<ReadonlyArray<Unstarted<Names>>>
   /**
    * Refuses new work, interrupts running tasks, and gives the unstarted ones, failed with `ShutDown`. Use it to stop
-   * at once, and to save their `work`. It does not wait: follow it with `awaitTermination`.
+   * at once, and to save their `work`. It does not wait: follow it with `awaitTermination`. It also reaches delayed
+   * tasks, and those that were forwarded to another pool.
    */
   readonly shutdownNow: Effect.Effect<ReadonlyArray<Unstarted<Names>>>
 }
@@ -446,7 +447,7 @@ export interface Any {
   /** Starts every missing core worker, and gives how many that was. Use it before load that you know is coming. */
   readonly prestartAll: Effect.Effect<number>
   /**
-   * Replaces every worker, each after its running tasks. Use it to load new code or settings without a stop.
+   * Replaces every worker, one at a time, each after its running tasks. Use it to load new code or settings without a stop.
    *
    * @remarks
    * If a new worker cannot start it fails with that error, and leaves the remaining ones as they are. Call it from
@@ -489,13 +490,17 @@ export interface Any {
    * ```
    *
    * @remarks
-   * A subscriber that falls 8,192 events behind loses the oldest, which shows as a gap in `sequence`.
+   * A subscriber that falls 8,192 events behind loses the oldest, which shows as a gap in `sequence`. After
+   * `TaskStarted`, a task that its worker had not yet come to may still be withdrawn, or start again on another.
    */
   readonly events: Stream.Stream<Event>
 
   /**
    * Refuses new work and lets admitted work finish. Closing the scope does this, so use it only to stop sooner.
    * It does not wait: follow it with `awaitTermination`.
+   *
+   * @remarks
+   * Submitters that wait for room get `ShutDown`. The `afterShutdown` option says whether scheduled work still runs.
    */
   readonly shutdown: Effect.Effect<void>
   /** Also interrupts running tasks, and gives the unstarted ones, failed with `ShutDown`. It does not wait. */
@@ -586,17 +591,17 @@ export declare namespace Mistake {
  * in time, the result stands, and no worker starts a task after its `maxWait` or after the `timeout` of its `invokeAll`.
  */
 export interface SubmitOptions<A = never, E = never, R = never> {
-  /** Higher runs sooner, on `WorkQueue.priority` and in a BullMQ queue. The default is 0. */
+  /** Higher runs sooner, on `WorkQueue.priority` and on BullMQ, which rounds it and caps it near ±1,000,000. The default is 0. */
   readonly priority?: number | undefined
   /** Joins a `WorkQueue.deque` at the front. */
   readonly front?: boolean | undefined
-  /** Waits this long, outside the queue and its bound, and is then admitted. */
+  /** Waits this long, outside the queue and its bound, and is then admitted. A refusal then goes to its handle, or to `onUncaught`. */
   readonly delay?: Duration.Input | undefined
   /** Fails with `TimedOut` after running this long. Queueing does not count. */
   readonly timeout?: Duration.Input | undefined
-  /** Fails with `Expired` after waiting this long to start. Running does not count. */
+  /** Fails with `Expired` after waiting this long to start, not counting a `delay`. Zero asks for a worker that is free now. */
   readonly maxWait?: Duration.Input | undefined
-  /** Tasks with the same key run one at a time, in order of admission. */
+  /** Tasks with the same key run one at a time, in order of admission. Those that wait count against the queue's capacity. */
   readonly key?: string | number | undefined
   /** The group whose turn this task uses on `WorkQueue.fair`. */
   readonly group?: string | number | undefined
@@ -684,7 +689,8 @@ export interface Changes<A = never, E = never> {
  *
  * @remarks
  * Closing the scope is `shutdown`, up to `shutdownTimeout` of draining, then `shutdownNow`; it returns once every
- * worker is gone.
+ * worker is gone. Unlike those methods, it also waits for and then stops a task or fallback that runs in its caller.
+ * That interrupts the caller, unless the work has a deadline or is part of a batch or stream, and so fails with `Cancelled`.
  */
 export const make = <
   A = never,

@@ -1,6 +1,8 @@
 /**
  * What happens to a task when every worker is busy and the queue is full. A policy runs in the submitter's fiber, or in
  * a child of it where a deadline may have to cut it short. After shutdown each one refuses with `ShutDown`.
+ *
+ * A task that runs in its caller, gets a fallback or is forwarded keeps its `key`, `timeout` and `maxWait`.
  */
 import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"

@@ -177,6 +177,8 @@ const define = (name: string, options: Schemas.Given<unknown, unknown, unknown> 
  * @remarks
  * A thread or process runs it only if it is in that worker's `TaskSet`, within which its name must be unique. Only
  * what the Schemas describe crosses, so without `success` no result comes back. Fibers pass values unchecked.
+ * A Schema that holds instances as they are, such as `Schema.URL`, refuses a subclass, which would arrive as its base
+ * class. On BullMQ, the label of a `Redacted` must be in its Schema.
  */
 export const make = <
   const Name extends string,

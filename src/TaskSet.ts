@@ -40,7 +40,8 @@ export interface Options<R, Data, RAround = never> {
   readonly layer?: Layer.Layer<R, unknown> | ((data: NoInfer<Data>) => Layer.Layer<R, unknown>) | undefined
   /**
    * Wraps every task where it runs, as the JDK's `beforeExecute` and `afterExecute` do. It may use the
-   * layer's services. For a streaming task it wraps the whole run.
+   * layer's services. For a streaming task it wraps the whole run. If it throws, that one task dies. It also
+   * applies under `callerRuns` and on a BullMQ node, but not to a plain Effect.
    */
   readonly around?:
     | (<A, E>(task: Effect.Effect<A, E>, call: Task.Call | Task.StreamCall) => Effect.Effect<A, E, RAround>)
@@ -75,6 +76,11 @@ const toUrl = (url: string | URL): string => {
  *
  * export default TaskSet.make(import.meta.url, [exists], { layer: NodeFileSystem.layer })
  * ```
+ *
+ * @remarks
+ * Sets without an `id` are matched by the order of the statements that make them, so those must run alike in every
+ * thread. A worker's build is checked by its task names and Schemas, so a stale task body goes unnoticed. In CommonJS,
+ * give `__filename` as the `url`.
  */
 export const make: {
   <T extends Task.Any>(
@@ -193,6 +199,11 @@ export interface ModuleSet<Module> extends TaskSet<keyof TasksOf<Module> & strin
  *
  * const minified = Pool.use((pool) => pool.run(work.tasks.minify("let a = 1", 2)))
  * ```
+ *
+ * @remarks
+ * If the default export is a promise, the worker is ready once it resolves. Functions named `then` or `toJSON` cannot
+ * be called. On BullMQ, whoever can add a job can call any exported function. On fibers, a function that ignores its
+ * cancellation is left behind after a second.
  */
 export const fromModule = <Module = Record<string, (...args: ReadonlyArray<unknown>) => unknown>>(
   module: string | URL | (() => Promise<Module>)

@@ -1,6 +1,7 @@
 /**
  * Where admitted tasks wait, how many may, and in which order they leave. A `WorkQueue` is a
- * description: each executor opens a queue of its own from it.
+ * description: each executor opens a queue of its own from it. A queue ignores the submission options that its order
+ * does not use. In the built-in ones, adding, taking and cancelling cost O(log n) or less, amortised.
  */
 import type * as Order from "effect/Order"
 import * as Predicate from "effect/Predicate"
@@ -128,7 +129,7 @@ export const lifo = (options?: Options): WorkQueue => ordered("lifo", options, (
  * Round robin over the `group` submission option. Use it so that one tenant cannot crowd out the others.
  *
  * @remarks
- * When it is full, a newcomer from a shorter group
+ * When it is full, a newcomer whose group is at least two tasks shorter than the longest
  * takes the place of the longest group's newest task, which fails with `Discarded`. Under `wait` and
  * `callerRuns`, which lock nobody out, no task is displaced.
  */

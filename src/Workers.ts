@@ -40,6 +40,13 @@ export interface Workers<out Names extends string = string, out Provided = unkno
 /**
  * How workers are run, beside the `data` that their task set may ask for. An option that this kind of worker
  * cannot honour, or not on this runtime, gets a warning.
+ *
+ * @remarks
+ * A thread cannot have V8's flags, variables that only a whole process reads, such as `TZ`, or a heap limit that the
+ * parent's own flags override. A process cannot have flags such as `--eval` and `--watch`, or more than 7/8 of the
+ * system's stack, and does not inherit `--inspect` or `--test`. Limits at which V8 would abort are moved into its range.
+ * Every worker keeps the program's `--permission`. Time that the main thread spends suspended or blocked uses up at most
+ * a tenth of `cancelGrace` or `startTimeout`.
  */
 export interface Options extends LaunchOptions {
   /** Called before each worker starts, to name it or set it up. */
@@ -51,7 +58,7 @@ export interface Options extends LaunchOptions {
   readonly cancelGrace?: Duration.Input | undefined
   /**
    * How many tasks one worker runs at once, for tasks that wait. The pool's sizes go on counting workers,
-   * and `stats.active` counts tasks. The default is 1.
+   * and `stats.active` counts tasks. The default is 1, and a thread or process takes at most 512.
    */
   readonly concurrency?: number | undefined
   /**
@@ -63,18 +70,25 @@ export interface Options extends LaunchOptions {
   readonly stderr?: OutputReader | undefined
   /** How long a worker may take to load its module and build its layer. The default is 30 seconds. */
   readonly startTimeout?: Duration.Input | undefined
-  /** Replaces a worker after this many tasks. */
+  /** Replaces a worker after this many tasks. A task whose buffers were already transferred to it still runs there. */
   readonly maxTasks?: number | undefined
-  /** Replaces a worker that is above this many bytes after a task: a thread's heap and buffers, or all of a process's resident memory. */
+  /**
+   * Replaces a worker that is above this many bytes after a task: a thread's heap and buffers, garbage included, or all
+   * of a process's resident memory. If a fresh worker already takes nine tenths of it, the pool warns, and replaces a
+   * worker once it has grown by this much, or by 64 MiB if that is more.
+   */
   readonly maxMemory?: ByteSize.Input | undefined
-  /** The most bytes that one payload, result or stream element may copy. The default is 256 MiB. */
+  /** The most bytes that one payload, result or stream element may copy. The default is 256 MiB, and the cap 2 GiB. */
   readonly maxMessageSize?: ByteSize.Input | undefined
   /**
    * Lets the program end while the pool is open but has no work, as Node's `unref` does. A task that is running, queued
    * or scheduled still keeps it alive. Threads then end without cleaning up. The default is false.
    */
   readonly allowExitOnIdle?: boolean | undefined
-  /** Lines short tasks up on a busy worker. False keeps a strict start order across workers. The default is true. */
+  /**
+   * Offers a busy worker its next millisecond or two of tasks, if they take under 3 ms each. That can delay a result by
+   * a millisecond, and an offer lapses after 10 ms. False keeps a strict start order across workers. The default is true.
+   */
   readonly lookAhead?: boolean | undefined
 }
 
@@ -106,7 +120,8 @@ const allowsExit = (options: Options): boolean => check.boolean("allowExitOnIdle
 
 /**
  * Workers on this thread, for work that waits rather than computes, and for tests. They take plain
- * Effects and task calls alike. With `tasks`, each worker builds that set's layer for the calls it runs.
+ * Effects and task calls alike. With `tasks`, each worker builds that set's layer for the calls it runs. To keep the
+ * code for threads out of an esbuild bundle, import this from `effect-executor/Workers`.
  */
 export const fibers: {
   (tasks?: undefined, options?: Options): Workers<string, never>

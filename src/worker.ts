@@ -49,7 +49,10 @@ export const abortSignal = (): AbortSignal => currentTask()?.signal ?? new Abort
  */
 export const isCancelled = (): boolean => currentTask()?.isCancelled() ?? false
 
-/** The `data` option of `Workers`. It is there from the first line of the module. */
+/**
+ * The `data` option of `Workers`. It is there from the first line of the module. On fibers all pools share one copy of
+ * the module, so its top level sees only the first pool's.
+ */
 export const workerData = (): unknown => {
   const task = currentTask()
   return task !== undefined && "data" in task ? task.data : shared.data
@@ -57,7 +60,8 @@ export const workerData = (): unknown => {
 
 /**
  * Runs `cleanup` when this worker leaves in good order: when it is recycled, has been idle too long, or its pool closes.
- * The worker waits for each in turn, the last first, for at least `cancelGrace`. One that fails is logged.
+ * The worker waits for each in turn, the last first, logs any that fails, and then emits `beforeExit`. All of this has
+ * five seconds or `cancelGrace`, whichever is longer, and only `cancelGrace` after `shutdownNow`.
  *
  * On fibers the module outlives every worker, so there it runs when the program has nothing left to do.
  *
