@@ -46,7 +46,7 @@ export interface Workers<out Names extends string = string, out Provided = unkno
  * parent's own flags override. A process cannot have flags such as `--eval` and `--watch`, or more than 7/8 of the
  * system's stack, and does not inherit `--inspect` or `--test`. Limits at which V8 would abort are moved into its range.
  * Every worker keeps the program's `--permission`. Time that the main thread spends suspended or blocked uses up at most
- * a tenth of `cancelGrace` or `startTimeout`.
+ * a tenth of `cancelGrace` or `startTimeout`, or 50 ms if that is more.
  */
 export interface Options extends LaunchOptions {
   /** Called before each worker starts, to name it or set it up. */
