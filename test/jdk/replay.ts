@@ -58,9 +58,10 @@ export const replay = (script) =>
 
     const observe = Effect.gen(function* () {
       const { completed, largestPoolSize, poolSize, state } = yield* executor.stats
+      const { starts } = gates
       const running = []
       for (const [id, handle] of handles)
-        if (gates.starts.includes(String(id)) && Option.isNone(yield* handle.poll)) running.push(id)
+        if (starts.includes(String(id)) && Option.isNone(yield* handle.poll)) running.push(id)
       return { state, poolSize, largestPoolSize, completed, running, queued: (yield* executor.queued).map(numberOf) }
     })
 

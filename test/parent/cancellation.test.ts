@@ -10,14 +10,13 @@ import {
   forkNow,
   outcome,
   outcomes,
+  patient,
   remote,
   scenario,
   summary,
-  until
+  until,
+  withFakeTimeouts
 } from "../support/scenario.ts"
-
-// Long enough that a slow machine never kills a worker which is cleaning up.
-const patient = { cancelGrace: "1 minute" }
 
 describe("cancel", () => {
   scenario("settles and frees a place at once, in every order", everywhere, function* ({ gates, pool, submitAll }) {
@@ -73,11 +72,10 @@ describe("cancel", () => {
     const executor = yield* pool({}, { cancelGrace })
     const a = yield* executor.submit(task("a"))
     yield* gates.started("a")
-    const cancelledAt = performance.now()
-    yield* forkNow(a.cancel)
     const b = yield* executor.submit(task("b"))
-    yield* gates.started("b")
-    yield* until(() => performance.now() - cancelledAt > cancelGrace + 100)
+    yield* withFakeTimeouts(function* (advance) {
+      yield* Effect.all([forkNow(a.cancel), gates.started("b"), advance(2 * cancelGrace)])
+    })
     yield* gates.open("b")
     expect(yield* outcomes([a, b])).toEqual(["Cancelled", "b"])
     expect((yield* executor.run(whoAmI())).name).toBe("executor-1")

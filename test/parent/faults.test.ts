@@ -7,7 +7,6 @@ import { fileURLToPath } from "node:url"
 import { Task, TaskSet, WorkQueue } from "../../src/index.ts"
 import addonTasks, { isLoaded } from "../fixtures/addon.ts"
 import tasks, { double, Unreadable, whoAmI } from "../fixtures/tasks.ts"
-import { holdFor } from "../support/marks.ts"
 import { insideOf } from "../../src/internal/executor/inside.ts"
 import {
   defectOf,
@@ -90,13 +89,9 @@ describe("a worker that dies", () => {
   scenario(
     "while idle fails nobody, even a task that was already on its way to it",
     remote,
-    function* ({ children, kind, logs, pool }) {
+    function* ({ killUnheard, logs, pool }) {
       const executor = yield* pool()
-      const { pid } = yield* executor.run(whoAmI())
-      if (kind === "threads") [...children][0].terminate()
-      else process.kill(pid, "SIGKILL")
-      // This thread has not heard of the death yet, so the task is sent to the dead worker.
-      holdFor(300)
+      yield* Effect.andThen(executor.run(whoAmI()), killUnheard)
       expect((yield* executor.run(whoAmI())).name).toBe("executor-2")
       yield* executor.run(doing("exitAfterResult"))
       yield* until(() => logs.length === 2)

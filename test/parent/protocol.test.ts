@@ -6,7 +6,6 @@ import { TaskSet, WorkQueue } from "../../src/index.ts"
 import { ToParent } from "../../src/internal/channel/protocol.ts"
 import { transfer } from "../../src/worker.ts"
 import { double } from "../fixtures/tasks.ts"
-import { fileLatches, holdFor } from "../support/marks.ts"
 import {
   everywhere,
   failureOf,
@@ -20,12 +19,12 @@ import {
   summary,
   threads
 } from "../support/scenario.ts"
+import { holdFor } from "../support/waiting.ts"
 import { fixture } from "../worker/fixtures/index.ts"
 import neighbours, { load, look, size } from "./fixtures/neighbours.ts"
 
 const work = TaskSet.fromModule(fixture("plain/work.ts"))
 const { tasks } = work
-const newLatch = fileLatches()
 
 describe("every task gets an outcome", () => {
   scenario.live("behind one that is cancelled, also if it travels by the port", threads, function* ({ poolFor }) {
@@ -70,37 +69,37 @@ describe("a task starts at most once", () => {
 })
 
 describe("a task that its worker has not come to", () => {
-  const behindABlockedOne = Effect.fnUntraced(function* ({ poolFor }, concurrency = 2) {
-    const [pool, blocker] = [yield* poolFor(work, { ...patient, concurrency }), newLatch()]
-    yield* Effect.andThen(pool.submit(tasks.block(blocker.path)), blocker.reached())
-    return { pool, blocker }
+  const behindABlockedOne = Effect.fnUntraced(function* ({ gates, poolFor }, concurrency = 2) {
+    const pool = yield* poolFor(work, { ...patient, concurrency })
+    yield* Effect.andThen(pool.submit(tasks.block(gates.at("blocker"))), gates.started("blocker"))
+    return pool
   })
 
   scenario.live("can be withdrawn, and is returned by shutdownNow", remote, function* (world) {
-    const [{ blocker, pool }, latch] = [yield* behindABlockedOne(world), newLatch()]
-    const first = yield* pool.submit(tasks.block(latch.path))
+    const pool = yield* behindABlockedOne(world)
+    const first = yield* pool.submit(tasks.block(world.gates.at("first")))
     expect(yield* first.withdraw).toBe(true)
-    const second = yield* pool.submit(tasks.block(latch.path))
+    const second = yield* pool.submit(tasks.block(world.gates.at("second")))
     expect(yield* pool.shutdownNow).toEqual([second])
-    yield* Effect.andThen(blocker.open, pool.awaitTermination)
-    expect([yield* outcomes([first, second]), latch.has("started")]).toEqual([["Cancelled", "ShutDown"], false])
+    yield* Effect.andThen(world.gates.open("blocker"), pool.awaitTermination)
+    expect([yield* outcomes([first, second]), world.gates.starts]).toEqual([["Cancelled", "ShutDown"], ["blocker"]])
   })
 
   scenario.live("is returned in its turn if it came from the application's own queue", threads, function* (world) {
-    const [{ blocker, pool }, queue] = [yield* behindABlockedOne(world, 3), yield* Queue.unbounded()]
+    const [pool, queue] = [yield* behindABlockedOne(world, 3), yield* Queue.unbounded()]
     const first = yield* pool.submit(tasks.add(1, 1))
     yield* Effect.andThen(Queue.offer(queue, 2), forkNow(Effect.exit(pool.consume(queue, (n) => tasks.add(n, n)))))
     expect((yield* pool.shutdownNow).map(({ id }) => id)).toEqual([first.id, first.id + 1])
-    yield* blocker.open
+    yield* world.gates.open("blocker")
   })
 
   scenario.live("has started all the same if its buffers were moved", threads, function* (world) {
-    const { blocker, pool } = yield* behindABlockedOne(world)
+    const pool = yield* behindABlockedOne(world)
     const handle = yield* pool.submit(tasks.increment(transfer(Uint8Array.of(1))), { maxWait: 1 })
     yield* handle.started
     holdFor(5)
     expect(yield* handle.withdraw).toBe(false)
-    yield* blocker.open
+    yield* world.gates.open("blocker")
     expect(yield* handle.join).toEqual({ bytes: Uint8Array.of(2) })
   })
 })

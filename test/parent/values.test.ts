@@ -8,7 +8,7 @@ import { WorkQueue } from "../../src/index.ts"
 import { nested } from "../codec/support.ts"
 import schemaTasks, { echoes, Opaque, schemas } from "../fixtures/schemas.ts"
 import tasks, { bump, double, echo, increment, keptLength, whoAmI } from "../fixtures/tasks.ts"
-import { warm } from "../support/marks.ts"
+import { warm } from "../support/lineUp.ts"
 import { doing, outcome, patient, remote, scenario, summary, threads } from "../support/scenario.ts"
 
 const echoPool = ({ pool, workers }) => pool({ isBroken: true, workers: workers({}, schemaTasks) })

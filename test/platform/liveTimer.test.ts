@@ -1,20 +1,10 @@
-import { describe, expect, it, onTestFinished, vi } from "@effect/vitest"
+import { describe, expect, it, vi } from "@effect/vitest"
 import { Effect } from "effect"
 import { RejectionPolicy, TaskSet, WorkQueue } from "../../src/index.ts"
 import { setLiveTimer, setTimeLimit } from "../../src/internal/platform/liveTimer.ts"
-import { holdFor } from "../support/marks.ts"
-import { fibers, forkNow, rest, scenario, until } from "../support/scenario.ts"
+import { fibers, forkNow, rest, scenario, until, withFakeTimeouts } from "../support/scenario.ts"
+import { holdFor } from "../support/waiting.ts"
 import { seen } from "./deaf.ts"
-
-const fakeTimeouts = () => {
-  vi.useFakeTimers({ toFake: ["setTimeout", "clearTimeout"] })
-  onTestFinished(() => void vi.useRealTimers())
-  return (millis: number) =>
-    Effect.andThen(
-      Effect.sync(() => vi.advanceTimersByTime(millis)),
-      rest
-    )
-}
 
 describe("a timer on real time", () => {
   it("fires after a message that came while this thread was busy", async () => {
@@ -38,8 +28,8 @@ describe("a timer on real time", () => {
   })
 
   it.live("waits for longer than setTimeout can", () =>
-    Effect.gen(function* () {
-      const [advance, fire] = [fakeTimeouts(), vi.fn()]
+    withFakeTimeouts(function* (advance) {
+      const fire = vi.fn()
       setLiveTimer(2 ** 32, fire)
       yield* advance(2 ** 32 - 1)
       expect(fire).not.toHaveBeenCalled()
@@ -57,12 +47,12 @@ describe("a cancelled function on this thread keeps its place for cancelGrace", 
     const pool = yield* poolFor(deaf, { cancelGrace: "1 minute" }, options)
     const callers = yield* Effect.forEach([1, 2], () => forkNow(pool.run(deaf.tasks.forEver())))
     yield* until(() => seen.calls === 2)
-    const advance = fakeTimeouts()
-    for (const caller of callers) caller.interruptUnsafe()
-    yield* Effect.andThen(rest, advance(59_000))
-    expect(callers.map((caller) => caller.pollUnsafe()?._tag)).toEqual([undefined, undefined])
-    yield* advance(1000)
-    expect(callers.map((caller) => caller.pollUnsafe()?._tag)).toEqual(["Failure", "Failure"])
-    vi.useRealTimers()
+    yield* withFakeTimeouts(function* (advance) {
+      for (const caller of callers) caller.interruptUnsafe()
+      yield* Effect.andThen(rest, advance(59_000))
+      expect(callers.map((caller) => caller.pollUnsafe()?._tag)).toEqual([undefined, undefined])
+      yield* advance(1000)
+      expect(callers.map((caller) => caller.pollUnsafe()?._tag)).toEqual(["Failure", "Failure"])
+    })
   })
 })

@@ -1,13 +1,9 @@
-import { describe, expect, it } from "@effect/vitest"
-import { Deferred, Effect, Stream } from "effect"
-import { join } from "node:path"
+import { describe, expect } from "@effect/vitest"
+import { Deferred, Effect, Option, Stream } from "effect"
 import { onTestFinished, vi } from "vitest"
-import { scratch } from "../support/programs.ts"
 import { outcome, remote, threads } from "../support/scenario.ts"
 import { program, scenario } from "./support.ts"
 import { doing } from "./tasks.ts"
-
-const directory = scratch("executor-output-")
 
 const numbers = (count) => Array.from({ length: count }, (_, i) => String(i))
 const linesOf = (text) =>
@@ -15,7 +11,6 @@ const linesOf = (text) =>
     .split("\n")
     .slice(0, -1)
     .map((line) => line.trimEnd())
-const realSleep = (millis) => Effect.promise(() => new Promise((resolve) => setTimeout(resolve, millis)))
 
 /** Collects what this process prints, instead of printing it. */
 const spyOnStdout = () => {
@@ -24,19 +19,20 @@ const spyOnStdout = () => {
   return () => Buffer.concat(spy.mock.calls.map(([bytes]) => Buffer.from(bytes))).toString()
 }
 
-it.each(remote)(
-  "output that nobody reads until the pool has closed is whole, though its worker was killed (%s)",
-  async (kind) => {
-    const doneFile = join(directory, kind)
+scenario(
+  "output that nobody reads until the pool has closed is whole, though its worker was killed",
+  remote,
+  function* ({ gates, kind }) {
+    const gate = gates.at("lines")
     const { child, done } = program([
       kind,
-      { cancelOn: doneFile, cancelGrace: 10 },
+      { cancelOn: gate, cancelGrace: 10 },
       "print",
-      { lines: 3000, width: 200, doneFile, then: "spin" }
+      { lines: 3000, width: 200, gate, then: "spin" }
     ])
     child.stdout.pause()
     child.stderr.on("data", (text) => text.includes("closed") && child.stdout.resume())
-    const { stderr, stdout } = await done
+    const { stderr, stdout } = yield* Effect.promise(() => done)
     expect(stderr).toContain("closed: Cancelled")
     expect(linesOf(stdout)).toEqual(numbers(3000))
   }
@@ -75,14 +71,18 @@ describe("a reader of a worker's output", () => {
   scenario("holds the worker up while it is behind", remote, function* ({ pool }) {
     const [first, go] = [yield* Deferred.make(), yield* Deferred.make()]
     let text = ""
-    const stdout = (output) =>
-      Stream.runForEach(Stream.decodeText(output), (piece) =>
-        Effect.andThen(Deferred.succeed(first, (text += piece)), Deferred.await(go))
-      )
-    const executor = yield* pool({ stdout })
-    const printing = yield* executor.submit(doing("print", { lines: 40, width: 100_000 }))
-    yield* Effect.andThen(Deferred.await(first), realSleep(300))
-    expect((yield* executor.stats).active).toBe(1)
+    const stdout = (output, worker) =>
+      worker.id === 1
+        ? Stream.runForEach(Stream.decodeText(output), (piece) =>
+            Effect.andThen(Deferred.succeed(first, (text += piece)), Deferred.await(go))
+          )
+        : Stream.runDrain(output)
+    const executor = yield* pool({ stdout }, { coreSize: 2 })
+    const print = doing("print", { lines: 40, width: 100_000 })
+    const printing = yield* executor.submit(print)
+    // Meanwhile a second worker, whose reader keeps up, boots and prints as much twice over.
+    yield* Effect.andThen(Deferred.await(first), Effect.replicateEffect(executor.run(print), 2))
+    expect(yield* printing.poll).toEqual(Option.none())
     yield* Effect.all([Deferred.succeed(go, undefined), printing.join, executor.close])
     expect(linesOf(text)).toEqual(numbers(40))
   })

@@ -1,11 +1,11 @@
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import { execSync, spawn } from "node:child_process"
-import { writeFileSync } from "node:fs"
 import { getHeapStatistics } from "node:v8"
 import * as Task from "../../src/Task.ts"
 import * as TaskSet from "../../src/TaskSet.ts"
 import { bundled } from "../support/bundled.ts"
+import { note } from "../support/ledger.ts"
 
 const spin = () => {
   for (;;);
@@ -29,9 +29,9 @@ const acts = {
       return error.name
     }
   },
-  print({ doneFile, lines, then, width = 0 }) {
+  print({ gate, lines, then, width = 0 }) {
     for (let i = 0; i < lines; i++) console.log(String(i).padEnd(width))
-    if (doneFile !== undefined) writeFileSync(doneFile, "")
+    if (gate !== undefined) note(gate, "printed")
     if (then !== undefined) acts[then]()
   },
   complain: (text) => console.error(text),

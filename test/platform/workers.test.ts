@@ -10,9 +10,8 @@ import { MessageChannel, Worker } from "node:worker_threads"
 import { Executor, TaskSet, Workers } from "../../src/index.ts"
 import { serve } from "../../src/worker.ts"
 import tasks, { count, double, echo, increment, keptLength, Unreadable, whoAmI } from "../fixtures/tasks.ts"
-import { runLineAlone } from "../pool/support.ts"
 import { bundled } from "../support/bundled.ts"
-import { holdFor } from "../support/marks.ts"
+import { lineUp, releaseUnheard } from "../support/lineUp.ts"
 import { run } from "../support/programs.ts"
 import { doing, outcome, outcomes, remote, scenario as anyScenario, threads, until } from "../support/scenario.ts"
 import { first, ping } from "./entries/twins.ts"
@@ -83,7 +82,8 @@ describe("a task set", () => {
   })
 
   scenario("runs queued tasks by itself on a thread", threads, function* (world) {
-    expect((yield* runLineAlone(world, yield* world.pool())).ranAlone).toBe(true)
+    yield* lineUp(world, yield* world.pool())
+    expect(yield* releaseUnheard(world, 1)).toContain("3")
   })
 
   scenario("is recycled with its layer released", remote, function* ({ journal, pool }) {
@@ -107,12 +107,9 @@ describe("a task set", () => {
     })
   }
 
-  scenario("keeps a task that was on its way to a dead worker", remote, function* ({ children, kind, pool }) {
+  scenario("keeps a task that was on its way to a dead worker", remote, function* ({ killUnheard, pool }) {
     const executor = yield* pool()
-    const { pid } = yield* executor.run(whoAmI())
-    if (kind === "threads") [...children][0].terminate()
-    else process.kill(pid, "SIGKILL")
-    holdFor(300)
+    yield* Effect.andThen(executor.run(whoAmI()), killUnheard)
     expect((yield* executor.run(whoAmI())).name).toBe("executor-2")
   })
 

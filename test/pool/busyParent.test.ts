@@ -3,33 +3,34 @@
  */
 import { describe, expect } from "@effect/vitest"
 import { Effect, Fiber } from "effect"
-import { TestClock } from "effect/testing"
 import { RejectionPolicy, WorkQueue } from "../../src/index.ts"
-import { double, mark } from "../fixtures/tasks.ts"
-import { afterThisRead, holdFor, holdUntil, newMarks, release, runsOf, warm } from "../support/marks.ts"
+import { double } from "../fixtures/tasks.ts"
+import { afterThisRead, releaseUnheard, shareClock } from "../support/lineUp.ts"
 import { doing, fibers, forkNow, outcome, outcomes, remote, scenario, summary } from "../support/scenario.ts"
+import { holdFor, turn } from "../support/waiting.ts"
 
 /** Ample for a worker on a loaded machine to finish a short task. */
 const timeout = 1000
 
 describe("a busy parent", () => {
-  scenario("lets no timeout fire on a task that finished in time", remote, function* (world) {
-    const executor = yield* TestClock.withLive(world.pool({}, { concurrency: 2, cancelGrace: 0 }))
+  scenario.live("lets no timeout fire on a task that finished in time", remote, function* (world) {
+    const executor = yield* world.pool({}, { concurrency: 2, cancelGrace: 0 })
     yield* executor.run(double(1))
-    const marks = newMarks(world)
-    const handle = yield* executor.submit(mark({ marks, index: 1, then: "block" }), { timeout })
-    yield* handle.started
-    const batch = yield* forkNow(executor.invokeAll([mark({ marks, index: 2 })], { timeout }))
-    yield* Effect.andThen(release(marks), afterThisRead)
+    yield* world.gates.open(2)
+    const handle = yield* executor.submit(world.blocking(1), { timeout })
+    // From the end of a turn, so that timers come before the next look at I/O.
+    yield* Effect.andThen(handle.started, turn)
+    const batch = yield* forkNow(executor.invokeAll([world.blocking(2)], { timeout }))
+    yield* Effect.andThen(afterThisRead, world.gates.open(1))
     holdFor(timeout + 100)
     expect([yield* outcome(handle.join), ...(yield* Fiber.join(batch)).map(summary)]).toEqual([undefined, undefined])
   })
 
-  scenario(
+  scenario.live(
     "lets a result that was in time stand, though it takes many turns to read",
     ["processes"],
     function* (world) {
-      const executor = yield* TestClock.withLive(world.pool({}, { cancelGrace: "1 minute" }))
+      const executor = yield* world.pool({}, { cancelGrace: "1 minute" })
       const handle = yield* executor.submit(doing("returnBytes", 2 ** 24), { timeout })
       yield* handle.started
       holdFor(timeout + 100)
@@ -37,14 +38,13 @@ describe("a busy parent", () => {
     }
   )
 
-  scenario("lets no wait for room time out when the room came in time", remote, function* (world) {
-    const executor = yield* TestClock.withLive(world.pool({ queue: WorkQueue.handoff() }))
-    const marks = newMarks(world)
-    yield* (yield* executor.submit(mark({ marks, index: 1, then: "block" }))).started
-    const waiter = yield* forkNow(executor.run(double(2), { onRejected: RejectionPolicy.wait({ timeout }) }))
+  scenario.live("lets no wait for room time out when the room came in time", remote, function* (world) {
+    const executor = yield* world.pool({ queue: WorkQueue.handoff() })
     // From the end of a turn, so that timers come before the next look at I/O.
-    yield* Effect.andThen(Effect.yieldNow, release(marks))
-    holdFor(timeout + 100)
+    yield* Effect.andThen((yield* executor.submit(world.blocking(1))).started, turn)
+    const waiter = yield* forkNow(executor.run(double(2), { onRejected: RejectionPolicy.wait({ timeout: 20 }) }))
+    yield* releaseUnheard(world, 1)
+    holdFor(40)
     expect(yield* Fiber.join(waiter)).toBe(4)
   })
 
@@ -56,42 +56,38 @@ describe("a busy parent", () => {
     ]
   }
   for (const [name, [reason, submit]] of Object.entries(deadlines)) {
-    scenario(`lets no task that a worker already has start after ${name}`, remote, function* (world) {
-      const executor = yield* TestClock.withLive(world.pool({}, { concurrency: 3 }))
-      yield* warm(executor, 10)
-      const marks = newMarks(world)
-      const first = yield* executor.submit(mark({ marks, index: 1, then: "block" }))
-      const late = yield* forkNow(submit(executor, mark({ marks, index: 2 })))
-      const last = yield* executor.submit(mark({ marks, index: 3 }))
+    scenario.live(`lets no task that a worker already has start after ${name}`, remote, function* (world) {
+      const executor = yield* world.pool({}, { concurrency: 3 })
+      yield* Effect.andThen(world.gates.open(2, 3), shareClock(executor))
+      const first = yield* executor.submit(world.blocking(1))
+      const late = yield* forkNow(submit(executor, world.blocking(2)))
+      const last = yield* executor.submit(world.blocking(3))
       yield* afterThisRead
-      holdFor(150)
-      yield* release(marks)
-      expect(holdUntil(marks, 3)).toBe(1)
-      expect([yield* Fiber.join(late), runsOf(marks, 2)]).toEqual([reason, 0])
-      expect(yield* outcomes([first, last])).toEqual([undefined, undefined])
+      holdFor(200)
+      expect(yield* releaseUnheard(world, 1)).toEqual(["1", "3"])
+      expect([yield* Fiber.join(late), ...(yield* outcomes([first, last]))]).toEqual([reason, undefined, undefined])
+      expect(yield* executor.run(double(1), { maxWait: "10 seconds" })).toBe(2)
     })
 
-    scenario(`lets no task start on a fiber after ${name}`, fibers, function* ({ gates, pool }) {
-      const executor = yield* TestClock.withLive(pool({ prestart: true }))
+    scenario.live(`lets no task start on a fiber after ${name}`, fibers, function* ({ gates, pool }) {
+      const executor = yield* pool({ prestart: true })
       const late = yield* forkNow(submit(executor, gates.enter("late")))
       holdFor(150)
       expect([yield* Fiber.join(late), gates.starts]).toEqual([reason, []])
     })
   }
 
-  scenario("lets no task of invokeAll start in its caller after the timeout", fibers, function* (world) {
-    const executor = yield* TestClock.withLive(
-      world.pool({ queue: WorkQueue.handoff(), onRejected: RejectionPolicy.callerRuns })
-    )
+  scenario.live("lets no task of invokeAll start in its caller after the timeout", fibers, function* (world) {
+    const executor = yield* world.pool({ queue: WorkQueue.handoff(), onRejected: RejectionPolicy.callerRuns })
     yield* world.submitAll(executor, ["busy"])
-    const exits = yield* executor.invokeAll([Effect.sync(() => holdFor(600)), world.gates.enter("late")], {
-      timeout: 500
+    const exits = yield* executor.invokeAll([Effect.sync(() => holdFor(150)), world.gates.enter("late")], {
+      timeout: 100
     })
     expect([summary(exits[1]), world.gates.starts.includes("late")]).toEqual(["TimedOut", false])
   })
 
-  scenario("does not expire a task with no maxWait to spare when a worker is free", fibers, function* ({ pool }) {
-    const executor = yield* TestClock.withLive(pool({ prestart: true }))
+  scenario.live("does not expire a task with no maxWait to spare when a worker is free", fibers, function* ({ pool }) {
+    const executor = yield* pool({ prestart: true })
     expect(yield* executor.run(double(1), { maxWait: 0 })).toBe(2)
   })
 })

@@ -1,24 +1,22 @@
 import { describe, expect } from "@effect/vitest"
 import { Effect, Fiber, Option } from "effect"
 import { RejectionPolicy, WorkQueue } from "../../src/index.ts"
-import { double, mark, whoAmI } from "../fixtures/tasks.ts"
-import { holdUntil, lineUp as lineUpOn, newMarks, release, runsOf, warm } from "../support/marks.ts"
+import { double, whoAmI } from "../fixtures/tasks.ts"
+import { lineUp, releaseUnheard, warm } from "../support/lineUp.ts"
 import { outcome, outcomes, remote, scenario, until } from "../support/scenario.ts"
-import { runLineAlone } from "./support.ts"
 
-/** Lines five tasks up on a pool of its own, whose queue they fill. */
-const lineUp = Effect.fnUntraced(function* (world, options = {}, workerOptions = {}, then = {}) {
-  const executor = yield* world.pool({ queue: WorkQueue.dropping(5), ...options }, workerOptions)
-  return { executor, ...(yield* lineUpOn(world, executor, undefined, then)) }
-})
+/** Five tasks fill its queue. */
+const poolOfFive = (world, options = {}, workerOptions = {}) =>
+  world.pool({ queue: WorkQueue.dropping(5), ...options }, workerOptions)
 
 describe("look-ahead", () => {
   scenario("lets a worker run queued tasks by itself, and shutdownNow keeps their results", remote, function* (world) {
-    const executor = yield* world.pool({ queue: WorkQueue.dropping(5) })
-    const { handles, ranAlone } = yield* runLineAlone(world, executor)
-    expect(ranAlone).toBe(true)
-    expect(yield* executor.shutdownNow).toEqual([])
-    expect(yield* outcomes(handles.slice(0, 4))).toEqual([undefined, undefined, undefined, undefined])
+    const executor = yield* poolOfFive(world)
+    const handles = yield* lineUp(world, executor, { blocks: 3 })
+    yield* Effect.andThen(world.gates.open(1), world.gates.holdUntil("started", 3))
+    expect(yield* executor.shutdownNow).toEqual(handles.slice(3))
+    yield* world.gates.open(3)
+    expect(yield* outcomes(handles.slice(0, 2))).toEqual([undefined, undefined])
   })
 
   const switchesOff = {
@@ -29,67 +27,66 @@ describe("look-ahead", () => {
   }
   for (const [name, options] of Object.entries(switchesOff)) {
     scenario(`is off with ${name}`, remote, function* (world) {
-      const { marks } = yield* lineUp(world, ...options)
-      yield* release(marks)
-      expect(holdUntil(marks, 2, 100)).toBe(0)
+      yield* lineUp(world, yield* poolOfFive(world, ...options))
+      expect(yield* releaseUnheard(world, 1)).toEqual(["1"])
     })
   }
 
   scenario("keeps offered tasks in the queue, within reach of cancel and discardOldest", remote, function* (world) {
-    const { marks, executor, handles, runs } = yield* lineUp(world)
+    const executor = yield* poolOfFive(world)
+    const handles = yield* lineUp(world, executor)
     yield* executor.configure({ queueCapacity: 4 })
     expect(yield* executor.queued).toEqual(handles.slice(1))
     expect(yield* outcome(executor.submit(double(1)))).toBe("Saturated")
     yield* executor.submit(double(1), { onRejected: RejectionPolicy.discardOldest })
-    yield* Effect.andThen(handles[3].cancel, release(marks))
+    yield* Effect.andThen(handles[3].cancel, world.gates.open(1))
     expect(yield* outcomes(handles)).toEqual([undefined, "Discarded", undefined, "Cancelled", undefined])
-    expect(runs()).toEqual([1, 0, 1, 0, 1])
+    expect(world.gates.starts).toEqual(["1", "3", "5"])
   })
 
   scenario("lets pause take offers back", remote, function* (world) {
-    const { marks, executor, handles, runs } = yield* lineUp(world)
-    yield* Effect.andThen(executor.pause, release(marks))
-    expect(holdUntil(marks, 2, 100)).toBe(0)
+    const executor = yield* poolOfFive(world)
+    const handles = yield* lineUp(world, executor)
+    yield* executor.pause
+    expect(yield* releaseUnheard(world, 1)).toEqual(["1"])
     yield* Effect.andThen(executor.resume, outcomes(handles))
-    expect(runs()).toEqual([1, 1, 1, 1, 1])
+    expect(world.gates.starts).toEqual(["1", "2", "3", "4", "5"])
   })
 
   scenario("lets shutdownNow return offers", remote, function* (world) {
-    const { marks, executor, handles, runs } = yield* lineUp(world)
+    const executor = yield* poolOfFive(world)
+    const handles = yield* lineUp(world, executor)
     expect(yield* executor.shutdownNow).toEqual(handles.slice(1))
-    yield* Effect.andThen(release(marks), executor.awaitTermination)
-    expect(runs()).toEqual([1, 0, 0, 0, 0])
+    yield* Effect.andThen(world.gates.open(1), executor.awaitTermination)
+    expect(world.gates.starts).toEqual(["1"])
   })
 
   scenario("keeps finished results and unclaimed offers when the worker dies", remote, function* (world) {
-    const { marks, handles, runs } = yield* lineUp(world, {}, {}, { 3: "exit" })
-    yield* release(marks)
-    holdUntil(marks, 3, 1000)
+    const handles = yield* lineUp(world, yield* poolOfFive(world), { exits: 3 })
+    yield* Effect.andThen(world.gates.open(1), world.gates.holdUntil("ended", 3))
     expect(yield* outcomes(handles)).toEqual([undefined, undefined, "WorkerDied", undefined, undefined])
-    expect(runs()).toEqual([1, 1, 1, 1, 1])
+    expect(world.gates.starts).toEqual(["1", "2", "3", "4", "5"])
   })
 
   scenario("delivers a result while the next task blocks the worker", remote, function* (world) {
-    const { marks, executor, handles } = yield* lineUp(world)
-    const other = newMarks(world)
-    const blocker = yield* executor.submit(mark({ marks: other, index: 1, then: "block" }))
-    yield* Effect.andThen(release(marks), outcomes(handles))
+    const executor = yield* poolOfFive(world)
+    const handles = yield* lineUp(world, executor)
+    const blocker = yield* executor.submit(world.blocking(6))
+    yield* Effect.andThen(world.gates.open(1), outcomes(handles))
     expect(yield* blocker.poll).toEqual(Option.none())
-    yield* release(other)
   })
 
   scenario("moves offers from behind a long task to a worker that is free", remote, function* (world) {
-    const { marks, executor, handles, runs } = yield* lineUp(world)
+    const executor = yield* poolOfFive(world)
+    const handles = yield* lineUp(world, executor)
     yield* executor.configure({ coreSize: 2, maxSize: 2 })
     yield* outcomes(handles.slice(1))
-    expect([runs(), yield* handles[0].poll]).toEqual([[1, 1, 1, 1, 1], Option.none()])
-    yield* release(marks)
+    expect([world.gates.starts.length, yield* handles[0].poll]).toEqual([5, Option.none()])
   })
 
   scenario("moves offers even if the other worker never runs out of later work", remote, function* (world) {
     const executor = yield* world.pool({ coreSize: 2 })
     yield* warm(executor)
-    const marks = newMarks(world)
     const loops = Array.from({ length: 64 }, () => 0)
     const flood = yield* Effect.forkScoped(
       Effect.forEach(
@@ -102,11 +99,11 @@ describe("look-ahead", () => {
         { concurrency: "unbounded" }
       )
     )
-    yield* executor.submit(mark({ marks, index: 1, then: "block" }))
-    yield* until(() => runsOf(marks, 1) === 1)
+    yield* executor.submit(world.blocking(1))
+    yield* world.gates.started(1)
     const before = [...loops]
     yield* until(() => loops.every((count, i) => count > before[i] + 1))
-    yield* Effect.andThen(release(marks), Fiber.interrupt(flood))
+    yield* Effect.andThen(world.gates.open(1), Fiber.interrupt(flood))
   })
 
   scenario("gives the worker's timers turns through a long run of short tasks", remote, function* ({ pool }) {

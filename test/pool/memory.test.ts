@@ -2,11 +2,12 @@ import { describe, expect, it } from "@effect/vitest"
 import { Effect } from "effect"
 import { TestClock } from "effect/testing"
 import { Executor, WorkQueue } from "../../src/index.ts"
-import { double, echo, mark } from "../fixtures/tasks.ts"
-import { holdFor, newMarks, release } from "../support/marks.ts"
+import { double, echo } from "../fixtures/tasks.ts"
+import { releaseUnheard, shareClock } from "../support/lineUp.ts"
 import { everywhere, fibers, outcome, remote, rest, scenario, threads, until } from "../support/scenario.ts"
+import { holdFor } from "../support/waiting.ts"
 
-/** The optimising compiler may hold an object or two for a moment, so this looks a few times. */
+/** The language promises no moment at which garbage goes, so this waits through some collections. A leak outlasts them. */
 const survivors = (references) =>
   Effect.andThen(
     rest,
@@ -36,15 +37,14 @@ describe("a long-lived pool lets go of", () => {
   })
 
   scenario.live("tasks that their worker came to too late", threads, function* (world) {
-    const [executor, marks] = [yield* world.pool({}, { concurrency: 2 }), newMarks(world)]
-    yield* executor.run(double(1))
+    const executor = yield* world.pool({}, { concurrency: 2 })
+    yield* shareClock(executor)
     // All in one turn, so that no timer takes the task back first.
-    yield* executor.execute(mark({ marks, index: 1, then: "block" }))
+    yield* executor.execute(world.blocking(1))
     const references = yield* track(executor, { maxWait: 5 }, (handle) =>
       Effect.gen(function* () {
-        holdFor(20)
-        yield* release(marks)
-        holdFor(200)
+        holdFor(100)
+        yield* releaseUnheard(world, 1)
         expect(yield* outcome(handle.join)).toBe("Expired")
       })
     )

@@ -5,30 +5,26 @@ import { describe, expect } from "@effect/vitest"
 import { Effect, Stream } from "effect"
 import { TestClock } from "effect/testing"
 import { WorkQueue } from "../../src/index.ts"
-import { count, double, mark } from "../fixtures/tasks.ts"
-import { afterThisRead, holdUntil, lineUp, newMarks, release, runsOf, warm } from "../support/marks.ts"
+import { count, double } from "../fixtures/tasks.ts"
+import { afterThisRead, lineUp, releaseUnheard, warm } from "../support/lineUp.ts"
 import { forkNow, outcome, outcomes, remote, scenario, threads } from "../support/scenario.ts"
-import { runLineAlone } from "./support.ts"
 
 describe("look-ahead", () => {
-  scenario("stays on under key, maxWait, timeout and shed", remote, function* (world) {
-    const executor = yield* TestClock.withLive(world.pool({ maxWait: "1 hour", shed: { target: "1 hour" } }))
-    const { ranAlone } = yield* runLineAlone(world, executor, (key) => ({ key, timeout: "1 hour" }))
-    expect(ranAlone).toBe(true)
+  scenario.live("stays on under key, maxWait, timeout and shed", remote, function* (world) {
+    const executor = yield* world.pool({ maxWait: "1 hour", shed: { target: "1 hour" } })
+    yield* lineUp(world, executor, { each: (key) => ({ key, timeout: "1 hour" }) })
+    expect(yield* releaseUnheard(world, 1)).toContain("3")
   })
 
   scenario("lets no offer start once its maxWait has passed on the pool's clock", threads, function* (world) {
-    const { handles, marks, runs } = yield* lineUp(world, yield* world.pool(), (n) => ({ maxWait: n === 3 ? 5 : 1e6 }))
-    yield* Effect.andThen(TestClock.adjust(5), release(marks))
-    expect([(yield* outcomes(handles))[2], runs()]).toEqual(["Expired", [1, 1, 0, 1, 1]])
+    const handles = yield* lineUp(world, yield* world.pool(), { each: (id) => ({ maxWait: id === 3 ? 5 : 1e6 }) })
+    yield* Effect.andThen(TestClock.adjust(5), world.gates.open(1))
+    expect([(yield* outcomes(handles))[2], world.gates.starts]).toEqual(["Expired", ["1", "2", "4", "5"]])
   })
 
   scenario("offers no task whose maxWait is zero, which a worker could not hold to", threads, function* (world) {
-    const executor = yield* world.pool()
-    const { handles, marks } = yield* lineUp(world, executor, (n) => ({ maxWait: n === 2 ? 0 : undefined }))
-    yield* release(marks)
-    expect(holdUntil(marks, 2, 200)).toBe(0)
-    yield* outcomes(handles)
+    yield* lineUp(world, yield* world.pool(), { each: (id) => ({ maxWait: id === 2 ? 0 : undefined }) })
+    expect(yield* releaseUnheard(world, 1)).not.toContain("2")
   })
 
   scenario("keeps a key's tasks apart on a worker that runs several at once", threads, function* (world) {
@@ -42,25 +38,31 @@ describe("look-ahead", () => {
 
   scenario("lets a later, more urgent task go first", threads, function* (world) {
     const executor = yield* world.pool({ queue: WorkQueue.priority() })
-    const { handles, marks } = yield* lineUp(world, executor, undefined, { 2: "exit" })
-    const urgent = yield* executor.submit(mark({ marks, index: 6 }), { priority: 1 })
-    yield* Effect.andThen(release(marks), urgent.join)
-    expect(yield* handles[1].poll).toMatchObject({ _tag: "None" })
+    const handles = yield* lineUp(world, executor)
+    const urgent = yield* executor.submit(world.blocking("urgent"), { priority: 1 })
+    yield* Effect.andThen(world.gates.openAll, outcomes([urgent, ...handles]))
+    expect(world.gates.starts).toEqual(["1", "urgent", "2", "3", "4", "5"])
   })
 
-  scenario("starts no task before its beforeExecute, or during another's afterExecute", threads, function* (world) {
-    const early = []
-    const hooks = {
-      beforeExecute: ({ work: { payload } }) =>
-        Effect.sync(() => payload.marks && early.push(runsOf(payload.marks, payload.index))),
-      afterExecute: ({ work: { payload } }) =>
-        Effect.sync(() => payload.marks && early.push(holdUntil(payload.marks, payload.index + 1, 20)))
-    }
-    for (const [name, hook] of Object.entries(hooks)) {
-      const { handles, marks } = yield* lineUp(world, yield* world.pool({ hooks: { [name]: hook } }))
-      yield* Effect.andThen(release(marks), outcomes(handles))
-    }
-    expect(early).toEqual(Array(10).fill(0))
+  scenario("starts no task before its beforeExecute", threads, function* (world) {
+    const startsBefore = []
+    const beforeExecute = ({ work }) =>
+      Effect.sync(() => work.name === "block" && startsBefore.push(world.gates.starts.length))
+    const handles = yield* lineUp(world, yield* world.pool({ hooks: { beforeExecute } }))
+    yield* Effect.andThen(releaseUnheard(world, 1), outcomes(handles))
+    expect(startsBefore).toEqual([0, 1, 2, 3, 4])
+  })
+
+  scenario("starts no task during another's afterExecute", threads, function* (world) {
+    const startsAfter = []
+    const afterExecute = Effect.fnUntraced(function* ({ work }) {
+      if (work.name !== "block") return
+      yield* world.gates.holdUntil("rested", work.payload.id)
+      startsAfter.push(world.gates.starts.length)
+    })
+    const handles = yield* lineUp(world, yield* world.pool({ hooks: { afterExecute } }))
+    yield* Effect.andThen(world.gates.open(1), outcomes(handles))
+    expect(startsAfter).toEqual([1, 2, 3, 4, 5])
   })
 
   scenario("leaves a stream that was queued among short tasks its back-pressure", threads, function* (world) {
@@ -78,28 +80,29 @@ describe("look-ahead", () => {
     scenario(`offers nothing once ${name}, though results still come in`, threads, function* (world) {
       const executor = yield* world.pool({ coreSize: 2 })
       yield* Effect.andThen(world.submitAll(executor, ["other worker"]), world.gates.started("other worker"))
-      const [first, second] = [newMarks(world), newMarks(world)]
-      const block = (marks) => executor.submit(mark({ marks, index: 1, then: "block" }))
-      yield* warm(executor)
+      yield* Effect.andThen(world.gates.open("late"), warm(executor))
       const lead = yield* executor.submit(double(1))
-      const earlier = yield* block(first)
-      yield* block(second)
-      const late = yield* executor.submit(mark({ marks: second, index: 2 }))
-      yield* Effect.all([lead.join, afterThisRead, release(first)])
-      holdUntil(second, 1, 1000)
+      const [first, , late] = yield* Effect.forEach(["first", "second", "late"], (id) =>
+        executor.submit(world.blocking(id))
+      )
+      yield* Effect.all([
+        lead.join,
+        afterThisRead,
+        world.gates.open("first"),
+        world.gates.holdUntil("started", "second")
+      ])
       yield* brake(executor)
-      yield* Effect.andThen(earlier.join, afterThisRead)
-      yield* release(second)
-      expect(holdUntil(second, 2, 200)).toBe(0)
+      yield* Effect.andThen(first.join, afterThisRead)
+      expect(yield* releaseUnheard(world, "second")).not.toContain("late")
       yield* executor.resume.pipe(Effect.andThen(world.gates.openAll), Effect.andThen(late.join))
     })
   }
 
   scenario("has no other task start on a worker that may have to be killed", remote, function* (world) {
     const executor = yield* world.pool({}, { cancelGrace: "1 minute" })
-    const { handles, marks } = yield* lineUp(world, executor)
-    yield* Effect.andThen(forkNow(handles[0].cancel), release(marks))
-    expect(holdUntil(marks, 2, 200)).toBe(0)
+    const handles = yield* lineUp(world, executor)
+    yield* forkNow(handles[0].cancel)
+    expect(yield* releaseUnheard(world, 1)).toEqual(["1"])
     expect([yield* outcome(handles[0].join), yield* outcomes(handles.slice(1))]).toEqual([
       "Cancelled",
       Array(4).fill(undefined)

@@ -1,83 +1,102 @@
 /**
- * Latches that work across threads and processes. A gated task reports in and waits to be let through,
- * so the gates are also a ledger of starts that is kept outside the pool.
+ * The tests' one kind of latch, for fibers, threads and processes alike. A gated task reports in and waits to be let
+ * through, so the gates are also a record of starts that is kept outside the pool. `ledger.ts` says how.
  */
 import * as Effect from "effect/Effect"
 import * as Latch from "effect/Latch"
-import { randomUUID } from "node:crypto"
-import { connect, createServer } from "node:net"
-import { tmpdir } from "node:os"
-import { join } from "node:path"
+import { appendFileSync, writeFileSync } from "node:fs"
+import { type Gate, has, isOpen, linesAt, note, untilOpen } from "./ledger.ts"
+import { holdUntil, turn, until } from "./waiting.ts"
 
-const local = new Map<string, Gates>()
+type Id = string | number
+
+const onThisThread = new Map<string, Gates>()
 
 export class Gates {
-  readonly address = join(tmpdir(), `gates-${randomUUID()}.sock`)
-  /** Ids in the order their bodies were entered. */
-  readonly starts: Array<string> = []
-  /** Ids whose bodies were interrupted and ran their finalizer. */
-  readonly interrupts: Array<string> = []
+  readonly address: string
+  /** They wake this thread's fibers without a timer, which keeps a test under `TestClock` exact. */
   private readonly latches = new Map<string, Latch.Latch>()
-  private isAllOpen = false
 
-  private latch(name: string) {
-    if (!this.latches.has(name)) this.latches.set(name, Latch.makeUnsafe(this.isAllOpen && name.startsWith("open ")))
-    return this.latches.get(name)!
+  constructor(address: string) {
+    this.address = address
+    writeFileSync(address, "")
   }
 
-  started = (...ids: Array<string | number>) =>
-    Effect.forEach(ids, (id) => this.latch(`started ${id}`).await, { discard: true })
+  /** What a task is given. */
+  at = (id: Id): Gate => ({ address: this.address, id: String(id) })
 
-  open = (...ids: Array<string | number>) =>
-    Effect.forEach(ids, (id) => this.latch(`open ${id}`).open, { discard: true })
+  /** All that has happened, in order, as `<what> <id>`. */
+  get lines(): Array<string> {
+    return linesAt(this.address)
+  }
+
+  /** Ids in the order their bodies were entered. */
+  get starts(): Array<string> {
+    return this.idsThat("started")
+  }
+
+  /** Ids whose bodies were interrupted and ran their finalizer. */
+  get interrupts(): Array<string> {
+    return this.idsThat("interrupted")
+  }
+
+  idsThat = (what: string): Array<string> =>
+    this.lines.filter((line) => line.startsWith(`${what} `)).map((line) => line.slice(what.length + 1))
+
+  has = (what: string, id: Id): boolean => has(this.at(id), what)
+
+  /** The turn that follows lets the pool read what the worker sent before it wrote the line. */
+  until = (what: string, ...ids: Array<Id>) =>
+    Effect.andThen(
+      Effect.forEach(ids, (id) => until(() => this.has(what, id), `${what} ${id}`)),
+      turn
+    )
+
+  started = (...ids: Array<Id>) => this.until("started", ...ids)
+
+  /** Blocks this thread meanwhile, so that the pool hears nothing and sends nothing. */
+  holdUntil = (what: string, id: Id) => Effect.sync(() => holdUntil(() => this.has(what, id), `${what} ${id}`))
+
+  open = (...ids: Array<Id>) => Effect.forEach(ids, (id) => this.turnTo("opened", id), { discard: true })
+
+  close = (...ids: Array<Id>) => Effect.forEach(ids, (id) => this.turnTo("closed", id), { discard: true })
 
   openAll = Effect.sync(() => {
-    this.isAllOpen = true
-    for (const [name, latch] of this.latches) if (name.startsWith("open ")) latch.openUnsafe()
+    appendFileSync(this.address, "all opened\n")
+    for (const latch of this.latches.values()) latch.openUnsafe()
   })
 
-  close = (...ids: Array<string>) => Effect.forEach(ids, (id) => this.latch(`open ${id}`).close, { discard: true })
-
+  /** Reports in and waits, on the test's own thread. */
   enter = (id: string) =>
     Effect.suspend(() => {
-      this.starts.push(id)
-      this.latch(`started ${id}`).openUnsafe()
-      return this.latch(`open ${id}`).await
+      note(this.at(id), "started")
+      if (!this.latches.has(id)) this.latches.set(id, Latch.makeUnsafe(isOpen(this.at(id))))
+      return this.latches.get(id)!.await
     })
+
+  private turnTo(state: "opened" | "closed", id: Id) {
+    return Effect.suspend(() => {
+      note(this.at(id), state)
+      const latch = this.latches.get(String(id))
+      return (state === "opened" ? latch?.open : latch?.close) ?? Effect.void
+    })
+  }
 }
 
-export const makeGates = Effect.gen(function* () {
-  const gates = new Gates()
-  const server = createServer((socket) => {
-    socket.on("error", () => {})
-    socket.once("data", (data) => {
-      const [id, isInterrupt] = JSON.parse(String(data))
-      if (isInterrupt) gates.interrupts.push(id)
-      const fiber = Effect.runFork(isInterrupt ? Effect.void : gates.enter(id))
-      fiber.addObserver(() => socket.end())
-      socket.on("close", () => fiber.interruptUnsafe())
-    })
-  })
-  yield* Effect.acquireRelease(
-    Effect.callback<void>((resume) => void server.listen(gates.address, () => resume(Effect.void))),
-    () => Effect.sync(() => (local.delete(gates.address), server.close()))
+export const makeGates = (address: string) =>
+  Effect.acquireRelease(
+    Effect.sync(() => onThisThread.set(address, new Gates(address)).get(address)!),
+    () => Effect.sync(() => onThisThread.delete(address))
   )
-  local.set(gates.address, gates)
-  return gates
-})
 
-const ask = (address: string, id: string, isInterrupt: boolean) =>
-  Effect.callback<void>((resume) => {
-    const socket = connect(address).resume()
-    socket.write(JSON.stringify([id, isInterrupt]))
-    socket.on("close", () => resume(Effect.void))
-    return Effect.sync(() => socket.destroy())
+const enterFromAfar = (gate: Gate) =>
+  Effect.promise((signal) => {
+    note(gate, "started")
+    return untilOpen(gate, signal)
   })
 
-/** The task's side of a gate. */
-export const pass = (address: string, id: string) => {
-  const gates = local.get(address)
-  return gates === undefined
-    ? Effect.onInterrupt(ask(address, id, false), () => ask(address, id, true))
-    : Effect.onInterrupt(gates.enter(id), () => Effect.sync(() => gates.interrupts.push(id)))
-}
+/** Reports in and waits, wherever it runs. */
+export const pass = (gate: Gate) =>
+  Effect.onInterrupt(onThisThread.get(gate.address)?.enter(gate.id) ?? enterFromAfar(gate), () =>
+    Effect.sync(() => note(gate, "interrupted"))
+  )

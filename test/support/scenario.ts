@@ -7,7 +7,7 @@
  * 3. After any failure or cancellation the pool can reach its full size again.
  * 4. After termination no fiber, timer, port, thread or child process is left.
  */
-import { expect, it } from "@effect/vitest"
+import { expect, it, vi } from "@effect/vitest"
 import { Cause, Clock, Effect, Exit, Fiber, Logger, References, Scheduler, Scope, Stream } from "effect"
 import { TestClock } from "effect/testing"
 import { subscribe, unsubscribe } from "node:diagnostics_channel"
@@ -15,8 +15,10 @@ import { existsSync, mkdtempSync, readFileSync, rmSync } from "node:fs"
 import { tmpdir } from "node:os"
 import { join } from "node:path"
 import { Executor, RejectionPolicy, Workers } from "../../src/index.ts"
-import tasks, { type Act, act, gate } from "../fixtures/tasks.ts"
+import tasks, { type Act, act, block, gate } from "../fixtures/tasks.ts"
 import { makeGates } from "./gates.ts"
+import { isAlive } from "./programs.ts"
+import { holdUntil, rest, until } from "./waiting.ts"
 
 export type Kind = "fibers" | "threads" | "processes"
 export const fibers: Array<Kind> = ["fibers"]
@@ -25,20 +27,7 @@ export const local: Array<Kind> = ["fibers", "threads"]
 export const remote: Array<Kind> = ["threads", "processes"]
 export const everywhere: Array<Kind> = ["fibers", "threads", "processes"]
 
-const turn = Effect.callback<void>((resume) => void setImmediate(() => resume(Effect.void)))
-
-/** Lets every fiber that can run do so. */
-export const rest = Effect.replicateEffect(turn, 12, { discard: true })
-
-/** Waits for something that has no latch, such as a figure in `stats`. */
-export const until = Effect.fnUntraced(function* (condition: () => boolean | Effect.Effect<boolean>) {
-  for (let turns = 0, start = performance.now(); ; turns++) {
-    const result = condition()
-    if (Effect.isEffect(result) ? yield* result : result) return
-    if (performance.now() - start > 60_000) throw new Error(`Never came true: ${condition}`)
-    yield* turns < 20 ? turn : Effect.promise(() => new Promise((resolve) => setTimeout(resolve, 2)))
-  }
-})
+export { rest, until }
 
 export const untilStats = (executor, expected: Partial<Executor.Stats>) =>
   until(() =>
@@ -61,6 +50,23 @@ export const failureOf = (effect) =>
   Effect.map(Effect.exit(effect), (exit) => (Exit.isFailure(exit) ? Cause.squash(exit.cause) : exit))
 export const forkNow = (effect) => Effect.forkScoped(effect, { startImmediately: true })
 export const doing = (what: Act, argument?: unknown, label?: string) => act({ what, with: argument, label })
+
+/**
+ * A worker's time limits run on real time even under `TestClock`. While the body runs, those that are set stand still
+ * until it calls `advance(millis)`.
+ */
+export const withFakeTimeouts = (body) => {
+  const advance = (millis: number) =>
+    Effect.andThen(
+      Effect.sync(() => vi.advanceTimersByTime(millis)),
+      rest
+    )
+  return Effect.acquireUseRelease(
+    Effect.sync(() => vi.useFakeTimers({ toFake: ["setTimeout", "clearTimeout"] })),
+    () => Effect.gen(() => body(advance)),
+    () => Effect.sync(() => vi.useRealTimers())
+  )
+}
 
 export const expectWorkersForQueue = (stats: Executor.Stats) => {
   if (stats.queued > 0 && !stats.paused) expect(stats.poolSize, "workers for the queued tasks").toBeGreaterThan(0)
@@ -104,7 +110,6 @@ const handles = () =>
   process.getActiveResourcesInfo().filter((type) => type === "MessagePort" || type === "ProcessWrap").length
 
 const makeWorld = Effect.fnUntraced(function* (kind: Kind) {
-  const gates = yield* makeGates
   const directory = mkdtempSync(join(tmpdir(), "executor-test-"))
   const journalPath = join(directory, "journal")
   const children = new Set()
@@ -119,10 +124,11 @@ const makeWorld = Effect.fnUntraced(function* (kind: Kind) {
       rmSync(directory, { recursive: true })
     })
   )
+  const gates = yield* makeGates(join(directory, "gates"))
   const pools = []
   const workers = (options = {}, set = tasks) =>
     Workers[kind](set, set === tasks ? { ...options, data: { journal: journalPath, ...options.data } } : options)
-  const task = (id: string | number) => gate({ address: gates.address, id: String(id) })
+  const task = (id: string | number) => gate(gates.at(id))
 
   /** One worker unless told otherwise. `isBroken` says that its workers cannot run the gated task. */
   const pool = Effect.fnUntraced(function* (
@@ -157,6 +163,16 @@ const makeWorld = Effect.fnUntraced(function* (kind: Kind) {
     }>,
     /** A call that holds its worker until its gate is opened, and gives its id. */
     task,
+    /** A call that blocks its worker's thread until its gate is opened. */
+    blocking: (id: string | number) => block(gates.at(id)),
+    /** Kills the only worker, and returns before the pool can have heard of that. */
+    killUnheard: Effect.sync(() => {
+      const [child] = children
+      if (kind === "threads") return void child.terminate()
+      child.kill("SIGKILL")
+      // Elsewhere a process looks alive until this thread has reaped it.
+      if (process.platform === "linux") holdUntil(() => !isAlive(child.pid))
+    }),
     journal: () => (existsSync(journalPath) ? readFileSync(journalPath, "utf8").trimEnd().split("\n") : []),
     /** Submits gated tasks in order. */
     submitAll: (executor, ids: Array<string | number>, options?) =>

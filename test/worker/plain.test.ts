@@ -5,7 +5,6 @@ import { fileURLToPath } from "node:url"
 import { move } from "piscina"
 import { Executor, RejectionPolicy, TaskSet, WorkQueue } from "../../src/index.ts"
 import { abortSignal, isCancelled, transfer } from "../../src/worker.ts"
-import { fileLatches } from "../support/marks.ts"
 import { spanRecorder } from "../support/recorders.ts"
 import {
   defectOf,
@@ -22,7 +21,6 @@ import { fixture } from "./fixtures/index.ts"
 
 const work = TaskSet.fromModule(fixture("plain/work.ts"))
 const { tasks } = work
-const newLatch = fileLatches()
 
 describe("a plain module", () => {
   scenario.live("is loaded neither here nor with Effect", remote, function* ({ poolFor }) {
@@ -94,41 +92,42 @@ describe("a plain module", () => {
     expect(yield* messageOf(Stream.runDrain(pool.stream(tasks.echo())))).toContain("use executor.run")
   })
 
-  scenario.live("fails only the task whose value cannot cross", remote, function* ({ poolFor }) {
+  scenario.live("fails only the task whose value cannot cross", remote, function* ({ gates, poolFor }) {
     const pool = yield* poolFor(work, patient)
     expect((yield* Effect.flip(pool.run(tasks.echo(() => {})))).reason).toMatchObject({ direction: "payload" })
     expect((yield* Effect.flip(pool.run(tasks.instance()))).reason).toMatchObject({ direction: "result" })
-    const latch = newLatch()
-    expect(yield* outcome(Stream.runDrain(pool.stream(tasks.pages(latch.path, "uncodable"))))).toBe("Codec")
-    expect(latch.has("closed")).toBe(true)
+    expect(yield* outcome(Stream.runDrain(pool.stream(tasks.pages(gates.at("pages"), "uncodable"))))).toBe("Codec")
+    expect(gates.has("ended", "pages")).toBe(true)
   })
 
-  scenario.live("streams a generator, up to its throw", everywhere, function* ({ poolFor }) {
+  scenario.live("streams a generator, up to its throw", everywhere, function* ({ gates, poolFor }) {
     const pool = yield* poolFor(work, patient)
     expect(yield* Stream.runCollect(pool.stream(tasks.upTo(100)))).toEqual(Array.from({ length: 100 }, (_, i) => i + 1))
-    const pages = Stream.catch(pool.stream(tasks.pages(newLatch().path, "throw")), (e) => Stream.make(e.cause.message))
+    const pages = Stream.catch(pool.stream(tasks.pages(gates.at("pages"), "throw")), (e) =>
+      Stream.make(e.cause.message)
+    )
     expect(yield* Stream.runCollect(pages)).toEqual(["a", "b", "no more"])
   })
 
   scenario.live(
     "holds a generator back for its reader, and closes it when that stops",
     everywhere,
-    function* ({ poolFor }) {
-      const [pool, latch] = [yield* poolFor(work, patient), newLatch()]
-      yield* Stream.runHead(Stream.tap(pool.stream(tasks.pages(latch.path)), () => latch.reached("10")))
-      expect([latch.has("closed"), latch.has("40")]).toEqual([true, false])
+    function* ({ gates, poolFor }) {
+      const pages = (yield* poolFor(work, patient)).stream(tasks.pages(gates.at("pages")))
+      yield* Stream.runHead(Stream.tap(pages, () => gates.until("page-10", "pages")))
+      expect([gates.has("ended", "pages"), gates.has("page-40", "pages")]).toEqual([true, false])
     }
   )
 
   scenario.live(
     "has its signal aborted when the task is cancelled, and keeps its worker",
     everywhere,
-    function* ({ poolFor }) {
-      const [pool, latch] = [yield* poolFor(work, patient), newLatch()]
+    function* ({ gates, poolFor }) {
+      const pool = yield* poolFor(work, patient)
       const worker = yield* pool.run(tasks.whoAmI())
-      const handle = yield* pool.submit(tasks.wait(latch.path))
-      yield* Effect.andThen(latch.reached(), handle.cancel)
-      expect([yield* outcome(handle.join), latch.has("aborted")]).toEqual(["Cancelled", true])
+      const handle = yield* pool.submit(tasks.wait(gates.at("a")))
+      yield* Effect.andThen(gates.started("a"), handle.cancel)
+      expect([yield* outcome(handle.join), gates.interrupts]).toEqual(["Cancelled", ["a"]])
       expect(yield* pool.run(tasks.whoAmI())).toBe(worker)
     }
   )
@@ -136,15 +135,15 @@ describe("a plain module", () => {
   scenario.live(
     "keeps its place until a function that ignores the signal has ended",
     everywhere,
-    function* ({ poolFor }) {
-      const [pool, first, second] = [yield* poolFor(work, patient), newLatch(), newLatch()]
-      const handle = yield* pool.submit(tasks.ignoreAbort(first.path))
-      const next = yield* pool.submit(tasks.ignoreAbort(second.path))
-      yield* first.reached()
+    function* ({ gates, poolFor }) {
+      const pool = yield* poolFor(work, patient)
+      const handle = yield* pool.submit(tasks.ignoreAbort(gates.at("first")))
+      const next = yield* pool.submit(tasks.ignoreAbort(gates.at("second")))
+      yield* gates.started("first")
       yield* Effect.forkChild(handle.cancel, { startImmediately: true })
-      yield* Effect.sleep(30)
-      expect(second.has("started")).toBe(false)
-      yield* Effect.all([first.open, second.open, next.join])
+      yield* gates.until("ignored", "first")
+      expect([gates.starts, yield* pool.queued]).toEqual([["first"], [next]])
+      yield* Effect.andThen(gates.openAll, next.join)
     }
   )
 
@@ -166,15 +165,14 @@ describe("a plain module", () => {
     })
   })
 
-  scenario.live("runs in the caller, and on fibers that were not given it", threads, function* ({ poolFor }) {
+  scenario.live("runs in the caller, and on fibers that were not given it", threads, function* ({ gates, poolFor }) {
     const options = { queue: WorkQueue.handoff(), onRejected: RejectionPolicy.callerRuns }
-    const [pool, latch] = [yield* poolFor(work, { data: "given" }, options), newLatch()]
-    yield* pool.execute(tasks.wait(latch.path))
+    const pool = yield* poolFor(work, { data: "given" }, options)
+    yield* pool.execute(tasks.wait(gates.at("busy")))
     expect([yield* pool.run(tasks.whoAmI()), yield* pool.run(tasks.data())]).toEqual([
       yield* (yield* Executor.make()).run(tasks.whoAmI()),
       "given"
     ])
-    yield* latch.open
   })
 
   scenario.live("refuses a call to another module's function of the same name", threads, function* ({ poolFor }) {

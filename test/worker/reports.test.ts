@@ -5,12 +5,10 @@ import { TestClock } from "effect/testing"
 import { AsyncLocalStorage } from "node:async_hooks"
 import { inspect } from "node:util"
 import { Workers } from "../../src/index.ts"
-import { fileLatches, holdFor } from "../support/marks.ts"
 import { logRecorder, spanRecorder } from "../support/recorders.ts"
 import { defectOf, everywhere, patient, remote, scenario, threads } from "../support/scenario.ts"
+import { holdFor } from "../support/waiting.ts"
 import set, * as tasks from "./fixtures/reports.ts"
-
-const newLatch = fileLatches()
 
 const everything = (value) => inspect(value, { depth: Infinity, maxArrayLength: Infinity, maxStringLength: Infinity })
 
@@ -79,18 +77,15 @@ describe("what a task reports", () => {
   scenario.live(
     "waits for a busy parent rather than fill its memory, and all arrives",
     remote,
-    function* ({ poolFor }) {
-      const [pool, latch, seen] = [yield* poolFor(set, patient), newLatch(), []]
-      yield* pool.run(tasks.silent())
-      const logger = Logger.make(({ message }) => seen.push(message[0]))
-      const handle = yield* Effect.provide(
-        pool.submit(tasks.flood({ latch: latch.path, lines: 200 })),
-        Logger.layer([logger])
-      )
-      holdFor(10_000, () => latch.has("started"))
-      holdFor(400, () => latch.has("ended"))
-      expect(latch.has("ended")).toBe(false)
-      yield* handle.join
+    function* ({ gates, poolFor }) {
+      const [pool, seen, leads] = [yield* poolFor(set, patient), [], []]
+      const slowLogger = Logger.make(({ message }) => {
+        holdFor(1)
+        seen.push(message[0])
+        leads.push(gates.idsThat("logged").length - seen.length)
+      })
+      yield* Effect.provide(pool.run(tasks.flood({ gate: gates.at("flood"), lines: 200 })), Logger.layer([slowLogger]))
+      expect(Math.max(...leads)).toBeLessThan(100)
       expect(seen).toEqual(Array.from({ length: 200 }, (_, i) => i))
     }
   )

@@ -2,7 +2,7 @@ import { expect } from "@effect/vitest"
 import { Effect } from "effect"
 import { double, echo } from "../../fixtures/tasks.ts"
 import { liveSleep, onEachStore, within } from "../../cluster/support/world.ts"
-import { holdFor } from "../../support/marks.ts"
+import { holdFor } from "../../support/waiting.ts"
 import { until } from "../../support/scenario.ts"
 
 /** Both notice a silence after two seconds, the least that they wait. */
