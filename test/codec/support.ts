@@ -33,7 +33,7 @@ export const nested = (depth: number, wrap = (inner) => ({ inner })) => {
   return value
 }
 
-/** A seeded source of choices. */
+/** A seeded source of choices. The values in `version1.json` were drawn from it, so it must not change. */
 export const randomFrom = (seed: number) => {
   let state = Math.imul(seed + 1, 0x9e3779b1) | 1
   const below = (bound: number) => {

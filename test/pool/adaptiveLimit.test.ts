@@ -1,6 +1,7 @@
 import { describe, expect, it } from "@effect/vitest"
 import { AdaptiveLimit } from "../../src/internal/pool/adaptive.ts"
-import { curves, lengths, simulate } from "./simulation.ts"
+import { simulate } from "./poolModel.ts"
+import { curves, lengths } from "./service.ts"
 
 /** What each phase gave from its tenth second on, unless it says otherwise. */
 const run = (options, ...phases) =>

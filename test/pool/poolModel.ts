@@ -3,34 +3,7 @@
  * service in little time.
  */
 import { AdaptiveLimit } from "../../src/internal/pool/adaptive.ts"
-
-export const seeded = (seed) => () => {
-  seed = (seed + 0x6d2b79f5) | 0
-  let bits = Math.imul(seed ^ (seed >>> 15), seed | 1)
-  bits ^= bits + Math.imul(bits ^ (bits >>> 7), bits | 61)
-  return ((bits ^ (bits >>> 14)) >>> 0) / 2 ** 32
-}
-
-/** How many times slower a service is at a load, which is 1 at its capacity. */
-export const curves = {
-  square: (load) => Math.max(1, load) ** 2,
-  gentle: (load) => Math.max(1, load) ** 1.2,
-  cube: (load) => Math.max(1, load) ** 3,
-  soft: (load) => 1 + Math.max(0, load - 1) ** 2,
-  smooth: (load) => 1 + load ** 3,
-  steep: (load) => 1 + 4 * Math.max(0, load - 1) + 4 * Math.max(0, load - 1) ** 2,
-  cores: (load) => Math.max(1, load)
-}
-
-/** A task's length, as a multiple of the mean. */
-export const lengths = {
-  fixed: () => 1,
-  jittered: (random) => 0.7 + 0.6 * random(),
-  exponential: (random) => -Math.log(1 - random()),
-  mixed: (random) => (random() < 0.1 ? 20 : 1) / 2.9,
-  halves: (random) => (random() < 0.5 ? 10 : 1) / 5.5,
-  rare: (random) => (random() < 0.01 ? 100 : 1) / 1.99
-}
+import { lengths, Service } from "./service.ts"
 
 /** A busy machine, which stops the process for a share of the time that changes every second. */
 const pauses = (meanMillis, random) => {
@@ -76,50 +49,45 @@ class Events {
 
 /**
  * Runs the phases in turn, and gives what happened in each after its first `grace` milliseconds. A phase has
- * `millis`, `grace`, `capacity`, `latency`, and `callers` (a closed loop) or `rate` (arrivals a millisecond). Its
- * `fails(load, random)` gives the time after which a task fails, if it does.
+ * `millis`, `grace`, the service's `capacity`, `latency` and `fails`, and `callers` (a closed loop) or `rate` (arrivals
+ * a millisecond). The options that are not the pool's are the service's.
  *
- * `burden` says which tasks bear the slow-down, and has a mean of 1.
  * A task's time is fixed by the load at its start, unless `isShared`: then all progress at the pace of the moment.
  */
 export const simulate = (options, phases) => {
-  const { bootMillis = 0, coreSize = 1, isShared = false, maxSize = 5000, seed = 1, tasksPerWorker = 1 } = options
   const {
+    bootMillis = 0,
+    coreSize = 1,
+    isShared = false,
+    maxSize = 5000,
     pauseMillis = 0,
     queueCapacity = 1024,
-    curve = curves.square,
-    length = lengths.fixed,
-    burden = (size) => size
+    tasksPerWorker = 1,
+    ...settings
   } = options
-  const random = seeded(seed)
+  const service = new Service(settings)
+  const { random } = service
   const controller = new AdaptiveLimit(coreSize, maxSize, tasksPerWorker)
   // Shared tasks end at an amount of progress, and the others at a time.
   const [timed, shared] = [new Events(), new Events()]
-  let [now, progress, running, queued, workers, booted] = [0, 0, 0, 0, 0, 0]
+  let [now, progress, queued, workers, booted] = [0, 0, 0, 0, 0]
 
   const afterPause = pauseMillis > 0 ? pauses(pauseMillis, random) : (time) => time
 
   return phases.map(({ callers = Infinity, capacity, fails, grace = 0, latency, millis, rate }) => {
+    Object.assign(service, { capacity, fails, latency })
     const [from, end] = [now + grace, now + millis]
     const seen = { successes: 0, failures: 0, time: 0, limitTime: 0, highest: 0 }
-    const waiting = () => (rate === undefined ? callers - running : queued)
+    const waiting = () => (rate === undefined ? callers - service.running : queued)
     const start = () => {
-      const load = ++running / capacity
       if (rate !== undefined) queued--
-      const failure = fails?.(load, random)
-      const size = length(random)
-      if (failure !== undefined) timed.push({ at: now + failure, since: now, succeeded: false })
-      else if (isShared) shared.push({ at: progress + latency * size, since: now, succeeded: true })
-      else
-        timed.push({
-          at: now + latency * (size + (curve(load) - 1) * burden(size, random)),
-          since: now,
-          succeeded: true
-        })
+      const call = service.begin()
+      if (isShared && call.succeeds) shared.push({ at: progress + call.unloaded, since: now, succeeded: true })
+      else timed.push({ at: now + call.millis, since: now, succeeded: call.succeeds })
     }
     const finish = ({ since, succeeded }) => {
-      controller.record(now, now - since, succeeded, running, waiting() > 0)
-      running--
+      controller.record(now, now - since, succeeded, service.running, waiting() > 0)
+      service.end()
       if (now < from) return
       seen[succeeded ? "successes" : "failures"]++
       if (succeeded) seen.time += now - since
@@ -127,10 +95,10 @@ export const simulate = (options, phases) => {
     let arrival = rate === undefined ? Infinity : now
     while (now < end) {
       const { limit } = controller
-      while (waiting() > 0 && running < Math.min(limit, booted) * tasksPerWorker) start()
-      for (; workers < limit && workers * tasksPerWorker < running + waiting(); workers++)
+      while (waiting() > 0 && service.running < Math.min(limit, booted) * tasksPerWorker) start()
+      for (; workers < limit && workers * tasksPerWorker < service.running + waiting(); workers++)
         timed.push({ at: now + bootMillis })
-      const slowness = curve(running / capacity)
+      const { slowness } = service
       const sharedEnd = now + Math.max(0, shared.next - progress) * slowness
       const due = Math.min(arrival, timed.next, sharedEnd, end)
       const next = due <= now ? now : afterPause(due)
@@ -139,7 +107,7 @@ export const simulate = (options, phases) => {
       if (next > from) seen.highest = Math.max(seen.highest, limit)
       now = next
       if (due === arrival) {
-        if (queued < queueCapacity || running + queued < Math.min(limit, booted + 1) * tasksPerWorker) queued++
+        if (queued < queueCapacity || service.running + queued < Math.min(limit, booted + 1) * tasksPerWorker) queued++
         else controller.recordRefusal(now)
         arrival += lengths.exponential(random) / rate
       } else if (due === sharedEnd) finish(shared.pop())
@@ -149,13 +117,10 @@ export const simulate = (options, phases) => {
         else finish(event)
       }
     }
-    let best = 0
-    for (let size = 1; size <= 4 * capacity && size <= maxSize; size++)
-      best = Math.max(best, size / (latency * curve(size / capacity)))
     const goodput = seen.successes / (end - from)
     return {
       /** A share of the best fixed size's, or of the rate if that is lower. */
-      goodput: goodput / Math.min(best, rate ?? Infinity),
+      goodput: goodput / Math.min(service.bestGoodput(maxSize), rate ?? Infinity),
       /** Over the unloaded latency. */
       latency: seen.time / seen.successes / latency,
       failures: seen.failures / (seen.failures + seen.successes),
