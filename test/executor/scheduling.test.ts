@@ -33,8 +33,8 @@ describe("delay", () => {
     expect(starts).toEqual([1000, 30 * 86_400_000, 40 * 86_400_000])
   })
 
-  scenario("does not fire a distant task early on the real clock", fibers, function* ({ pool }) {
-    const executor = yield* TestClock.withLive(pool())
+  scenario.live("does not fire a distant task early on the real clock", fibers, function* ({ pool }) {
+    const executor = yield* pool()
     const distant = yield* executor.submit(double(1), { delay: "30 days" })
     yield* executor.run(double(1), { delay: 20 })
     expect(yield* distant.poll).toEqual(Option.none())

@@ -1,7 +1,7 @@
 import { describe, expect, it } from "@effect/vitest"
 import { Config, ConfigProvider, Context, Duration, Effect, Layer, Option, Schema, Stream } from "effect"
 import { Executor, RejectionPolicy, Task, TaskSet, Workers, WorkQueue } from "../../src/index.ts"
-import { defectOf, everywhere, scenario } from "../support/scenario.ts"
+import { defectOf, everywhere, fibers, scenario } from "../support/scenario.ts"
 
 class Db extends Context.Service()("Db") {}
 const read = Task.make("read", { success: Schema.String, run: () => Db })
@@ -129,17 +129,15 @@ describe("Executor.map and mapExit", () => {
     expect(results).toEqual([["1", "2"], ["3"], ["4"], ["5"]])
   })
 
-  it.effect("pass their options on, and mapExit goes on after a failure", () =>
-    Effect.gen(function* () {
-      const pool = yield* Executor.make()
-      const toWork = (option) => Effect.fromOption(option)
-      const input = Stream.make(Option.none(), Option.some(1))
-      for (const outcomes of [input.pipe(Executor.mapExit(pool, toWork)), Executor.mapExit(input, pool, toWork)])
-        expect((yield* Stream.runCollect(outcomes)).map(({ exit }) => exit._tag)).toEqual(["Failure", "Success"])
-      for (const map of [Executor.map, Executor.mapExit]) {
-        const defect = yield* defectOf(Stream.runDrain(input.pipe(map(pool, toWork, { concurrency: 0 }))))
-        expect(defect.field).toBe("concurrency")
-      }
-    })
-  )
+  scenario("pass their options on, and mapExit goes on after a failure", fibers, function* (world) {
+    const pool = yield* world.pool()
+    const toWork = (option) => Effect.fromOption(option)
+    const input = Stream.make(Option.none(), Option.some(1))
+    for (const outcomes of [input.pipe(Executor.mapExit(pool, toWork)), Executor.mapExit(input, pool, toWork)])
+      expect((yield* Stream.runCollect(outcomes)).map(({ exit }) => exit._tag)).toEqual(["Failure", "Success"])
+    for (const map of [Executor.map, Executor.mapExit]) {
+      const defect = yield* defectOf(Stream.runDrain(input.pipe(map(pool, toWork, { concurrency: 0 }))))
+      expect(defect.field).toBe("concurrency")
+    }
+  })
 })

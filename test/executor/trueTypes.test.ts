@@ -16,8 +16,9 @@ import {
   WorkQueue
 } from "../../src/index.ts"
 import { defectOf, doing, everywhere, fibers, remote, scenario, summary } from "../support/scenario.ts"
+import { holdFor } from "../support/waiting.ts"
 
-const full = { coreSize: 1, queue: WorkQueue.handoff(), shutdownTimeout: 0 }
+const full = { queue: WorkQueue.handoff() }
 
 describe("a periodic job", () => {
   scenario("fails with a run's Done, which is not its schedule's", fibers, function* (world) {
@@ -35,7 +36,7 @@ describe("a periodic job", () => {
 })
 
 describe("a policy's outcome", () => {
-  const block = Effect.sync(() => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 80))
+  const block = Effect.sync(() => holdFor(80))
   const outcomes = {
     wait: (rejection) => Effect.andThen(block, rejection.wait()),
     "wait, after the timer": (rejection) => Effect.andThen(Effect.sleep(80), rejection.wait()),
@@ -45,22 +46,22 @@ describe("a policy's outcome", () => {
     forward: (rejection, other) => rejection.forward(other)
   }
 
-  it.live.each(Object.keys(outcomes))("%s fails with a RejectedError once its batch has timed out", (name) =>
-    Effect.gen(function* () {
+  for (const name of Object.keys(outcomes)) {
+    scenario.live(`${name} fails with a RejectedError once its batch has timed out`, fibers, function* (world) {
       const seen = []
-      const other = yield* Executor.make({ ...full, onRejected: RejectionPolicy.wait() })
+      const other = yield* world.pool({ ...full, onRejected: RejectionPolicy.wait() })
       const onRejected = RejectionPolicy.make((rejection) =>
         Effect.tapError(outcomes[name](rejection, other), (error) => Effect.sync(() => seen.push(error))).pipe(
           Effect.uninterruptible
         )
       )
-      const pool = yield* Executor.make({ ...full, onRejected })
-      yield* Effect.all([pool.submit(Effect.never), other.submit(Effect.never)])
+      const pool = yield* world.pool({ ...full, onRejected })
+      yield* Effect.all([pool.submit(world.task(1)), other.submit(world.task(2))])
       const exits = yield* pool.invokeAll([Effect.void], { timeout: 60 })
       expect(exits.map(summary)).toEqual(["TimedOut"])
       expect(seen.filter((error) => !(error instanceof RejectedError))).toEqual([])
     })
-  )
+  }
 
   scenario("gets a warning if it is a fallback that the policy does not return", fibers, function* (world) {
     const pool = yield* world.pool({ queue: WorkQueue.handoff() })
@@ -133,54 +134,47 @@ describe("work whose service nobody has", () => {
     }).pipe(Effect.provide(Executor.layer()))
   )
 
-  it.effect("names the cure when it is forwarded to a pool without the set", () =>
-    Effect.gen(function* () {
-      const workers = Workers.fibers(TaskSet.make(import.meta.url, [read], { layer: Layer.succeed(Db, "db") }))
-      const pool = yield* Executor.make({
-        ...full,
-        workers,
-        onRejected: RejectionPolicy.forward(yield* Executor.make())
-      })
-      yield* pool.submit(Effect.never)
-      expect((yield* defectOf(pool.run(read()))).message).toMatch(cure)
+  scenario("names the cure when it is forwarded to a pool without the set", fibers, function* (world) {
+    const workers = Workers.fibers(TaskSet.make(import.meta.url, [read], { layer: Layer.succeed(Db, "db") }))
+    const pool = yield* world.pool({
+      ...full,
+      workers,
+      hasOwnSet: true,
+      onRejected: RejectionPolicy.forward(yield* world.pool({ workers: undefined, hasOwnSet: true }))
     })
-  )
+    yield* pool.submit(world.gates.enter("busy"))
+    expect((yield* defectOf(pool.run(read()))).message).toMatch(cure)
+  })
 
-  it.effect("names the cure when a drained Effect is submitted again without it", () =>
-    Effect.gen(function* () {
-      const pool = yield* Executor.make()
-      yield* pool.pause
-      yield* Effect.provideService(pool.submit(Db.use(Effect.succeed)), Db, "db")
-      const [{ work }] = yield* pool.drainQueue
-      yield* pool.resume
-      const defect = yield* defectOf(pool.run(work))
-      expect(defect.message).toMatch(/Service not found: Db.*provide it around the submission/)
-      expect(Context.isServiceNotFoundError(defect)).toBe(true)
-    })
-  )
+  scenario("names the cure when a drained Effect is submitted again without it", fibers, function* (world) {
+    const pool = yield* world.pool()
+    yield* pool.pause
+    yield* Effect.provideService(pool.submit(Db.use(Effect.succeed)), Db, "db")
+    const [{ work }] = yield* pool.drainQueue
+    yield* pool.resume
+    const defect = yield* defectOf(pool.run(work))
+    expect(defect.message).toMatch(/Service not found: Db.*provide it around the submission/)
+    expect(Context.isServiceNotFoundError(defect)).toBe(true)
+  })
 
-  it.effect("is not confused with a defect that throws when it is looked at", () =>
-    Effect.gen(function* () {
-      const pool = yield* Executor.make()
-      const has = (_, key) => {
-        if (String(key).includes("ServiceNotFound")) throw new Error("looked at")
-        return false
-      }
-      const defect = new Proxy({}, { has })
-      expect((yield* defectOf(pool.run(Effect.die(defect)))) === defect).toBe(true)
-    })
-  )
+  scenario("is not confused with a defect that throws when it is looked at", fibers, function* (world) {
+    const pool = yield* world.pool()
+    const has = (_, key) => {
+      if (String(key).includes("ServiceNotFound")) throw new Error("looked at")
+      return false
+    }
+    const defect = new Proxy({}, { has })
+    expect((yield* defectOf(pool.run(Effect.die(defect)))) === defect).toBe(true)
+  })
 
-  it.effect("leaves any other defect, and the rest of the cause, as it is", () =>
-    Effect.gen(function* () {
-      const pool = yield* Executor.make()
-      const defect = new Error("Something else")
-      const both = Task.make("both", { run: () => Effect.ensuring(Db, Effect.die(defect)) })
-      const exit = yield* Effect.exit(pool.run(both()))
-      expect(Exit.isFailure(exit) && exit.cause.reasons.map((reason) => reason.defect.message)).toEqual([
-        expect.stringMatching(cure),
-        "Something else"
-      ])
-    })
-  )
+  scenario("leaves any other defect, and the rest of the cause, as it is", fibers, function* (world) {
+    const pool = yield* world.pool({ workers: undefined, hasOwnSet: true })
+    const defect = new Error("Something else")
+    const both = Task.make("both", { run: () => Effect.ensuring(Db, Effect.die(defect)) })
+    const exit = yield* Effect.exit(pool.run(both()))
+    expect(Exit.isFailure(exit) && exit.cause.reasons.map((reason) => reason.defect.message)).toEqual([
+      expect.stringMatching(cure),
+      "Something else"
+    ])
+  })
 })

@@ -14,6 +14,7 @@ import {
   everywhere,
   outcome,
   outcomes,
+  reasonOf,
   remote,
   scenario,
   threads,
@@ -21,7 +22,6 @@ import {
   untilStats
 } from "../support/scenario.ts"
 
-const reasonOf = (effect) => Effect.map(Effect.flip(effect), (error) => error.reason)
 const fixture = (name) => fileURLToPath(new URL(`../fixtures/${name}`, import.meta.url))
 
 describe("a task's failure", () => {

@@ -1,24 +1,28 @@
 import { describe, expect, it } from "@effect/vitest"
 import { Effect } from "effect"
-import { fibers, outcome, remote, threads } from "../support/scenario.ts"
-import { program, scenario } from "./support.ts"
-import { doing, hang } from "./tasks.ts"
+import { fibers, outcome, remote, scenario, threads } from "../support/scenario.ts"
+import { program } from "./support.ts"
+import tasks, { doing, hang } from "./tasks.ts"
 
 const named = (warnings) => warnings().map((text) => /(?:cannot honour|uses \S+ for) ([\w.]+)/.exec(text)?.[1] ?? text)
 
 scenario(
   "argv is what a worker finds after the first two, and its factory may give another",
   remote,
-  function* ({ pool, warnings }) {
+  function* ({ poolFor, warnings }) {
     const argv = ["--eval", "$(a) 'b'", ""]
-    const executor = yield* pool({ argv, maxTasks: 1, spawn: ({ id }) => ({ argv: id === 1 ? undefined : ["own"] }) })
+    const executor = yield* poolFor(tasks, {
+      argv,
+      maxTasks: 1,
+      spawn: ({ id }) => ({ argv: id === 1 ? undefined : ["own"] })
+    })
     expect(yield* Effect.replicateEffect(executor.run(doing("argv")), 2)).toEqual([argv, ["own"]])
     expect(warnings()).toEqual([])
   }
 )
 
 describe("an option that cannot be honoured gets one warning, and the workers run:", () => {
-  scenario("those of threads and processes", fibers, function* ({ pool, warnings }) {
+  scenario("those of threads and processes", fibers, function* ({ poolFor, warnings }) {
     const options = {
       env: {},
       execArgv: [],
@@ -31,13 +35,13 @@ describe("an option that cannot be honoured gets one warning, and the workers ru
       stderr: Effect.succeed,
       lookAhead: true
     }
-    const executor = yield* pool({ ...options, spawn: () => ({ name: "a", argv: [] }) }, { coreSize: 2 })
+    const executor = yield* poolFor(tasks, { ...options, spawn: () => ({ name: "a", argv: [] }) }, { coreSize: 2 })
     yield* executor.invokeAll([doing("nothing"), doing("nothing")])
     expect(named(warnings)).toEqual([...Object.keys(options), "argv"])
   })
 
-  scenario("what is the whole process's, and limits that would abort it", threads, function* ({ pool, warnings }) {
-    const executor = yield* pool({
+  scenario("what is the whole process's, and limits that would abort it", threads, function* ({ poolFor, warnings }) {
+    const executor = yield* poolFor(tasks, {
       env: { TZ: "Asia/Tokyo", MODE: "fast", NODE_OPTIONS: "--title=a" },
       resourceLimits: { stackSizeMb: 0.01, codeRangeSizeMb: 1e9 },
       maxMessageSize: "4 GiB",
@@ -56,8 +60,8 @@ describe("an option that cannot be honoured gets one warning, and the workers ru
     ])
   })
 
-  scenario("another program, and a stack beyond the system's", ["processes"], function* ({ pool, warnings }) {
-    const executor = yield* pool({
+  scenario("another program, and a stack beyond the system's", ["processes"], function* ({ poolFor, warnings }) {
+    const executor = yield* poolFor(tasks, {
       env: { TZ: "Asia/Tokyo" },
       execArgv: ["--eval", "process.exit(5)", "--watch", "--no-deprecation"],
       resourceLimits: { stackSizeMb: 2000, codeRangeSizeMb: 64 }
@@ -69,7 +73,8 @@ describe("an option that cannot be honoured gets one warning, and the workers ru
 
   it.each([
     ["threads", /cannot honour resourceLimits.maxOldGenerationSizeMb: --max-old-space-size overrides/],
-    ["processes", /^closed: [1-4]?\d\d\n$/]
+    // The whole heap is larger than its old generation, but far from 2000 MB.
+    ["processes", /^closed: \d{3}\n$/]
   ])("a heap limit under NODE_OPTIONS (%s)", async (kind, expected) => {
     const options = { resourceLimits: { maxOldGenerationSizeMb: 100 } }
     const { done } = program([kind, options, "heapMb"], { env: { NODE_OPTIONS: "--max-old-space-size=2000" } })
@@ -77,13 +82,13 @@ describe("an option that cannot be honoured gets one warning, and the workers ru
   })
 })
 
-scenario("a heap too small to start in fails the worker, not the program", threads, function* ({ pool }) {
-  const executor = yield* pool({ resourceLimits: { maxOldGenerationSizeMb: 1 } })
+scenario("a heap too small to start in fails the worker, not the program", threads, function* ({ poolFor }) {
+  const executor = yield* poolFor(tasks, { resourceLimits: { maxOldGenerationSizeMb: 1 } }, { isBroken: true })
   expect(yield* outcome(executor.run(doing("nothing")))).toBe("WorkerStartFailed")
 })
 
-scenario("durations beyond the range of setTimeout do not run out at once", remote, function* ({ pool, warnings }) {
-  const executor = yield* pool({ startTimeout: "60 days", cancelGrace: "60 days" })
+scenario("durations beyond the range of setTimeout do not run out at once", remote, function* ({ poolFor, warnings }) {
+  const executor = yield* poolFor(tasks, { startTimeout: "60 days", cancelGrace: "60 days" })
   const handle = yield* executor.submit(hang(false))
   yield* Effect.all([handle.started, handle.cancel, executor.run(doing("nothing")), executor.close])
   expect([(yield* executor.stats).largestPoolSize, warnings()]).toEqual([1, []])

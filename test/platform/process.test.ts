@@ -4,19 +4,19 @@ import { existsSync, readFileSync } from "node:fs"
 import { join } from "node:path"
 import { vi } from "vitest"
 import { isAlive } from "../support/programs.ts"
-import { outcome, scenario as scenarioWithGates, until } from "../support/scenario.ts"
+import { outcome, scenario, until } from "../support/scenario.ts"
 import { whoAmI } from "../fixtures/tasks.ts"
-import { program, scenario } from "./support.ts"
-import { doing } from "./tasks.ts"
+import { program } from "./support.ts"
+import tasks, { doing } from "./tasks.ts"
 
 describe("a child process", () => {
-  scenario("has the globals and flags of any other program", ["processes"], function* ({ pool }) {
-    const executor = yield* pool({ execArgv: [] })
+  scenario("has the globals and flags of any other program", ["processes"], function* ({ poolFor }) {
+    const executor = yield* poolFor(tasks, { execArgv: [] })
     expect(yield* executor.run(doing("globals"))).toEqual(["crypto"])
     expect(yield* executor.run(doing("execArgv"))).toEqual([])
   })
 
-  scenarioWithGates(
+  scenario(
     "leaves stopping to its parent when every process is signalled",
     ["processes"],
     function* ({ gates, pool, task }) {
@@ -32,8 +32,8 @@ describe("a child process", () => {
 })
 
 describe("what a child process has started ends", () => {
-  scenario("when the child is killed, exits or is closed", ["processes"], function* ({ directory, pool }) {
-    const executor = yield* pool({ cancelGrace: 10 })
+  scenario("when the child is killed, exits or is closed", ["processes"], function* ({ directory, poolFor }) {
+    const executor = yield* poolFor(tasks, { cancelGrace: 10 })
     const pidFile = join(directory, "pid")
     const stuck = yield* executor.submit(doing("awaitTool", pidFile))
     yield* until(() => existsSync(pidFile) && readFileSync(pidFile, "utf8").endsWith("\n"))

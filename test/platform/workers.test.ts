@@ -13,9 +13,8 @@ import tasks, { count, double, echo, increment, keptLength, Unreadable, whoAmI }
 import { bundled } from "../support/bundled.ts"
 import { lineUp, releaseUnheard } from "../support/lineUp.ts"
 import { run } from "../support/programs.ts"
-import { doing, outcome, outcomes, remote, scenario as anyScenario, threads, until } from "../support/scenario.ts"
+import { doing, messageOf, outcome, outcomes, reasonOf, remote, scenario, threads, until } from "../support/scenario.ts"
 import { first, ping } from "./entries/twins.ts"
-import { messageOf } from "./support.ts"
 
 const tasksEntry = bundled(new URL("entries/tasks.ts", import.meta.url).href)
 const oddEntry = new URL("entries/odd.ts", import.meta.url).href
@@ -25,26 +24,20 @@ const start = (kind, entry, argv = [], options = {}) =>
     ? new Worker(new URL(entry), { argv, ...options })
     : fork(fileURLToPath(entry), argv, { execArgv: [], ...options })
 
-/** `pool` makes workers from the entry of the common tasks, or from `odd.ts` if it is told what that is to do. */
-const scenario = (name, kinds, body) =>
-  anyScenario(name, kinds, (world) => {
-    const pool = ({ odd, set = tasks, spawner, startOptions, ...options } = {}, poolOptions = {}) => {
-      const journal = join(world.directory, "journal")
-      const workers = Workers.platform(set, set === tasks ? { data: { journal }, ...options } : options)
-      spawner ??= () => start(world.kind, odd ? oddEntry : tasksEntry, [odd ?? "", journal], startOptions)
-      return Effect.provide(
-        world.pool({ workers, isBroken: odd !== undefined, ...poolOptions }),
-        Layer.isLayer(spawner) ? spawner : NodeWorker.layer(spawner)
-      )
-    }
-    return body({ ...world, ownPool: world.pool, pool, warnings: () => world.logs.map(({ text }) => text) })
-  })
-
-const reasonOf = (effect) => Effect.map(Effect.flip(effect), (error) => error.reason)
+/** Its workers come from the entry of the common tasks, or from `odd.ts` if it is told what that is to do. */
+const platformPool = (world, { odd, set = tasks, spawner, startOptions, ...options } = {}, poolOptions = {}) => {
+  const journal = join(world.directory, "journal")
+  const workers = Workers.platform(set, set === tasks ? { data: { journal }, ...options } : options)
+  spawner ??= () => start(world.kind, odd ? oddEntry : tasksEntry, [odd ?? "", journal], startOptions)
+  return Effect.provide(
+    world.pool({ workers, isBroken: odd !== undefined, ...poolOptions }),
+    Layer.isLayer(spawner) ? spawner : NodeWorker.layer(spawner)
+  )
+}
 
 describe("a task set", () => {
-  scenario("gives results, typed errors and streams", remote, function* ({ pool }) {
-    const executor = yield* pool()
+  scenario("gives results, typed errors and streams", remote, function* (world) {
+    const executor = yield* platformPool(world)
     expect(yield* executor.run(double(21))).toBe(42)
     expect(yield* Effect.flip(executor.run(doing("fail")))).toBeInstanceOf(Unreadable)
     expect(yield* Stream.runCollect(executor.stream(count({ to: 40 })))).toHaveLength(40)
@@ -52,29 +45,29 @@ describe("a task set", () => {
     expect(Buffer.compare(yield* executor.run(echo(large)), large)).toBe(0)
   })
 
-  scenario("logs to the submitter's logger, inside the submitter's span", remote, function* ({ logs, pool }) {
-    const executor = yield* pool()
+  scenario("logs to the submitter's logger, inside the submitter's span", remote, function* (world) {
+    const executor = yield* platformPool(world)
     const both = Effect.all([Effect.currentSpan, executor.run(doing("span"))])
     const [span, [traceId]] = yield* Effect.withSpan(both, "request")
     expect(traceId).toBe(span.traceId)
     yield* executor.run(doing("observe"))
-    expect(logs).toMatchObject([{ level: "Warn", text: "careful", annotations: { step: 2 } }])
+    expect(world.logs).toMatchObject([{ level: "Warn", text: "careful", annotations: { step: 2 } }])
   })
 
-  scenario("has its buffers moved to a thread, and copied to a process", remote, function* ({ kind, pool }) {
-    const executor = yield* pool()
+  scenario("has its buffers moved to a thread, and copied to a process", remote, function* (world) {
+    const executor = yield* platformPool(world)
     const bytes = new Uint8Array([1, 2])
     expect([...(yield* executor.run(increment(bytes)))]).toEqual([2, 2])
-    const left = kind === "threads" ? 0 : 2
+    const left = world.kind === "threads" ? 0 : 2
     expect([bytes.length, yield* executor.run(keptLength())]).toEqual([left, left])
   })
 
-  scenario("sees a cancellation inside a loop, or else loses its worker", remote, function* ({ pool }) {
+  scenario("sees a cancellation inside a loop, or else loses its worker", remote, function* (world) {
     for (const [what, cancelGrace, survivor] of [
       ["spinUntilCancelled", "1 minute", "executor-1"],
       ["spin", 20, "executor-2"]
     ]) {
-      const executor = yield* pool({ cancelGrace })
+      const executor = yield* platformPool(world, { cancelGrace })
       const handle = yield* executor.submit(doing(what, 1e9))
       yield* Effect.andThen(handle.started, handle.cancel)
       expect((yield* executor.run(whoAmI())).name).toBe(survivor)
@@ -82,23 +75,23 @@ describe("a task set", () => {
   })
 
   scenario("runs queued tasks by itself on a thread", threads, function* (world) {
-    yield* lineUp(world, yield* world.pool())
+    yield* lineUp(world, yield* platformPool(world))
     expect(yield* releaseUnheard(world, 1)).toContain("3")
   })
 
-  scenario("is recycled with its layer released", remote, function* ({ journal, pool }) {
-    const executor = yield* pool({ maxTasks: 3 })
+  scenario("is recycled with its layer released", remote, function* (world) {
+    const executor = yield* platformPool(world, { maxTasks: 3 })
     const exits = yield* executor.invokeAll(Array.from({ length: 7 }, () => whoAmI()))
     expect(exits.map(({ value }) => value.runs)).toEqual([1, 2, 3, 1, 2, 3, 1])
-    yield* until(() => journal().includes("release executor-2"))
+    yield* until(() => world.journal().includes("release executor-2"))
   })
 
   for (const [what, argument, reason] of [
     ["exit", 3, { code: 3 }],
     ["throwLater", undefined, { cause: { message: "uncaught in a callback" } }]
   ]) {
-    scenario(`loses only the started task to ${what}`, remote, function* ({ pool }) {
-      const executor = yield* pool({ startOptions: { stdio: ["ignore", "ignore", "ignore", "ipc"] } })
+    scenario(`loses only the started task to ${what}`, remote, function* (world) {
+      const executor = yield* platformPool(world, { startOptions: { stdio: ["ignore", "ignore", "ignore", "ipc"] } })
       const handles = yield* Effect.forEach([double(1), doing(what, argument), double(2)], (work) =>
         executor.submit(work)
       )
@@ -107,26 +100,26 @@ describe("a task set", () => {
     })
   }
 
-  scenario("keeps a task that was on its way to a dead worker", remote, function* ({ killUnheard, pool }) {
-    const executor = yield* pool()
-    yield* Effect.andThen(executor.run(whoAmI()), killUnheard)
+  scenario("keeps a task that was on its way to a dead worker", remote, function* (world) {
+    const executor = yield* platformPool(world)
+    yield* Effect.andThen(executor.run(whoAmI()), world.killUnheard)
     expect((yield* executor.run(whoAmI())).name).toBe("executor-2")
   })
 
-  scenario("may post messages of its own", remote, function* ({ pool }) {
-    const executor = yield* pool()
+  scenario("may post messages of its own", remote, function* (world) {
+    const executor = yield* platformPool(world)
     yield* Effect.replicateEffect(executor.run(doing("postForeign")), 3)
     expect((yield* executor.run(whoAmI())).name).toBe("executor-1")
   })
 
-  scenario("releases its layer, and then the layers around its runner", remote, function* ({ journal, pool }) {
-    const executor = yield* pool({ odd: "withLayer", cancelGrace: "1 hour" })
+  scenario("releases its layer, and then the layers around its runner", remote, function* (world) {
+    const executor = yield* platformPool(world, { odd: "withLayer", cancelGrace: "1 hour" })
     yield* Effect.andThen(executor.run(double(1)), executor.close)
-    expect(journal()).toEqual(["build executor-1", "release executor-1", "outer release"])
+    expect(world.journal()).toEqual(["build executor-1", "release executor-1", "outer release"])
   })
 
-  scenario("runs on a process whose channel has the advanced serialization", ["processes"], function* ({ pool }) {
-    const executor = yield* pool({ startOptions: { serialization: "advanced" } })
+  scenario("runs on a process whose channel has the advanced serialization", ["processes"], function* (world) {
+    const executor = yield* platformPool(world, { startOptions: { serialization: "advanced" } })
     expect(yield* executor.run(echo(new Map([[1n, "é"]])))).toEqual(new Map([[1n, "é"]]))
   })
 })
@@ -135,49 +128,52 @@ describe("a plain module", () => {
   const work = TaskSet.fromModule(() => import("./entries/work.ts"))
 
   for (const odd of ["plain", "lazy", "plainByRunner"]) {
-    scenario(`is served by the entry ${odd}, and is not loaded here`, remote, function* ({ kind, pool }) {
+    scenario(`is served by the entry ${odd}, and is not loaded here`, remote, function* (world) {
       const loads = globalThis.loadsOfWork
-      const executor = yield* pool({ odd, set: work, data: "ours", startOptions: { workerData: "theirs" } })
+      const executor = yield* platformPool(world, {
+        odd,
+        set: work,
+        data: "ours",
+        startOptions: { workerData: "theirs" }
+      })
       expect(yield* executor.run(work.tasks.add(1, 2))).toBe(3)
       expect(yield* Stream.runCollect(executor.stream(work.tasks.letters()))).toEqual(["a", "b", "c"])
       expect(yield* executor.run(work.tasks.data())).toEqual([
         odd === "plain" ? undefined : "ours",
         "ours",
-        kind === "threads" ? "theirs" : null
+        world.kind === "threads" ? "theirs" : null
       ])
       expect(globalThis.loadsOfWork).toBe(loads)
     })
   }
 
-  scenario(
-    "that listens to its parent hears nothing of the pool",
-    remote,
-    function* ({ children, kind, ownPool, pool }) {
-      const byUrl = TaskSet.fromModule(new URL("entries/work.ts", import.meta.url))
-      const executors = [
-        yield* pool({ odd: "lazy", set: work }),
-        yield* ownPool({ isBroken: true, workers: Workers[kind](byUrl) })
-      ]
-      for (const [i, set] of [work, byUrl].entries()) yield* executors[i].run(set.tasks.listen())
-      const codes = []
-      for (const child of children) child.on("exit", (code) => codes.push(code))
-      for (const executor of executors) yield* executor.close
-      expect(codes).toEqual([0, 0])
-    }
-  )
+  scenario("that listens to its parent hears nothing of the pool", remote, function* (world) {
+    const byUrl = TaskSet.fromModule(new URL("entries/work.ts", import.meta.url))
+    const executors = [
+      yield* platformPool(world, { odd: "lazy", set: work }),
+      yield* world.pool({ isBroken: true, workers: Workers[world.kind](byUrl) })
+    ]
+    for (const [i, set] of [work, byUrl].entries()) yield* executors[i].run(set.tasks.listen())
+    const codes = []
+    for (const child of world.children) child.on("exit", (code) => codes.push(code))
+    for (const executor of executors) yield* executor.close
+    expect(codes).toEqual([0, 0])
+  })
 
-  scenario("that is given as a function runs on fibers", ["fibers"], function* ({ ownPool }) {
-    const executor = yield* ownPool({ isBroken: true, workers: Workers.fibers(work) })
+  scenario("that is given as a function runs on fibers", ["fibers"], function* (world) {
+    const executor = yield* world.pool({ isBroken: true, workers: Workers.fibers(work) })
     expect(yield* executor.run(work.tasks.add(1, 2))).toBe(3)
   })
 
-  scenario("that is given as a function takes no call to another such module", threads, function* ({ pool }) {
+  scenario("that is given as a function takes no call to another such module", threads, function* (world) {
     const other = TaskSet.fromModule(async () => ({ add: () => 0 }))
-    expect(yield* outcome((yield* pool({ odd: "plain", set: work })).run(other.tasks.add()))).toBe("defect")
+    expect(yield* outcome((yield* platformPool(world, { odd: "plain", set: work })).run(other.tasks.add()))).toBe(
+      "defect"
+    )
   })
 
-  scenario("that is given as a function cannot start workers of ours", remote, function* ({ ownPool, workers }) {
-    const executor = yield* ownPool({ isBroken: true, workers: workers({}, work) })
+  scenario("that is given as a function cannot start workers of ours", remote, function* (world) {
+    const executor = yield* world.pool({ isBroken: true, workers: world.workers({}, work) })
     expect(yield* Effect.flip(executor.run(work.tasks.add(1, 2)))).toMatchObject({
       reason: { _tag: "WorkerStartFailed" },
       message: expect.stringMatching(/was given a function.*need the module's URL.*Workers\.platform/)
@@ -204,9 +200,15 @@ describe("a start fails, and names the cause, when the entry", () => {
     ["throws", "throws", tasks, double(1), /RangeError: no model/]
   ]
   for (const [what, odd, set, call, message] of cases) {
-    scenario(what, remote, function* ({ pool }) {
+    scenario(what, remote, function* (world) {
       const startTimeout = odd === "idles" ? 300 : undefined
-      const executor = yield* pool({ odd, set, startTimeout, cancelGrace: 50, startOptions: { silent: true } })
+      const executor = yield* platformPool(world, {
+        odd,
+        set,
+        startTimeout,
+        cancelGrace: 50,
+        startOptions: { silent: true }
+      })
       expect(yield* Effect.flip(executor.run(call))).toMatchObject({
         reason: { _tag: "WorkerStartFailed" },
         message: expect.stringMatching(message)
@@ -214,22 +216,22 @@ describe("a start fails, and names the cause, when the entry", () => {
     })
   }
 
-  scenario("is missing", remote, function* ({ kind, pool }) {
-    const spawner = () => start(kind, `${oddEntry}.missing.js`, [], { silent: true })
-    const executor = yield* pool({ spawner }, { isBroken: true })
+  scenario("is missing", remote, function* (world) {
+    const spawner = () => start(world.kind, `${oddEntry}.missing.js`, [], { silent: true })
+    const executor = yield* platformPool(world, { spawner }, { isBroken: true })
     expect(yield* messageOf(executor.run(double(1)))).toMatch(/Cannot find module .*missing\.js/)
   })
 })
 
 describe("the application's layer", () => {
-  scenario("has its Spawner called with each worker's id, by its own platform", remote, function* ({ kind, pool }) {
+  scenario("has its Spawner called with each worker's id, by its own platform", remote, function* (world) {
     const calls = []
     const watching = Layer.effect(
       Platform.WorkerPlatform,
       Effect.map(Platform.WorkerPlatform, (real) => ({ spawn: (id) => (calls.push(`platform ${id}`), real.spawn(id)) }))
     )
-    const layer = NodeWorker.layer((id) => (calls.push(`spawner ${id}`), start(kind, tasksEntry)))
-    const executor = yield* pool({ maxTasks: 1, spawner: Layer.provideMerge(watching, layer) })
+    const layer = NodeWorker.layer((id) => (calls.push(`spawner ${id}`), start(world.kind, tasksEntry)))
+    const executor = yield* platformPool(world, { maxTasks: 1, spawner: Layer.provideMerge(watching, layer) })
     yield* executor.invokeAll([double(1), double(2)])
     expect(calls.slice(0, 4)).toEqual(["platform 1", "spawner 1", "platform 2", "spawner 2"])
   })
@@ -240,10 +242,10 @@ describe("the application's layer", () => {
     ["gives a port", () => new MessageChannel().port1, "must return a Worker of node:worker_threads"],
     ["gives a process with no channel", () => spawn(process.execPath, ["-e", "for(;;);"]), "start it with fork"]
   ]) {
-    scenario(`fails the start if its Spawner ${what}`, threads, function* ({ children, pool }) {
-      const executor = yield* pool({ spawner }, { isBroken: true })
+    scenario(`fails the start if its Spawner ${what}`, threads, function* (world) {
+      const executor = yield* platformPool(world, { spawner }, { isBroken: true })
       expect(yield* messageOf(executor.run(double(1)))).toContain(message)
-      yield* until(() => children.size === 0)
+      yield* until(() => world.children.size === 0)
     })
   }
 
@@ -254,15 +256,15 @@ describe("the application's layer", () => {
     }).pipe(Effect.provide(NodeWorker.layer(() => start("processes", tasksEntry, [], { execPath: "/no/such/node" }))))
   )
 
-  scenario("decides how a worker is made, so such options get a warning", remote, function* ({ kind, pool, warnings }) {
+  scenario("decides how a worker is made, so such options get a warning", remote, function* (world) {
     const spawn = () => ({ name: "named", argv: [] })
-    const executor = yield* pool({ env: { A: "1" }, stdout: Stream.runDrain, spawn, lookAhead: true })
+    const executor = yield* platformPool(world, { env: { A: "1" }, stdout: Stream.runDrain, spawn, lookAhead: true })
     expect((yield* executor.run(whoAmI())).name).toBe("named")
-    expect(warnings().map((text) => /cannot honour (\w+)/.exec(text)[1])).toEqual([
+    expect(world.warnings().map((text) => /cannot honour (\w+)/.exec(text)[1])).toEqual([
       "stdout",
       "env",
       "argv",
-      ...(kind === "processes" ? ["lookAhead"] : [])
+      ...(world.kind === "processes" ? ["lookAhead"] : [])
     ])
   })
 })

@@ -41,8 +41,8 @@ describe("maxWait", () => {
     }
   )
 
-  scenario("holds even if the event loop was too busy to fire its timer", fibers, function* ({ pool }) {
-    const executor = yield* TestClock.withLive(pool())
+  scenario.live("holds even if the event loop was too busy to fire its timer", fibers, function* ({ pool }) {
+    const executor = yield* pool()
     yield* executor.submit(doing("spin", 30))
     expect(yield* outcome(executor.run(double(1), { maxWait: 5 }))).toBe("Expired")
   })

@@ -4,7 +4,13 @@ import { Effect, Logger, References, Tracer } from "effect"
 export const logRecorder = () => {
   const lines = []
   const logger = Logger.make(({ cause, fiber, logLevel, message }) =>
-    lines.push({ level: logLevel, message, cause, annotations: fiber.getRef(References.CurrentLogAnnotations) })
+    lines.push({
+      level: logLevel,
+      message,
+      text: String(message[0]),
+      cause,
+      annotations: fiber.getRef(References.CurrentLogAnnotations)
+    })
   )
   return { lines, logged: Effect.provide(Logger.layer([logger])) }
 }

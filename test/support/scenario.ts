@@ -8,7 +8,7 @@
  * 4. After termination no fiber, timer, port, thread or child process is left.
  */
 import { expect, it, vi } from "@effect/vitest"
-import { Cause, Clock, Effect, Exit, Fiber, Logger, References, Scheduler, Scope, Stream } from "effect"
+import { Cause, Clock, Effect, Exit, Fiber, Scheduler, Scope, Stream } from "effect"
 import { TestClock } from "effect/testing"
 import { subscribe, unsubscribe } from "node:diagnostics_channel"
 import { existsSync, mkdtempSync, readFileSync, rmSync } from "node:fs"
@@ -18,6 +18,7 @@ import { Executor, RejectionPolicy, Workers } from "../../src/index.ts"
 import tasks, { type Act, act, block, gate } from "../fixtures/tasks.ts"
 import { makeGates } from "./gates.ts"
 import { isAlive } from "./programs.ts"
+import { logRecorder } from "./recorders.ts"
 import { holdUntil, rest, until } from "./waiting.ts"
 
 export type Kind = "fibers" | "threads" | "processes"
@@ -48,6 +49,8 @@ export const defectOf = (effect) =>
   Effect.map(Effect.exit(effect), (exit) => (Exit.hasDies(exit) ? Cause.squash(exit.cause) : exit))
 export const failureOf = (effect) =>
   Effect.map(Effect.exit(effect), (exit) => (Exit.isFailure(exit) ? Cause.squash(exit.cause) : exit))
+export const messageOf = (effect) => Effect.map(Effect.flip(effect), (error) => error.message)
+export const reasonOf = (effect) => Effect.map(Effect.flip(effect), (error) => error.reason)
 export const forkNow = (effect) => Effect.forkScoped(effect, { startImmediately: true })
 export const doing = (what: Act, argument?: unknown, label?: string) => act({ what, with: argument, label })
 
@@ -109,7 +112,7 @@ const expectEachSettledOnce = ({ endings, missed }, stats: Executor.Stats) => {
 const handles = () =>
   process.getActiveResourcesInfo().filter((type) => type === "MessagePort" || type === "ProcessWrap").length
 
-const makeWorld = Effect.fnUntraced(function* (kind: Kind) {
+const makeWorld = Effect.fnUntraced(function* (kind: Kind, logs) {
   const directory = mkdtempSync(join(tmpdir(), "executor-test-"))
   const journalPath = join(directory, "journal")
   const children = new Set()
@@ -154,13 +157,8 @@ const makeWorld = Effect.fnUntraced(function* (kind: Kind) {
     children,
     pools,
     workers,
-    logs: [] as Array<{
-      level: string
-      message: Array<unknown>
-      text: string
-      annotations: object
-      cause: Cause.Cause<unknown>
-    }>,
+    logs,
+    warnings: () => logs.filter(({ level }) => level === "Warn").map(({ text }) => text),
     /** A call that holds its worker until its gate is opened, and gives its id. */
     task,
     /** A call that blocks its worker's thread until its gate is opened. */
@@ -214,7 +212,8 @@ const expectFullSize = Effect.fnUntraced(function* (world, executor, index: numb
 
 export const play = Effect.fnUntraced(function* (kind: Kind, body) {
   const handlesBefore = handles()
-  const world = yield* makeWorld(kind)
+  const { lines, logged } = logRecorder()
+  const world = yield* makeWorld(kind, lines)
   const running = new Set()
   const supervisor = {
     onStart: (fiber) => running.add(fiber),
@@ -222,15 +221,6 @@ export const play = Effect.fnUntraced(function* (kind: Kind, body) {
     onBlock() {},
     onUnblock() {}
   }
-  const logger = Logger.make(({ cause, fiber, logLevel, message }) =>
-    world.logs.push({
-      level: logLevel,
-      message,
-      text: String(message[0]),
-      cause,
-      annotations: fiber.getRef(References.CurrentLogAnnotations)
-    })
-  )
   const expected = { abandonedFibers: 0, servers: 0 }
 
   yield* Effect.gen(function* () {
@@ -244,7 +234,7 @@ export const play = Effect.fnUntraced(function* (kind: Kind, body) {
       if (pool.isBroken || (yield* pool.executor.stats).state !== "running") continue
       yield* pool.hasOwnSet ? expectFullSizeOfAnySet(pool) : expectFullSize(world, pool.executor, index)
     }
-  }).pipe(Effect.scoped, Effect.withSupervisor(supervisor), Effect.provide(Logger.layer([logger])))
+  }).pipe(Effect.scoped, Effect.withSupervisor(supervisor), logged)
 
   for (const { events, executor } of world.pools)
     expectEachSettledOnce(yield* Fiber.join(events), yield* executor.stats)
