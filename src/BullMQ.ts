@@ -17,22 +17,23 @@ import type { NoInfer } from "effect/Types"
 import type { ExecutionError, InvalidOptionsError, RejectedError } from "./errors.ts"
 import { Executor, type SubmitOptions, type Work } from "./Executor.ts"
 import * as check from "./internal/check.ts"
-import { type Address, addressOf, type Connection } from "./internal/cluster/address.ts"
-import * as Backend from "./internal/cluster/backend.ts"
+import { addressOf, type Connection } from "./internal/cluster/connection.ts"
 import { isId } from "./internal/cluster/envelope.ts"
-import { defaultKeepResults, LocalResults, unknownId } from "./internal/cluster/namedResults.ts"
-import { type Health, serve } from "./internal/cluster/node.ts"
-import { loadStore } from "./internal/cluster/store.ts"
+import { loadStore } from "./internal/cluster/loadStore.ts"
+import { type Health, serve } from "./internal/cluster/node/serve.ts"
+import type { SharedSettings } from "./internal/cluster/settings.ts"
+import * as Backend from "./internal/cluster/submitter/backend.ts"
+import { defaultKeepResults, LocalResults, unknownId } from "./internal/cluster/submitter/localResults.ts"
 import { insideOf } from "./internal/executor/inside.ts"
-import { isCall, type TaskSetDefinition } from "./internal/task.ts"
+import { isCall } from "./internal/task.ts"
 import { defineWorkers } from "./internal/pool/backend.ts"
 import { checkData, taskSetOf } from "./internal/fibers/thisThread.ts"
 import type * as Task from "./Task.ts"
 import type { TaskSet } from "./TaskSet.ts"
 import type { Workers } from "./Workers.ts"
 
-export type { Connection } from "./internal/cluster/address.ts"
-export type { Health } from "./internal/cluster/node.ts"
+export type { Connection } from "./internal/cluster/connection.ts"
+export type { Health } from "./internal/cluster/node/serve.ts"
 
 /** The options that `workers` and `node` both take. They must agree on `queue`, `prefix` and the store. */
 export interface Options {
@@ -76,14 +77,6 @@ export interface HandOffOptions<A = never, E = never, R = never> extends SubmitO
    * percent-encoded, after `id.`.
    */
   readonly id?: string | undefined
-}
-
-interface SharedSettings {
-  readonly set: TaskSetDefinition
-  readonly address: Address
-  readonly queue: string
-  readonly startTimeout: number
-  readonly maxMessageSize: number
 }
 
 const checkShared = (tasks: unknown, options: Options, others: ReadonlyArray<string>): SharedSettings => {
@@ -153,7 +146,9 @@ const localResults = new WeakMap<object, LocalResults>()
 /** Stands in for the store, for an executor on other workers than BullMQ's. */
 const localResultsOf = (executor: object): LocalResults => {
   const owner = insideOf(executor) ?? executor
-  return localResults.get(owner) ?? localResults.set(owner, new LocalResults()).get(owner)!
+  const results = localResults.get(owner) ?? new LocalResults()
+  localResults.set(owner, results)
+  return results
 }
 
 /**
@@ -255,7 +250,9 @@ export const result = <PA, PE, Names extends string, A, E>(
     const refusal = backend?.refusal(call, false)
     if (refusal !== undefined) throw new TypeError(`The executor that BullMQ.result was given ${refusal}`)
     if (!isId(id)) return Effect.fail(unknownId(id))
-    return Backend.isCluster(backend) ? backend.resultOf(call.task, id) : localResultsOf(executor).await(id, call.name)
+    return Backend.isCluster(backend)
+      ? backend.resultOf(call.task, id)
+      : localResultsOf(executor).resultOf(id, call.name)
   }) as never
 
 /** The service that the layer of `node` provides. */

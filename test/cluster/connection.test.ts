@@ -5,12 +5,12 @@ import { runInNewContext } from "node:vm"
 import pg from "pg"
 import * as BullMQ from "../../src/BullMQ.ts"
 import { Executor } from "../../src/index.ts"
-import { addressOf } from "../../src/internal/cluster/address.ts"
+import { addressOf } from "../../src/internal/cluster/connection.ts"
 import { SilenceWatch } from "../../src/internal/cluster/silence.ts"
-import { loadStore } from "../../src/internal/cluster/store.ts"
+import { loadStore } from "../../src/internal/cluster/loadStore.ts"
 import tasks from "../fixtures/tasks.ts"
 
-// Nothing here connects: an executor opens its link with its first task.
+// Nothing here connects: an executor connects with its first task.
 const build = (options) =>
   Executor.make({ workers: BullMQ.workers(tasks, { queue: "q", connection: "redis://127.0.0.1:1", ...options }) })
 

@@ -1,8 +1,9 @@
-import { expect, it } from "@effect/vitest"
+import { expect, it, vi } from "@effect/vitest"
 import { Effect, Exit, Fiber, Schema } from "effect"
 import * as BullMQ from "../../src/BullMQ.ts"
 import { Executor, RejectionPolicy, Task, TaskSet, Workers, WorkQueue } from "../../src/index.ts"
 import tasks, { act, double, echo, gate, Unreadable } from "../fixtures/tasks.ts"
+import { makeGates } from "../support/gates.ts"
 import { defectOf, doing, forkNow, outcome, until } from "../support/scenario.ts"
 import { shareStores, untilAsync, within } from "./support/world.ts"
 import stored from "./version1.json" with { type: "json" }
@@ -157,6 +158,20 @@ sideBySide((test) => {
     yield* world.gates.openAll
   })
 
+  test("gives a caller the result that was already there when shutdownNow came", function* ({ gates, ...world }) {
+    const [proxy, queue] = [yield* world.proxy(), yield* world.bareQueue]
+    const executor = yield* world.submitter({}, { connection: proxy.url, cancelGrace: "1 minute" })
+    const handle = yield* Effect.andThen(world.node(), executor.submit(world.task("a")))
+    yield* gates.started("a")
+    proxy.newcomers = "cut"
+    proxy.cut()
+    yield* gates.openAll
+    yield* untilAsync(async () => (await queue.getCompletedCount()) === 1)
+    yield* executor.shutdownNow
+    proxy.newcomers = "pass"
+    expect(yield* handle.join).toBe("a")
+  })
+
   test("fetches a stored failure of version 1, and the result of a plain module's function", function* (world) {
     const [queue, executor] = [yield* world.bareQueue, yield* world.submitter({ isBroken: true })]
     const { failedReason, id, jobId } = stored.handedOff
@@ -206,5 +221,24 @@ it.effect("on other workers, a hand-off runs to its end, and the executor rememb
     expect(yield* Effect.andThen(executor.shutdown, outcome(Effect.flatten(handOff(2, "c"))))).toBe("ShutDown")
     const [a, b, c] = ["a", "b", "c"].map((id) => BullMQ.result(executor, half, id))
     expect([yield* a, yield* Effect.flip(b), yield* outcome(c)]).toEqual([2, "odd", "NoSuchElementError"])
+  })
+)
+
+it.effect("on other workers, an id is free after an hour, even behind one that ended later", () =>
+  Effect.gen(function* () {
+    const now = yield* Effect.acquireRelease(
+      Effect.sync(() => vi.spyOn(performance, "now").mockReturnValue(0)),
+      (spy) => Effect.sync(() => spy.mockRestore())
+    )
+    const gates = yield* makeGates
+    const executor = yield* Executor.make({ coreSize: 2, workers: Workers.fibers(tasks, { data: {} }) })
+    const long = yield* forkNow(BullMQ.handOff(executor, gate({ address: gates.address, id: "long" }), { id: "long" }))
+    yield* BullMQ.handOff(executor, double(1), { id: "short" })
+    now.mockReturnValue(1_800_000)
+    yield* Effect.andThen(gates.openAll, Fiber.join(long))
+    now.mockReturnValue(3_600_001)
+    yield* BullMQ.handOff(executor, double(2), { id: "short" })
+    expect(yield* BullMQ.result(executor, double, "short")).toBe(4)
+    expect(yield* BullMQ.result(executor, gate, "long")).toBe("long")
   })
 )

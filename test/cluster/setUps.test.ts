@@ -4,11 +4,11 @@ import { Effect } from "effect"
 import { Redis } from "ioredis"
 import pg from "pg"
 import * as BullMQ from "../../src/BullMQ.ts"
-import { addressOf } from "../../src/internal/cluster/address.ts"
-import { redisDriver } from "../../src/internal/cluster/redis.ts"
+import { addressOf } from "../../src/internal/cluster/connection.ts"
+import { redisStore } from "../../src/internal/cluster/redis/store.ts"
 import { Session } from "../../src/internal/cluster/session.ts"
 import { SilenceWatch } from "../../src/internal/cluster/silence.ts"
-import { checkRelease } from "../../src/internal/cluster/store.ts"
+import { checkRelease } from "../../src/internal/cluster/loadStore.ts"
 import { double } from "../fixtures/tasks.ts"
 import { outcome } from "../support/scenario.ts"
 import { command, postgres, sql } from "./support/stores.ts"
@@ -148,8 +148,8 @@ const testRedis = (test) => {
         defineCommand(name, { ...script, lua: script.lua.replaceAll("finishedOn", "fo") })
       return Bull.createRedisBackend(name, options)
     }
-    const driver = redisDriver({ ...Bull, createRedisBackend }, Redis, addressOf(server.url, undefined))
-    const session = new Session(driver, new SilenceWatch(10_000))
+    const store = redisStore({ ...Bull, createRedisBackend }, Redis, addressOf(server.url, undefined))
+    const session = new Session(store, new SilenceWatch(10_000))
     const error = yield* Effect.promise(() => session.open({ queue: "q" }).catch((error) => error))
     session.end(error)
     expect(error.message).toMatch(/this release of bullmq.*moveToFinished has no finishedOn.*Upgrade effect-executor/)

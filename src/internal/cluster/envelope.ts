@@ -2,7 +2,7 @@
  * What is stored in the queue. A later release must go on reading every version: `test/cluster` keeps a
  * fixture of each.
  *
- * Version 1. A job's name is its task's. Its data is `Stored`, and its result `{ v, exit }`. `payload`
+ * Version 1. A job's name is its task's. Its data is `JobData`, and its result `{ v, exit }`. `payload`
  * and `exit` are base64 of the format in `codec/format.ts`. If a node cannot give the task's own
  * `Exit`, the job fails with the text `<reason>: <message>`.
  *
@@ -12,7 +12,7 @@
  *
  * A job that was handed off has `removeOnComplete: true`, or an id that starts with `id.`. If its task fails, so
  * does the job, with the text `Failed: <message>`, and one with such an id has its result in its log. A job's
- * progress is a `Tally`, or 0.
+ * progress is its `Counters`, or 0.
  */
 import type * as Bull from "bullmq"
 import * as Cause from "effect/Cause"
@@ -30,7 +30,7 @@ import { describeCause } from "../pool/launchOptions.ts"
 
 const version = 1
 
-const Stored = Schema.Struct({
+const JobData = Schema.Struct({
   v: Schema.Literal(version),
   payload: Schema.String,
   /** In milliseconds. */
@@ -40,7 +40,7 @@ const Stored = Schema.Struct({
   cancelled: Schema.optional(Schema.Boolean)
 })
 
-export type Stored = typeof Stored.Type
+export type JobData = typeof JobData.Type
 
 const writer = new Writer("store")
 
@@ -68,20 +68,20 @@ export const encodeJob = (
   codec: TaskCodec,
   payload: unknown,
   limit: number,
-  rest: Pick<Stored, "timeout" | "span">
-): Stored => {
+  rest: Pick<JobData, "timeout" | "span">
+): JobData => {
   codec.payload.write(writer.begin(0, limit), payload)
   return { v: version, payload: written(), ...rest }
 }
 
-const decodeStored = Schema.decodeUnknownSync(Stored)
+const decodeJobData = Schema.decodeUnknownSync(JobData)
 
 /** Throws if the job cannot be read. */
-export const decodeJob = (codec: TaskCodec, json: string): { readonly stored: Stored; readonly payload: unknown } => {
-  const data: unknown = JSON.parse(json)
-  checkVersion(data, "job")
-  const stored = decodeStored(data)
-  return { stored, payload: codec.payload.read(readerOf(stored.payload)) }
+export const decodeJob = (codec: TaskCodec, json: string): { readonly data: JobData; readonly payload: unknown } => {
+  const stored: unknown = JSON.parse(json)
+  checkVersion(stored, "job")
+  const data = decodeJobData(stored)
+  return { data, payload: codec.payload.read(readerOf(data.payload)) }
 }
 
 const namedPrefix = "id."
@@ -99,27 +99,23 @@ export const isNamed = (jobId: string): boolean => jobId.startsWith(namedPrefix)
 export const isHandedOff = ({ id, opts }: Bull.JobJson): boolean => opts.removeOnComplete === true || isNamed(id)
 
 /** What BullMQ does not count. */
-export interface Tally {
+export interface Counters {
   /** How often the job was taken, and its task was not started. */
   readonly unstarted: number
   /** How often its task lost its thread or process, and was left to run again. */
   readonly deaths: number
 }
 
-export const tallyOf = ({ progress }: Bull.JobJson): Tally => ({ unstarted: 0, deaths: 0, ...(progress as object) })
+export const countersOf = ({ progress }: Bull.JobJson): Counters => ({
+  unstarted: 0,
+  deaths: 0,
+  ...(progress as object)
+})
 
-export interface Result {
+export interface StoredResult {
   readonly v: typeof version
   readonly exit: string
 }
-
-/** How a node's turn with a job ends. `tally` is there if it has changed. */
-export type Outcome = { readonly tally?: Tally | undefined } & (
-  | { readonly _tag: "Result"; readonly result: Result | null }
-  | { readonly _tag: "Failure"; readonly text: string; readonly result?: Result | undefined }
-  | { readonly _tag: "HandBack" }
-  | { readonly _tag: "PutOff"; readonly millis: number }
-)
 
 /** In characters. */
 export const largeResult = 16 * 1024
@@ -136,7 +132,7 @@ export const encodeResult = (
   exit: AnyExit,
   limit: number,
   context: Context.Context<never>
-): Result => ({
+): StoredResult => ({
   v: version,
   exit: sendExit(exit, codec, limit, { begin: (limit) => writer.begin(0, limit), send: written }, context)
 })

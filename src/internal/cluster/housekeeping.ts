@@ -2,8 +2,8 @@
  * What every submitter and node does in the background. BullMQ removes an old result only when a later job
  * finishes, and an event, with its copy of the result, only after 10,000 later ones.
  */
-import type { Link } from "./link.ts"
-import { slowestClockLag } from "./notices.ts"
+import type { StoreClient } from "./client.ts"
+import { slowestClockLag } from "./announcements.ts"
 
 /** Events only bring news sooner than asking would, so they need not outlive a short hiccup. */
 const keepEventsMillis = 10_000
@@ -14,13 +14,13 @@ const idleMillis = 30_000
 const field = "effect-executor.keepResults"
 
 /** Removes what is older than `keepResults`. A node has none of its own, and follows the submitters'. */
-export const sweep = (link: Link, keepResults?: number): void => {
+export const sweep = (client: StoreClient, keepResults?: number): void => {
   if (keepResults !== undefined) {
-    link.repeat("record keepResults", (session) =>
+    client.repeat("record keepResults", (session) =>
       session.call(({ backend }) => backend.setQueueMeta({ [field]: keepResults })).then(() => 60_000)
     )
   }
-  link.repeat("remove old results", (session) =>
+  client.repeat("remove old results", (session) =>
     session.call(async ({ backend, trim }) => {
       const meta = await backend.getQueueMeta()
       const keep = keepResults ?? Number(meta[field])
@@ -37,34 +37,32 @@ export const sweep = (link: Link, keepResults?: number): void => {
   )
 }
 
-export const measureDepth = (link: Link): void =>
-  link.repeat("count the jobs", async (session) => {
+export const measureDepth = (client: StoreClient): void =>
+  client.repeat("count the jobs", async (session) => {
     const startedAt = performance.now()
     const [active, ...others] = await session.call(({ backend }) =>
       backend.getCounts(["active", "wait", "prioritized", "delayed"])
     )
     const waiting = others.reduce((sum, count) => sum + count)
-    link.metrics.depth(waiting, active)
+    client.metrics.depth(waiting, active)
     // PostgreSQL reads every row to count them, so a long queue is counted less often.
     const busy = Math.min(Math.max(2000, 20 * (performance.now() - startedAt)), idleMillis)
     return waiting + active > 0 ? busy : { busy, idle: idleMillis }
   })
 
+/** An event's fields, such as `event` and `jobId`. */
+export type QueueEvent = Record<string, string>
+
 /**
  * Passes on the queue's events, from the beginning or from each session's start. Some may be missed, so they
  * only ever bring news sooner.
  */
-export const listen = (
-  link: Link,
-  from: "beginning" | "now",
-  onEvent: (event: Record<string, string>) => void
-): void => {
-  let cursor: string | undefined
-  link.subscribe(() => (cursor = from === "now" ? undefined : "0"))
-  link.repeat("read events", async (session) => {
-    const after = (cursor ??= await session.call(({ cursorNow }) => cursorNow()))
-    for (const [id, fields] of await session.call(({ readEvents }) => readEvents(after, link.blockMillis(20_000)))) {
-      const event: Record<string, string> = {}
+export const listen = (client: StoreClient, from: "beginning" | "now", onEvent: (event: QueueEvent) => void): void => {
+  let cursor = "0"
+  client.repeat("read events", async (session, isFirst) => {
+    if (isFirst) cursor = from === "now" ? await session.call(({ cursorNow }) => cursorNow()) : "0"
+    for (const [id, fields] of await session.call(({ readEvents }) => readEvents(cursor, client.blockMillis(20_000)))) {
+      const event: QueueEvent = {}
       for (let i = 0; i < fields.length; i += 2) event[fields[i]] = fields[i + 1]
       cursor = id
       onEvent(event)

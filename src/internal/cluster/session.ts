@@ -1,11 +1,13 @@
 /**
  * One set of connections to the store. It never reconnects: whatever goes wrong with one of them ends
- * them all, and `link.ts` opens another session. The drivers' own reconnecting does not notice silence,
+ * them all, and `client.ts` opens another session. The drivers' own reconnecting does not notice silence,
  * holds commands back for ever or sends them twice, and differs between ioredis and node-postgres.
  */
 import type * as Bull from "bullmq"
-import { constVoid } from "effect/Function"
-import { everyTick, type SilenceWatch, type Wire } from "./silence.ts"
+import * as Effect from "effect/Effect"
+import * as Predicate from "effect/Predicate"
+import { type Address, messageOf } from "./address.ts"
+import { everyTick, type SilenceWatch, type SocketState } from "./silence.ts"
 
 /** An event's id, and its fields' names and values in turn. */
 export type StoredEvent = readonly [id: string, fields: ReadonlyArray<string>]
@@ -17,10 +19,13 @@ export type JobState = "waiting" | "active" | "finished" | "lost" | "gone"
 export const ordinaryPriority = 2 ** 20
 
 /** A set-up that waiting will not mend. The message ends with the cure. */
-export class Unusable extends Error {}
+export class SetUpError extends Error {}
 
-export const unknownLayout = (detail: string): Unusable =>
-  new Unusable(
+/** The store itself answered no, on a connection that is still of use. */
+export class CommandRefused extends Error {}
+
+export const unknownLayout = (detail: string): SetUpError =>
+  new SetUpError(
     `this release of bullmq does not keep its queues as effect-executor expects (${detail}). ` +
       "Upgrade effect-executor, or install bullmq 6.9"
   )
@@ -70,11 +75,12 @@ export interface QueueSettings {
 
 export const controlQueue = (queue: string): string => `${queue}.control`
 
-export interface Driver {
+export interface Store {
   /** Such as `Redis at 127.0.0.1:6379`. */
   readonly label: string
+  readonly address: Address
   connect(session: Session, settings: QueueSettings): Promise<Commands>
-  /** Whether the store itself answered no, on a connection that is still of use. */
+  /** Whether a driver's error means `CommandRefused`. Any other ends the session. */
   isRefusal(error: unknown): boolean
 }
 
@@ -83,38 +89,30 @@ export class Session {
   clockLag = 0
   /** In milliseconds, for the connections that the driver keeps to itself. */
   readonly silenceLimit: number
-  private readonly driver: Driver
-  private readonly cleanups = new Set<(reason: unknown) => void>()
-  private readonly wires: Array<() => Array<Wire>> = []
-  private commands: Commands | undefined
-  private ending: { readonly reason: unknown } | undefined
+  /** Waits for the end, and gives its reason. */
+  readonly ended = Effect.promise(() => new Promise<Error>((resolve) => this.onEnd(resolve)))
+  private readonly store: Store
+  private readonly cleanups = new Set<(reason: Error) => void>()
+  private readonly sockets: Array<() => Array<SocketState>> = []
+  /** Only `open` makes a call before these are there. */
+  private commands!: Commands
+  private endReason: Error | undefined
 
-  constructor(driver: Driver, watch: SilenceWatch) {
-    this.driver = driver
-    this.silenceLimit = watch.limit
-    this.onEnd(
-      everyTick((elapsed) => {
-        if (
-          !watch.findsSilence(
-            this.wires.flatMap((wires) => wires()),
-            elapsed
-          )
-        )
-          return
-        this.end(new Error(`a connection went silent for ${Math.round(watch.limit)} ms`))
-        // Silence while connecting says nothing of how long commands take.
-        if (this.commands !== undefined) watch.noteSilence()
-      })
-    )
+  constructor(store: Store, silence: SilenceWatch) {
+    this.store = store
+    this.silenceLimit = silence.limit
+    const stopTicking = everyTick((elapsed) => {
+      const sockets = this.sockets.flatMap((states) => states())
+      if (!silence.findsSilence(sockets, elapsed)) return
+      this.end(new Error(`a connection went silent for ${Math.round(silence.limit)} ms`))
+      // Silence while connecting says nothing of how long commands take.
+      if (this.commands !== undefined) silence.noteSilence()
+    })
+    this.onEnd(stopTicking)
   }
 
   get isOpen(): boolean {
-    return this.ending === undefined
-  }
-
-  async open(settings: QueueSettings): Promise<void> {
-    this.commands = await this.call(() => this.driver.connect(this, settings))
-    await this.heartbeat()
+    return this.endReason === undefined
   }
 
   get storeTime(): number {
@@ -122,7 +120,12 @@ export class Session {
   }
 
   get idleLimit(): number {
-    return this.commands!.idleLimit
+    return this.commands.idleLimit
+  }
+
+  async open(settings: QueueSettings): Promise<void> {
+    this.commands = await this.call(() => this.store.connect(this, settings))
+    await this.heartbeat()
   }
 
   async heartbeat(): Promise<void> {
@@ -132,42 +135,54 @@ export class Session {
     this.clockLag = Math.min(Math.max(this.clockLag, time - Date.now()), time - before)
   }
 
-  /** Always settles, whatever the driver does: when the session ends, it fails with the reason. */
+  /** Always settles, whatever the driver does. It fails with `CommandRefused`, or with the reason for the session's end. */
   call<A>(action: (commands: Commands) => Promise<A>): Promise<A> {
     return new Promise((resolve, reject) => {
-      const forget = this.onEnd(reject)
+      this.onEnd(reject)
       if (!this.isOpen) return
-      action(this.commands!).then(
-        (value) => (forget(), resolve(value)),
-        (error) => (this.driver.isRefusal(error) ? (forget(), reject(error)) : this.end(error))
-      )
+      action(this.commands)
+        .then(resolve, (error) =>
+          this.store.isRefusal(error) ? reject(this.scrub(error, CommandRefused)) : this.end(error)
+        )
+        .then(() => this.cleanups.delete(reject))
     })
   }
 
   /** Returns early if the session ends. */
   sleep(millis: number): Promise<void> {
     return new Promise((resolve) => {
-      const timer = setTimeout(() => (forget(), resolve()), millis)
-      const forget = this.onEnd(() => (clearTimeout(timer), resolve()))
+      const wake = (): void => {
+        clearTimeout(timer)
+        this.cleanups.delete(wake)
+        resolve()
+      }
+      const timer = setTimeout(wake, millis)
+      this.onEnd(wake)
     })
   }
 
-  watch(wires: () => Array<Wire>): void {
-    this.wires.push(wires)
+  /** Ends the session if one of these goes silent. */
+  watch(sockets: () => Array<SocketState>): void {
+    this.sockets.push(sockets)
   }
 
-  /** Runs `cleanup` when the session ends, or now if it has. Gives the function that takes it back. */
-  onEnd(cleanup: (reason: unknown) => void): () => void {
-    if (this.ending !== undefined) return (cleanup(this.ending.reason), constVoid)
-    this.cleanups.add(cleanup)
-    return () => this.cleanups.delete(cleanup)
+  /** Runs `cleanup` when the session ends, or now if it has. */
+  onEnd(cleanup: (reason: Error) => void): void {
+    if (this.endReason === undefined) this.cleanups.add(cleanup)
+    else cleanup(this.endReason)
   }
 
   /** Only the first reason counts: the others are its consequences. */
-  end(reason: unknown): void {
-    if (this.ending !== undefined) return
-    this.ending = { reason }
-    for (const cleanup of this.cleanups) cleanup(reason)
+  end(error: unknown): void {
+    if (this.endReason !== undefined) return
+    this.endReason = this.scrub(error, error instanceof SetUpError ? SetUpError : Error)
+    for (const cleanup of this.cleanups) cleanup(this.endReason)
     this.cleanups.clear()
+  }
+
+  /** A driver's error may hold the command that failed, password and all, so only its text and code leave the session. */
+  private scrub(error: unknown, As: new (message: string) => Error): Error {
+    const code = Predicate.hasProperty(error, "code") ? error.code : undefined
+    return Object.assign(new As(messageOf(error, this.store.address) || String(code)), { code })
   }
 }

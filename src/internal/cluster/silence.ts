@@ -21,14 +21,14 @@ export const everyTick = (onTick: (elapsed: number) => void): (() => void) => {
 }
 
 /** A connection at one moment. */
-export interface Wire {
+export interface SocketState {
   readonly socket: Pick<Socket, "bytesRead" | "bytesWritten" | "writableLength"> | undefined
   readonly owesAnswer: boolean
   /** The milliseconds for which the store was asked to hold its answer back. */
   readonly blocksFor?: number | undefined
 }
 
-interface Progress {
+interface Traffic {
   read: number
   quietFor: number
   /** The bytes that had left by the last tick, and by the one before the quiet began. */
@@ -46,18 +46,18 @@ export class SilenceWatch {
   /** How many milliseconds a connection may owe an answer without a byte of it. */
   limit: number
   private readonly usualLimit: number
-  private readonly sockets = new WeakMap<object, Progress>()
+  private readonly sockets = new WeakMap<object, Traffic>()
   private sinceSilence = Infinity
 
   constructor(limit: number) {
     this.limit = this.usualLimit = limit
   }
 
-  /** Call it at every tick, with every wire. */
-  findsSilence(wires: ReadonlyArray<Wire>, elapsed: number): boolean {
+  /** Call it at every tick, with every socket. */
+  findsSilence(states: ReadonlyArray<SocketState>, elapsed: number): boolean {
     this.sinceSilence += elapsed
     if (this.sinceSilence > probationMillis + this.limit) this.limit = this.usualLimit
-    return wires.some((wire) => this.isSilent(wire, elapsed))
+    return states.some((state) => this.isSilent(state, elapsed))
   }
 
   /** A store that is only slow would have the same command cut off for ever, so a second silence doubles the limit. */
@@ -66,14 +66,14 @@ export class SilenceWatch {
     this.sinceSilence = 0
   }
 
-  private isSilent({ blocksFor = 0, owesAnswer, socket }: Wire, elapsed: number): boolean {
+  private isSilent({ blocksFor = 0, owesAnswer, socket }: SocketState, elapsed: number): boolean {
     if (socket === undefined) return false
-    const progress = this.sockets.get(socket) ?? { read: -1, quietFor: 0, flushed: 0, answered: 0 }
-    this.sockets.set(socket, progress)
+    const traffic = this.sockets.get(socket) ?? { read: -1, quietFor: 0, flushed: 0, answered: 0 }
+    this.sockets.set(socket, traffic)
     const { bytesRead = 0, bytesWritten = 0, writableLength } = socket
-    if (owesAnswer && bytesRead === progress.read) progress.quietFor += elapsed
-    else Object.assign(progress, { read: bytesRead, quietFor: 0, answered: progress.flushed })
-    progress.flushed = bytesWritten - writableLength
-    return progress.quietFor > this.limit + blocksFor + allowance(bytesWritten - progress.answered)
+    if (owesAnswer && bytesRead === traffic.read) traffic.quietFor += elapsed
+    else Object.assign(traffic, { read: bytesRead, quietFor: 0, answered: traffic.flushed })
+    traffic.flushed = bytesWritten - writableLength
+    return traffic.quietFor > this.limit + blocksFor + allowance(bytesWritten - traffic.answered)
   }
 }

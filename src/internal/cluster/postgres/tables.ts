@@ -3,10 +3,10 @@
  */
 import type * as Bull from "bullmq"
 import * as Predicate from "effect/Predicate"
-import { freeLocksIfSilent, type SessionPool } from "./postgresPool.ts"
-import { Unusable } from "./session.ts"
+import { freeLocksIfSilent, type SessionPool } from "./pool.ts"
+import { SetUpError } from "../session.ts"
 
-export interface TableSettings {
+interface TableSettings {
   readonly schema: string
   readonly migrate: boolean
   readonly skipVersionCheck: boolean
@@ -30,7 +30,7 @@ const migrator = (client: Bull.PgQueryable, hasSchema: boolean): Bull.PgQueryabl
 export const prepareTables = async (bull: typeof Bull, pool: SessionPool, settings: TableSettings): Promise<void> => {
   const { migrate, schema, skipVersionCheck } = settings
   const version = await bull.assertSchemaCompatibility(pool, schema, { skipVersionCheck }).catch((error) => {
-    if (isDenial(error)) throw new Unusable(`${error.message}. ${grantAdvice(schema)}`)
+    if (isDenial(error)) throw new SetUpError(`${error.message}. ${grantAdvice(schema)}`)
     if (!migrate || !(error instanceof bull.SchemaMigrationRequiredError)) throw error
     return 0
   })
@@ -43,7 +43,7 @@ export const prepareTables = async (bull: typeof Bull, pool: SessionPool, settin
     )
     .catch((error) => {
       if (!isDenial(error)) throw error
-      throw new Unusable(
+      throw new SetUpError(
         `the role may not ${version === 0 ? "create" : "upgrade"} the tables: ${error.message}. ` +
           `Make it the owner of a schema named ${schema}, or run BullMQ's runMigrations as a role that is`
       )
@@ -62,7 +62,7 @@ const lackingRights = `
 export const checkRights = async (pool: SessionPool, schema: string, addsJobs: boolean): Promise<void> => {
   const { rows } = await pool.query<{ lack: string }>(lackingRights, [addsJobs ? "INSERT" : "SELECT"])
   if (rows.length > 0)
-    throw new Unusable(`the role lacks ${rows.map(({ lack }) => lack).join(", ")}. ${grantAdvice(schema)}`)
+    throw new SetUpError(`the role lacks ${rows.map(({ lack }) => lack).join(", ")}. ${grantAdvice(schema)}`)
 }
 
 /** BullMQ's bulk makes two temporary tables, and a queue's first makes a sequence. One job at a time needs neither. */

@@ -3,22 +3,17 @@
  */
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
-import { ExecutionError } from "../../errors.ts"
-import type { Executor } from "../../Executor.ts"
-import type { Inside } from "../executor/inside.ts"
-import { liveSleep, onLiveClock } from "../liveClock.ts"
-import { listen, measureDepth, sweep } from "./housekeeping.ts"
-import { Link } from "./link.ts"
-import { LocalRuns, type LocalRunsSettings } from "./localRuns.ts"
-import { Puller, type PullerSettings, stalledInterval } from "./puller.ts"
+import { ExecutionError } from "../../../errors.ts"
+import type { Executor } from "../../../Executor.ts"
+import type { Inside } from "../../executor/inside.ts"
+import { liveSleep } from "../../liveClock.ts"
+import { StoreClient } from "../client.ts"
+import { listen, measureDepth, sweep } from "../housekeeping.ts"
+import type { Store } from "../session.ts"
+import type { NodeSettings } from "../settings.ts"
+import { consume, stalledInterval } from "./consumer.ts"
+import { makeProcessor } from "./processor.ts"
 import { Readiness } from "./readiness.ts"
-import type { Store } from "./store.ts"
-
-/** Durations are in milliseconds. */
-export interface NodeSettings extends LocalRunsSettings, PullerSettings {
-  readonly queue: string
-  readonly shutdownTimeout: number
-}
 
 /** What a node says of itself, for a readiness probe or a status page. */
 export interface Health {
@@ -45,12 +40,7 @@ const lookMillis = 250
 const lastMillis = 5000
 
 const waitUntil = (isDone: () => boolean, limit: number): Effect.Effect<void> =>
-  Effect.whileLoop({ while: () => !isDone(), body: () => Effect.sleep(10), step() {} }).pipe(
-    Effect.interruptible,
-    Effect.timeoutOption(limit),
-    Effect.asVoid,
-    onLiveClock
-  )
+  Effect.raceFirst(Effect.whileLoop({ while: () => !isDone(), body: () => liveSleep(10), step() {} }), liveSleep(limit))
 
 /** Gives the Effect that reads the node's health. */
 export const serve = Effect.fnUntraced(function* (
@@ -62,49 +52,49 @@ export const serve = Effect.fnUntraced(function* (
   const { lockDuration, maxAttempts, queue } = settings
   const context = yield* Effect.context<never>()
   const locks = { lockDuration, stalledInterval: stalledInterval(lockDuration), maxStalledCount: maxAttempts - 1 }
-  const link = new Link(store, { queue, locks, side: "node", recoverWithin: lockDuration }, context)
-  const readiness = new Readiness(link, executor, inside)
-  const runs = new LocalRuns(link, executor, readiness, context, settings)
-  const puller = new Puller(link, runs, settings)
+  const client = yield* StoreClient.make(store, { queue, locks, side: "node", recoverWithin: lockDuration })
+  const readiness = new Readiness(client, executor, inside)
+  const processor = makeProcessor(client, executor, readiness, context, settings)
+  const consumer = consume(client, processor, settings)
   // Cancellations are few and name their jobs, so reading them all again is the way to miss none in an outage.
-  listen(link, "beginning", ({ event, job }) => event === "cancel" && puller.cancel(job))
-  sweep(link)
-  measureDepth(link)
+  listen(client, "beginning", ({ event, job }) => event === "cancel" && consumer.cancel(job))
+  sweep(client)
+  measureDepth(client)
 
   const diagnose = (): [Health["status"], string?] => {
-    const stats = runs.measure()
+    const stats = processor.measure()
     const { paused, state } = stats
-    if (runs.isDraining || state !== "running") return ["stopping"]
+    if (readiness.isDraining || state !== "running") return ["stopping"]
     readiness.look(stats)
-    if (link.session === undefined) return ["disconnected", link.problem.message]
+    if (client.session === undefined) return ["disconnected", client.problem.message]
     if (paused) return ["paused"]
     if (readiness.failure !== undefined) return ["cannotStartTasks", readiness.failure]
-    return puller.refusal === undefined ? ["ready"] : ["refused", store.scrub(puller.refusal).message]
+    const refused = consumer.lastRefusal()
+    return refused === undefined ? ["ready"] : ["refused", refused.message]
   }
   const look = Effect.sync((): Health => {
     const [status, reason] = diagnose()
-    link.metrics.ready(status === "ready")
-    if (runs.running > 0) link.noteWork()
-    puller.wake()
-    return { status, reason, running: runs.running }
+    client.metrics.ready(status === "ready")
+    if (processor.running() > 0) client.noteWork()
+    consumer.wake()
+    return { status, reason, running: processor.running() }
   })
 
   yield* Effect.addFinalizer(() =>
     Effect.gen(function* () {
-      runs.isDraining = true
+      readiness.isDraining = true
       yield* look
-      yield* waitUntil(() => runs.running === 0, settings.shutdownTimeout)
-      puller.abandonAll()
-      yield* waitUntil(() => puller.isIdle, lastMillis)
-      link.close()
+      yield* waitUntil(() => processor.running() === 0, settings.shutdownTimeout)
+      consumer.abandonAll()
+      yield* waitUntil(() => consumer.isIdle(), lastMillis)
     })
   )
-  const { name, poolSize } = runs.measure()
+  const { name, poolSize } = processor.measure()
   if (poolSize === 0) yield* executor.prestartCore
-  const isStarting = (): boolean => readiness.look(runs.measure())
+  const isStarting = (): boolean => readiness.look(processor.measure())
   yield* waitUntil(() => !isStarting(), lockDuration)
   if (isStarting()) readiness.failed("its first worker was not ready within lockDuration")
-  yield* Effect.mapError(link.untilConnected(settings.startTimeout), (cause) => {
+  yield* Effect.mapError(client.untilConnected(settings.startTimeout), (cause) => {
     const message = `A BullMQ node could not connect to ${store.label}: ${cause.message}`
     return new ExecutionError({ pool: name, reason: { _tag: "WorkerStartFailed", cause }, message })
   })

@@ -5,9 +5,9 @@
 import type * as Bull from "bullmq"
 import { EventEmitter } from "node:events"
 import type * as Pg from "pg"
-import type { Address } from "./address.ts"
-import type { Session } from "./session.ts"
-import type { Wire } from "./silence.ts"
+import type { Address } from "../address.ts"
+import type { Session } from "../session.ts"
+import type { SocketState } from "../silence.ts"
 
 /** The connections for commands, unless `max` says otherwise. One more listens for notifications. */
 const defaultSize = 3
@@ -39,7 +39,7 @@ export const freeLocksIfSilent = "SET LOCAL idle_in_transaction_session_timeout 
  * What lies between a client and the server: nothing, a pooler that gives it one server connection for as long
  * as it is open, or a pooler that gives it another for each transaction.
  */
-export type Route = "direct" | "sessionPooler" | "transactionPooler"
+type Route = "direct" | "sessionPooler" | "transactionPooler"
 
 export interface SessionPool extends Bull.PgPool {
   readonly route: Route
@@ -74,7 +74,7 @@ const poolFor = (pg: typeof Pg, session: Session, address: Address): Pg.Pool => 
     }
 
     /** The native client has no socket to show. */
-    get wire(): Wire {
+    get socketState(): SocketState {
       return { socket: this.connection?.stream as never, owesAnswer: this.use === "watched" && !this.readyForQuery }
     }
   }
@@ -82,7 +82,7 @@ const poolFor = (pg: typeof Pg, session: Session, address: Address): Pg.Pool => 
   const max = Number(options.max ?? defaultSize) + 1
   const pool = new pg.Pool({ ...keepAlive, ...options, ...overrides, Client: WatchedClient, max }).on("error", () => {})
   for (const listener of address.onConnect ?? []) pool.on("connect", listener)
-  session.watch(() => [...clients].map(({ wire }) => wire))
+  session.watch(() => [...clients].map(({ socketState }) => socketState))
   session.onEnd(() => {
     pool.end().catch(() => {})
     for (const { connection } of clients) connection?.stream.destroy()
@@ -106,8 +106,10 @@ const isSharing = async (one: Client, other: Client): Promise<boolean> => {
 const oneAtATime = (client: Client): Client => {
   const send = client.query.bind(client)
   let last: Promise<unknown> = Promise.resolve()
-  const query = (text: string, values?: Array<unknown>): unknown =>
-    (last = last.catch(() => {}).then(() => send(text, values)))
+  const query = (text: string, values?: Array<unknown>): unknown => {
+    last = last.catch(() => {}).then(() => send(text, values))
+    return last
+  }
   return Object.assign(client, { query })
 }
 

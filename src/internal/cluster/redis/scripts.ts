@@ -1,5 +1,5 @@
 /**
- * All that is asked of BullMQ's keys without BullMQ. `redisCommands.ts` checks that a release still has this layout.
+ * All that is asked of BullMQ's keys without BullMQ. `commands.ts` checks that a release still has this layout.
  */
 
 /**

@@ -2,8 +2,8 @@
  * node-postgres's options, from a URL, from options, or from the application's own pool.
  */
 import * as Predicate from "effect/Predicate"
-import * as check from "../check.ts"
-import { asksForTls, type DriverOptions, type Reading, refuse, refuseUrl } from "./driverOptions.ts"
+import * as check from "../../check.ts"
+import { type Address, asksForTls, type DriverOptions, invalidConnection, invalidUrl } from "../address.ts"
 
 /** node-postgres reads names in lower case only, and crashes on any text for `ssl` but these. */
 const sslInUrl = (text: string): string => (text === "no-verify" ? text : asksForTls(text) ? "true" : "0")
@@ -11,7 +11,7 @@ const sslInUrl = (text: string): string => (text === "no-verify" ? text : asksFo
 const readUrl = (text: string, isSecure: boolean, warnings: Array<string>): string => {
   // A path is the directory of a socket. A URL for one may have a user and no host, which `URL` refuses.
   if (text.startsWith("/")) return text
-  if (!URL.canParse(text.replace("@/", "@socket/"))) refuseUrl()
+  if (!URL.canParse(text.replace("@/", "@socket/"))) throw invalidUrl()
   const [start, ...rest] = text.split("?")
   const [written, query] = [new URLSearchParams(rest.join("?")), new URLSearchParams()]
   for (const [given, value] of written) {
@@ -30,10 +30,11 @@ const schemaOf = (schema: unknown, prefix: string | undefined): string | undefin
   return check.satisfying("prefix", prefix, (schema ?? prefix) === prefix, "left out, since connection has a schema")
 }
 
-export const readPostgresOptions = (given: DriverOptions, prefix: string | undefined): Reading => {
+export const readPostgresOptions = (given: DriverOptions, prefix: string | undefined): Address => {
   const { schema, skipMigrations, sslmode, tls, url, ...options } = given
   const warnings: Array<string> = []
-  if (skipMigrations !== undefined && options.migrate !== undefined) refuse("has both migrate and skipMigrations")
+  if (skipMigrations !== undefined && options.migrate !== undefined)
+    throw invalidConnection("has both migrate and skipMigrations")
   const wish = options.ssl ?? tls ?? sslmode
   const ssl = Predicate.isString(wish) && wish !== "no-verify" ? asksForTls(wish) : wish
   const text = options.connectionString ?? url
@@ -54,7 +55,7 @@ export const readPostgresOptions = (given: DriverOptions, prefix: string | undef
  * BullMQ's queries need a `search_path` of their own, its listener keeps a connection for good, and a dead one
  * must be cut. So none of the pool's connections is borrowed, and only its settings are used.
  */
-export const readPostgresPool = (given: object, prefix: string | undefined): Reading => {
+export const readPostgresPool = (given: object, prefix: string | undefined): Address => {
   const pool = given as {
     readonly options: DriverOptions
     readonly Client: unknown

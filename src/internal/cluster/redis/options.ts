@@ -3,7 +3,7 @@
  * text "false" in a URL for true, crash on a number given as text, and drop TLS for a scheme in capitals.
  */
 import * as Predicate from "effect/Predicate"
-import { asksForTls, type DriverOptions, type Reading, refuse, refuseUrl } from "./driverOptions.ts"
+import { type Address, asksForTls, type DriverOptions, invalidConnection, invalidUrl } from "../address.ts"
 
 /** A name of one word, or one that asks for TLS, may be written in any letter case. */
 const nameInUrl = (written: string): string =>
@@ -20,7 +20,7 @@ const decode = (text: string): string => {
   try {
     return decodeURIComponent(text)
   } catch {
-    return refuseUrl()
+    throw invalidUrl()
   }
 }
 
@@ -30,7 +30,7 @@ const fromUrl = (given: string): { readonly options: DriverOptions; readonly isS
   // Under `url`, ioredis also takes the path of a socket, a port, and an address without a scheme.
   if (/^(\/[^/]|\d+$)/.test(given)) return { options: { [given[0] === "/" ? "path" : "port"]: given }, isSecure: false }
   const text = /^\w+:\/\//.test(given) ? given : `redis://${given.replace(/^\/\//, "")}`
-  if (!isRedisUrl(text) || !URL.canParse(text)) return refuseUrl()
+  if (!isRedisUrl(text) || !URL.canParse(text)) throw invalidUrl()
   const { hostname, password, pathname, port, protocol, searchParams, username } = new URL(text)
   const query = [...searchParams].map(([written, value]) => {
     const name = nameInUrl(written)
@@ -52,16 +52,16 @@ const checkNumbers = (options: DriverOptions): DriverOptions => {
   return Object.fromEntries(
     numbers.map(([name, value]) => {
       if (value === null || Number(value) >= 0) return [name, value === null ? undefined : Number(value)]
-      return refuse(`has a ${name} that is not a number of zero or more`)
+      throw invalidConnection(`has a ${name} that is not a number of zero or more`)
     })
   )
 }
 
-const finish = (options: DriverOptions, prefix: string | undefined): Reading => {
+const redisAddress = (options: DriverOptions, prefix: string | undefined): Address => {
   const warnings: Array<string> = []
-  if (options.monitor) refuse("has monitor set, and such a client can send no commands")
+  if (options.monitor) throw invalidConnection("has monitor set, and such a client can send no commands")
   if (options.sentinels && (options.role ?? "master") !== "master")
-    refuse(`has a role other than "master", and jobs must be written`)
+    throw invalidConnection(`has a role other than "master", and jobs must be written`)
   if (options.sentinels && options.tls && !options.enableTLSForSentinelMode)
     warnings.push("tls has no effect, because enableTLSForSentinelMode is false: the connection is not encrypted")
   // ioredis would add its `keyPrefix` to only some of the keys that BullMQ's scripts use.
@@ -69,7 +69,7 @@ const finish = (options: DriverOptions, prefix: string | undefined): Reading => 
   return { kind: "Redis", options, prefix: keyPrefix, warnings }
 }
 
-export const readRedisOptions = ({ url, ...given }: DriverOptions, prefix: string | undefined): Reading => {
+export const readRedisOptions = ({ url, ...given }: DriverOptions, prefix: string | undefined): Address => {
   const parsed = url === undefined ? undefined : fromUrl(String(url).trim())
   const { ssl, sslmode, tls, ...options } = { ...given, ...parsed?.options }
   const wishes = [given.tls, tls, ssl, sslmode, parsed?.isSecure].filter(asksForTls)
@@ -78,17 +78,17 @@ export const readRedisOptions = ({ url, ...given }: DriverOptions, prefix: strin
     tls: wishes.find(Predicate.isObject) ?? profile ?? {},
     enableTLSForSentinelMode: options.enableTLSForSentinelMode ?? true
   }
-  return finish({ host: "127.0.0.1", port: 6379, ...options, ...checkNumbers(options), ...secure }, prefix)
+  return redisAddress({ host: "127.0.0.1", port: 6379, ...options, ...checkNumbers(options), ...secure }, prefix)
 }
 
 /** Blocking reads need connections of their own, and a dead one must be cut, so only the client's settings are used. */
-export const readRedisClient = (client: object, prefix: string | undefined): Reading => {
+export const readRedisClient = (client: object, prefix: string | undefined): Address => {
   const { isCluster, options, startupNodes } = client as {
     readonly isCluster: boolean
     readonly options: DriverOptions
     readonly startupNodes: ReadonlyArray<unknown>
   }
-  if (!isCluster) return finish(options, prefix)
+  if (!isCluster) return redisAddress(options, prefix)
   const each = { keyPrefix: options.keyPrefix, ...(options.redisOptions as DriverOptions) }
-  return { ...finish(each, prefix), cluster: { seeds: startupNodes, options } }
+  return { ...redisAddress(each, prefix), cluster: { seeds: startupNodes, options } }
 }

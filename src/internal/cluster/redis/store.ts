@@ -4,9 +4,9 @@
 import type * as Bull from "bullmq"
 import * as Predicate from "effect/Predicate"
 import type * as IORedis from "ioredis"
-import type { Address } from "./address.ts"
-import { type Blocking, type Client, redisCommands } from "./redisCommands.ts"
-import { controlQueue, type Driver, type Session, Unusable } from "./session.ts"
+import type { Address } from "../address.ts"
+import { type Blocking, type Client, redisCommands } from "./commands.ts"
+import { controlQueue, type Store, type Session, SetUpError } from "../session.ts"
 
 type Library = typeof IORedis.Redis & { readonly Cluster: typeof IORedis.Cluster }
 
@@ -54,7 +54,7 @@ const hasPeers = (client: Client): Promise<boolean> =>
   )
 
 /** Connects a client that lives and dies with the session. Gives the function that lets it go sooner. */
-const adopt = async (session: Session, client: Client, blocking?: Blocking): Promise<() => void> => {
+const connectClient = async (session: Session, client: Client, blocking?: Blocking): Promise<() => void> => {
   const servers = (): Array<IORedis.Redis> => (isCluster(client) ? client.nodes() : [client])
   let hasLeft = false
   const leave = (): void => {
@@ -95,29 +95,23 @@ const labelOf = (options: IORedis.RedisOptions, seeds: ReadonlyArray<IORedis.Clu
 }
 
 const withAclCure = (error: Error, prefix: string, queue: string): Error =>
-  new Unusable(
+  new SetUpError(
     `${error.message}. Give the user ~${prefix}:${queue}:* ~${prefix}:${controlQueue(queue)}:* ` +
       "+@read +@write +@scripting +@transaction +@connection -@dangerous +time"
   )
 
-export const redisDriver = (bull: typeof Bull, Redis: Library, address: Address): Driver => {
+export const redisStore = (bull: typeof Bull, Redis: Library, address: Address): Store => {
   const options = address.options as IORedis.RedisOptions
   const { host, port } = options
   /** Set by the application's own Cluster, or once the server turns out to be part of one. */
   let cluster = address.cluster as { seeds: Array<IORedis.ClusterNode>; options: IORedis.ClusterOptions } | undefined
+  let laterSeeds: Array<IORedis.ClusterNode> = []
   let needsHashTag = false
-
-  /** The seeds may all be gone by the next session. */
-  const rememberServers = (client: IORedis.Cluster): void => {
-    const found = client.nodes().map((node) => ({ host: node.options.host, port: node.options.port }))
-    if (found.length > 0)
-      cluster!.seeds = [...(address.cluster?.seeds ?? [{ host, port }]), ...found] as Array<IORedis.ClusterNode>
-  }
 
   const makeClient = (session: Session, isBlocking: boolean): Client => {
     const own = { ...options, ...overridesFor(options, session, isBlocking), replyMapping: "legacy" as const }
     if (cluster === undefined) return new Redis(own)
-    const client = new Redis.Cluster(cluster.seeds, {
+    const client = new Redis.Cluster([...cluster.seeds, ...laterSeeds], {
       ...cluster.options,
       slotsRefreshInterval: cluster.options.slotsRefreshInterval || (isBlocking ? undefined : membersMillis),
       redisOptions: own,
@@ -127,13 +121,17 @@ export const redisDriver = (bull: typeof Bull, Redis: Library, address: Address)
       scaleReads: "master",
       keyPrefix: ""
     })
-    return client.on("refresh", () => rememberServers(client))
+    return client.on("refresh", () => {
+      // The seeds may all be gone by the next session.
+      const found = client.nodes().map((node) => ({ host: node.options.host, port: node.options.port }))
+      if (found.length > 0) laterSeeds = found as Array<IORedis.ClusterNode>
+    })
   }
 
   /** Gives the first client, once it is known whether the queue's keys need a hash tag, or a Cluster client. */
   const explore = async (session: Session, keyStart: string): Promise<Client> => {
     const client = makeClient(session, false)
-    const leave = await adopt(session, client)
+    const leave = await connectClient(session, client)
     const keys = ["meta", "wait", "active"].map((key) => `${keyStart}:${key}`)
     const answer = String(await client.eval("return 1", keys.length, ...keys).catch((error) => error))
     needsHashTag ||= answer.includes("CROSSSLOT")
@@ -148,12 +146,13 @@ export const redisDriver = (bull: typeof Bull, Redis: Library, address: Address)
 
   const connectBlocking = async (session: Session): Promise<Blocking> => {
     const blocking = { client: makeClient(session, true), millis: undefined }
-    await adopt(session, blocking.client, blocking)
+    await connectClient(session, blocking.client, blocking)
     return blocking
   }
 
   return {
     label: labelOf(options, cluster?.seeds),
+    address,
     isRefusal,
     async connect(session, settings) {
       const prefix = address.prefix ?? "bull"
@@ -161,12 +160,10 @@ export const redisDriver = (bull: typeof Bull, Redis: Library, address: Address)
       const [events, jobs] = await Promise.all([connectBlocking(session), settings.locks && connectBlocking(session)])
       const queue = needsHashTag ? `{${settings.queue}}` : settings.queue
       const skipVersionCheck = address.options.skipVersionCheck === true
-      return redisCommands(
-        bull,
-        session,
-        { client, events, jobs },
-        { ...settings, queue, prefix, skipVersionCheck }
-      ).catch((error) => Promise.reject(/NOPERM/.test(error.message) ? withAclCure(error, prefix, queue) : error))
+      const clients = { client, events, jobs }
+      return redisCommands(bull, session, clients, { ...settings, queue, prefix, skipVersionCheck }).catch((error) => {
+        throw /NOPERM/.test(error.message) ? withAclCure(error, prefix, queue) : error
+      })
     }
   }
 }

@@ -4,11 +4,11 @@
 import type * as Bull from "bullmq"
 import * as Predicate from "effect/Predicate"
 import type * as Pg from "pg"
-import type { Address } from "./address.ts"
-import { checkLayout, postgresCommands } from "./postgresCommands.ts"
-import { openPool } from "./postgresPool.ts"
-import { checkRights, prepareTables } from "./postgresTables.ts"
-import { type Driver, Unusable } from "./session.ts"
+import type { Address } from "../address.ts"
+import { checkLayout, postgresCommands } from "./commands.ts"
+import { openPool } from "./pool.ts"
+import { checkRights, prepareTables } from "./tables.ts"
+import { type Store, SetUpError } from "../session.ts"
 
 /** Classes 08 and 57P are a connection that is going, and 25006 is a server that has become read-only. */
 const isRefusal = (error: unknown): boolean =>
@@ -18,14 +18,14 @@ const isRefusal = (error: unknown): boolean =>
 /** PgBouncer gives one code for these and for troubles that pass. */
 const withPoolersCure = (error: Error): Error => {
   if (/statement pooling/.test(error.message))
-    return new Unusable(`${error.message}. Give the queue a pool in session or transaction mode`)
+    return new SetUpError(`${error.message}. Give the queue a pool in session or transaction mode`)
   if (/^unsupported startup parameter/.test(error.message))
-    return new Unusable(`${error.message}. Leave it out of the connection, or add it to ignore_startup_parameters`)
+    return new SetUpError(`${error.message}. Leave it out of the connection, or add it to ignore_startup_parameters`)
   return error
 }
 
 /** Throws if node-postgres cannot read the options. */
-export const postgresDriver = (bull: typeof Bull, pg: typeof Pg, address: Address): Driver => {
+export const postgresStore = (bull: typeof Bull, pg: typeof Pg, address: Address): Store => {
   const { migrate = true, skipVersionCheck = false } = address.options as Record<string, boolean>
   const schema = address.prefix ?? bull.DEFAULT_SCHEMA
   const quoted = bull.quoteSchemaName(schema)
@@ -35,6 +35,7 @@ export const postgresDriver = (bull: typeof Bull, pg: typeof Pg, address: Addres
 
   return {
     label: `PostgreSQL at ${host.includes(":") ? `[${host}]` : host}:${port}`,
+    address,
     isRefusal,
     async connect(session, settings) {
       try {
@@ -43,8 +44,8 @@ export const postgresDriver = (bull: typeof Bull, pg: typeof Pg, address: Addres
         if (!isChecked) {
           await checkLayout(pool)
           await checkRights(pool, schema, settings.locks === undefined)
+          isChecked = true
         }
-        isChecked = true
         return await postgresCommands(bull, session, pool, settings)
       } catch (error) {
         throw withPoolersCure(error as Error)

@@ -5,14 +5,10 @@ import type * as Bull from "bullmq"
 import * as Effect from "effect/Effect"
 import { InvalidOptionsError } from "../../errors.ts"
 import * as check from "../check.ts"
-import type { Address } from "./address.ts"
-import { postgresDriver } from "./postgres.ts"
-import { redisDriver } from "./redis.ts"
-import type { Driver } from "./session.ts"
-
-export interface Store extends Pick<Address, "scrub">, Pick<Driver, "label"> {
-  readonly driver: Driver
-}
+import { type Address, invalidConnection, messageOf } from "./address.ts"
+import { postgresStore } from "./postgres/store.ts"
+import { redisStore } from "./redis/store.ts"
+import type { Store } from "./session.ts"
 
 const load = <A>(name: string, needed: string, importing: () => Promise<A>): Effect.Effect<A, InvalidOptionsError> =>
   Effect.tryPromise({
@@ -52,19 +48,18 @@ const versionOfDriver = (name: string): string | undefined => {
 }
 
 export const loadStore = Effect.fnUntraced(function* (address: Address): Effect.fn.Return<Store, InvalidOptionsError> {
-  const { kind, scrub, warnings } = address
+  const { kind, warnings } = address
   const name: string = kind === "Redis" ? "ioredis" : "pg"
   const library = yield* load("bullmq", `bullmq ${name}`, () => import("bullmq"))
   yield* check.checked(() => {
     checkRelease("bullmq", versionOfBull(library))
     checkRelease(name, versionOfDriver(name) ?? oldest[name])
   })
-  const { default: client } = yield* load(name, name, () => import(name))
-  const driver = yield* Effect.try({
-    try: () => (kind === "Redis" ? redisDriver : postgresDriver)(library, client, address),
-    catch: (cause) =>
-      new InvalidOptionsError({ field: "connection", message: `connection cannot be used: ${scrub(cause).message}` })
+  const { default: driver } = yield* load(name, name, () => import(name))
+  const store = yield* Effect.try({
+    try: () => (kind === "Redis" ? redisStore : postgresStore)(library, driver, address),
+    catch: (cause) => invalidConnection(`cannot be used: ${messageOf(cause, address)}`)
   })
-  for (const warning of warnings) yield* Effect.logWarning(`In the connection to ${driver.label}, ${warning}`)
-  return { driver, scrub, label: driver.label }
+  for (const warning of warnings) yield* Effect.logWarning(`In the connection to ${store.label}, ${warning}`)
+  return store
 })

@@ -3,7 +3,7 @@
  */
 import type * as Bull from "bullmq"
 import type * as IORedis from "ioredis"
-import { harmlessWrite, scripts } from "./redisScripts.ts"
+import { harmlessWrite, scripts } from "./scripts.ts"
 import {
   type Commands,
   controlQueue,
@@ -12,8 +12,8 @@ import {
   type QueueSettings,
   type Session,
   unknownLayout,
-  Unusable
-} from "./session.ts"
+  SetUpError
+} from "../session.ts"
 
 export type Client = IORedis.Redis | IORedis.Cluster
 
@@ -24,7 +24,7 @@ export interface Blocking {
   millis: number | undefined
 }
 
-export interface Clients {
+interface Clients {
   readonly client: Client
   readonly events: Blocking
   /** Only a node has it. */
@@ -109,7 +109,7 @@ export const redisCommands = async (
 
   const needed = [...neededByAll, ...(locks ? neededByNodes : ["multi"])]
   const forbidden = await run<Array<string>>("forbidden", [keys.meta, control.keys.events], ...needed)
-  if (forbidden.length > 0) throw new Unusable(`NOPERM the user may not run ${forbidden.join(", ")}`)
+  if (forbidden.length > 0) throw new SetUpError(`NOPERM the user may not run ${forbidden.join(", ")}`)
   // BullMQ's `getWorkers` and its dashboards find a node by this name.
   if (jobs !== undefined) await ifAllowed(jobs.client.client("SETNAME", backend.clientName()))
   const idleSeconds = Number(((await ifAllowed(client.config("GET", "timeout"))) as Array<string> | undefined)?.[1])
@@ -150,13 +150,8 @@ export const redisCommands = async (
     statesOf: (ids) =>
       run<Array<JobState>>("statesOf", [keys.wait, keys.active, keys.prioritized, keys.delayed], keys[""], ...ids),
     async rank(isForced) {
-      const ids = await run<Array<string> | null>(
-        "unranked",
-        [keys.wait, keys.prioritized],
-        keys[""],
-        ordinaryPriority,
-        Number(isForced)
-      )
+      const waiting = [keys.wait, keys.prioritized]
+      const ids = await run<Array<string> | null>("unranked", waiting, keys[""], ordinaryPriority, Number(isForced))
       // A job that has gone meanwhile is refused with a number.
       const ignoreGone = (error: Error): unknown =>
         Reflect.get(error, "code") === -1 ? undefined : Promise.reject(error)

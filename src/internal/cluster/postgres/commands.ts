@@ -3,8 +3,8 @@
  */
 import type * as Bull from "bullmq"
 import * as Predicate from "effect/Predicate"
-import type { SessionPool } from "./postgresPool.ts"
-import { mayAddInBulk } from "./postgresTables.ts"
+import type { SessionPool } from "./pool.ts"
+import { mayAddInBulk } from "./tables.ts"
 import {
   type Commands,
   controlQueue,
@@ -13,7 +13,7 @@ import {
   type QueueSettings,
   type Session,
   unknownLayout
-} from "./session.ts"
+} from "../session.ts"
 
 const storeTime = "(extract(epoch FROM clock_timestamp()) * 1000)::bigint"
 
@@ -81,7 +81,7 @@ export const postgresCommands = async (
     }
   }
   const connection = new Connection(pool)
-  const isDeaf = pool.route === "transactionPooler"
+  const mustPoll = pool.route === "transactionPooler"
   // BullMQ's `getWorkers` and its dashboards find a node by this name.
   if (locks) await connection.setListenClientName(queue)
 
@@ -96,7 +96,7 @@ export const postgresCommands = async (
   const backend = new bull.PostgresQueueBackend(connection, queue, locks ? options : { connection: pool }, false)
   const control = backend.forQueue(controlQueue(queue))
   // The timers of their waits would keep the process alive.
-  session.onEnd(() => void Promise.all([backend.disconnectBlocking(), backend.disconnect(), control.disconnect()]))
+  session.onEnd(() => Promise.allSettled([backend.disconnectBlocking(), backend.disconnect(), control.disconnect()]))
   const run = async <Row>(name: keyof typeof statements, ...values: Array<unknown>): Promise<Array<Row>> =>
     (await pool.query<Row>(statements[name], [queue, ...values])).rows
 
@@ -108,26 +108,21 @@ export const postgresCommands = async (
     idleLimit: Number((await pool.query<{ millis: string }>(idleLimit)).rows[0]?.millis) || Infinity,
     async heartbeat() {
       // On the listener, whose silence nothing else would show.
-      const client: Bull.PgQueryable = isDeaf ? pool : await connection.getListenClient()
+      const client: Bull.PgQueryable = mustPoll ? pool : await connection.getListenClient()
       const [row] = (await client.query<{ time: string; read_only: string }>(heartbeat)).rows
       if (row.read_only === "on") throw new Error("the server is read-only")
       return Number(row.time)
     },
-    waitForJob: (millis) => (isDeaf ? session.sleep(millis / pollsPerWait) : backend.waitForJob(millis / 1000)),
+    waitForJob: (millis) => (mustPoll ? session.sleep(millis / pollsPerWait) : backend.waitForJob(millis / 1000)),
     // Every node hears each notification.
     wakeAnother: async () => {},
     cursorNow: async () => (await run<{ id: string }>("lastEvent"))[0].id,
     async readEvents(cursor, millis) {
       // PostgreSQL drops a notification while another is being sent, so results are not left to wait for long.
-      const limit = isDeaf ? millis / pollsPerWait : locks ? millis : 0.4 * millis
+      const limit = mustPoll ? millis / pollsPerWait : locks ? millis : 0.4 * millis
       return (await (locks ? control : backend).readEvents(cursor, limit))?.[0][1] ?? []
     },
-    renewLocks: (ids, token) =>
-      backend.extendLocks(
-        ids,
-        ids.map(() => token),
-        lockMillis()
-      ),
+    renewLocks: (ids, token) => backend.extendLocks(ids, Array(ids.length).fill(token), lockMillis()),
     freeStalled: () => run("freeStalled", locks!.maxStalledCount, locks!.stalledInterval),
     // `moveJobFromActiveToWait` would send a job without a priority to the end of the queue.
     handBack: (id, token) => backend.retryJob(id, true, token),
