@@ -16,7 +16,7 @@ import {
   quote,
   siblingUrl
 } from "./entry.ts"
-import { definePlugin, type Host, pluginName } from "./plugin.ts"
+import { type Adapter, definePlugin, pluginName } from "./plugin.ts"
 import type { Target } from "./sites.ts"
 import { checkLibraries, checkVersion, wrongBundler } from "./versions.ts"
 
@@ -81,7 +81,9 @@ const placeCompanions = async (
 ): Promise<void> => {
   for (const [output, { inputs }] of Object.entries(result.metafile?.outputs ?? {})) {
     const [input, ...others] = Object.keys(inputs)
-    for (const file of (others.length === 0 && companions.get(input)) || []) {
+    // An entry is the only input of its output.
+    if (others.length > 0) continue
+    for (const file of companions.get(input) ?? []) {
       const path = resolve(rootOf(options), dirname(output), basename(file.path))
       if (options.write === false) {
         result.outputFiles?.push(Object.assign(file, { path }))
@@ -93,7 +95,7 @@ const placeCompanions = async (
   }
 }
 
-const host = (build: PluginBuild, enclosing: ReadonlyArray<Target>): Host => {
+const adapter = (build: PluginBuild, enclosing: ReadonlyArray<Target>): Adapter => {
   // The metafile says where each entry has gone.
   const options: BuildOptions = Object.assign(build.initialOptions, { metafile: true })
   const setup = (): void => {
@@ -157,6 +159,6 @@ export const plugin = (enclosing: ReadonlyArray<Target>): Plugin => ({
     if (build.esbuild?.version === undefined) throw wrongBundler("esbuild")
     checkVersion("esbuild", build.esbuild.version)
     checkLibraries()
-    return createEsbuildPlugin(() => definePlugin(host(build, enclosing)))().setup(build)
+    return createEsbuildPlugin(() => definePlugin(adapter(build, enclosing)))().setup(build)
   }
 })

@@ -65,13 +65,11 @@ export const findSites = async (
     }
     const call = `TaskSet.${name}(${code.slice(argument.start, argument.end).replaceAll(/\s+/g, " ")})`
     const form = isPlain ? `new URL("./work.ts", import.meta.url)` : "import.meta.url"
-    problems.push(
-      `No worker entry is built for ${call} in ${file}: ` +
-        (typeof location === "string" && !target
-          ? `${JSON.stringify(location)} is not a module of this build. Name its source file`
-          : `the build cannot tell which module that is. Write ${form} in the call itself`) +
-        ", or use Workers.platform"
-    )
+    const why =
+      typeof location === "string" && !target
+        ? `${JSON.stringify(location)} is not a module of this build. Name its source file`
+        : `the build cannot tell which module that is. Write ${form} in the call itself`
+    problems.push(`No worker entry is built for ${call} in ${file}: ${why}, or use Workers.platform`)
   }
   return { sites, problems }
 }

@@ -79,7 +79,8 @@ const declare = (target: Scope, pattern: Node | null | undefined, binding: Bindi
   const unknown = { ...binding, source: undefined }
   switch (pattern?.type) {
     case "Identifier":
-      return void target.bindings.set(pattern.name, binding)
+      target.bindings.set(pattern.name, binding)
+      return
     case "AssignmentPattern":
       return declare(target, pattern.left, unknown)
     case "RestElement":

@@ -6,7 +6,7 @@ import { posix } from "node:path"
 import { createVitePlugin } from "unplugin"
 import type { Environment, Plugin, Rollup } from "vite"
 import { decodeTarget, digest, encodeTarget, enclosingUrl, entryName, entrySource, outputUrl, quote } from "./entry.ts"
-import { definePlugin, type Host } from "./plugin.ts"
+import { type Adapter, definePlugin } from "./plugin.ts"
 import type { Target } from "./sites.ts"
 import { checkLibraries, checkVersion, wrongBundler } from "./versions.ts"
 import { isCommonJs, writeSnapshot } from "./viteSnapshot.ts"
@@ -52,7 +52,7 @@ const enclosingOf = (environment: Environment): Array<Target> => {
   return bundleChain.flatMap((id) => targetOf(id, "entry") ?? [])
 }
 
-const host: Host = {
+const adapter: Adapter = {
   hooks: {
     vite: {
       // Workers are built with plugins of their own.
@@ -105,5 +105,5 @@ const host: Host = {
 
 export const plugin = (): Plugin => {
   checkLibraries()
-  return createVitePlugin(() => definePlugin(host))() as Plugin
+  return createVitePlugin(() => definePlugin(adapter))() as Plugin
 }

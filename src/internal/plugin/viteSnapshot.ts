@@ -81,7 +81,8 @@ export const writeSnapshot = async (
       // Fetching it would wait for this very snapshot.
       const source = `export default ${quote(urlOf(nested))}`
       modules[url] = { externalize: `data:text/javascript,${encodeURIComponent(source)}`, type: "module" }
-      return void entries.add(nested)
+      entries.add(nested)
+      return
     }
     const { fetched, imports } = await fetchModule(environment, url, importer)
     modules[url] = fetched

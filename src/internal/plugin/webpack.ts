@@ -6,7 +6,7 @@ import { dirname, isAbsolute, posix } from "node:path"
 import { promisify } from "node:util"
 import { createWebpackPlugin, type NativeBuildContext, type WebpackCompiler } from "unplugin"
 import { builtExports, digest, enclosingUrl, entryName, entrySource, quote, siblingUrl } from "./entry.ts"
-import { definePlugin, type Host, pluginName } from "./plugin.ts"
+import { type Adapter, definePlugin, pluginName } from "./plugin.ts"
 import type { Target } from "./sites.ts"
 import { checkLibraries, checkVersion, wrongBundler } from "./versions.ts"
 
@@ -69,7 +69,7 @@ const buildEntry = async (loader: Loader, target: Target): Promise<string> => {
   return [...names][0]
 }
 
-const host: Host = {
+const adapter: Adapter = {
   // After the loaders, some of which check types.
   hooks: { enforce: "post" },
   bundlerFor(context) {
@@ -101,6 +101,6 @@ export const plugin = (): { apply(compiler: object): void } => ({
     if ("rspack" in compiler) throw wrongBundler("webpack")
     checkVersion("webpack", compiler.webpack?.version)
     checkLibraries()
-    createWebpackPlugin(() => definePlugin(host))().apply(compiler)
+    createWebpackPlugin(() => definePlugin(adapter))().apply(compiler)
   }
 })
