@@ -50,16 +50,6 @@ sideBySide((test, store) => {
     })
   }
 
-  test("survives a cut at each step of connecting and of making its tables", function* ({ node, submitter, ...world }) {
-    const proxy = yield* world.proxy()
-    const options = { connection: proxy.url, prefix: "made_under_cuts" }
-    const cutNth = (step) => proxy.cutAt(() => step-- === 0, "request")
-    const starting = yield* forkNow(node(options))
-    for (const step of [0, 1, 2, 3, 4, 5, 7, 9, 12, 15]) yield* Effect.promise(() => cutNth(step))
-    yield* Fiber.join(starting)
-    expect(yield* (yield* submitter({}, options)).run(double(2))).toBe(4)
-  })
-
   test("tells every caller of a refusal within startTimeout, in the store's words", function* (world) {
     const { gates, node, server, submitter, task } = world
     yield* node()
@@ -104,7 +94,18 @@ sideBySide((test, store) => {
     })
   })
 
-  test("tells the whole queue of an outage, and withdraws what it gave up on", function* (world) {
+  test.concurrent("survives a cut at each step of connecting and of making its tables", function* (world) {
+    const { node, submitter } = world
+    const proxy = yield* world.proxy()
+    const options = { connection: proxy.url, prefix: "made_under_cuts" }
+    const cutNth = (step) => proxy.cutAt(() => step-- === 0, "request")
+    const starting = yield* forkNow(node(options))
+    for (const step of [0, 1, 2, 3, 4, 5, 7, 9, 12, 15]) yield* Effect.promise(() => cutNth(step))
+    yield* Fiber.join(starting)
+    expect(yield* (yield* submitter({}, options)).run(double(2))).toBe(4)
+  })
+
+  test.concurrent("tells the whole queue of an outage, and withdraws what it gave up on", function* (world) {
     const [proxy, queue] = [yield* world.proxy(), yield* world.bareQueue]
     const executor = yield* world.submitter({ isBroken: true }, { connection: proxy.url, startTimeout: 2000 })
     const handles = yield* world.submitAll(executor, [...Array(100).keys()])
@@ -127,7 +128,8 @@ sideBySide((test, store) => {
     ["from its executor's own prestart", { prestart: true }],
     ["from a job if it has no core workers", { coreSize: 0, maxSize: 2, growth: "eager" }]
   ]) {
-    test(`learns that it cannot start tasks ${way}, and counts no attempt`, function* ({ logged, node, submitter }) {
+    test.concurrent(`learns that it cannot start tasks ${way}, and counts no attempt`, function* (world) {
+      const { logged, node, submitter } = world
       let secret
       const layer = Layer.effectDiscard(
         Effect.suspend(() => (secret ? Effect.void : Effect.die(new Error("SECRET is not set"))))
@@ -211,9 +213,7 @@ inTurn((test) => {
       expect(yield* Effect.andThen(able.executor.resume, outcomes(handles))).toEqual(Array(5).fill(1))
     })
   }
-})
 
-inTurn((test) => {
   test("counts no time in which the program was stopped against its first connection", function* (world) {
     yield* world.node()
     const handle = yield* (yield* world.submitter({}, { startTimeout: 2000 })).submit(double(1))

@@ -6,8 +6,8 @@ import { expect } from "@effect/vitest"
 import * as Bull from "bullmq"
 import { Effect } from "effect"
 import pg from "pg"
-import { postgres, redis } from "../cluster/support/stores.ts"
-import { liveSleep, ownServer, shareStores, untilAsync } from "../cluster/support/world.ts"
+import { command, postgres, redis } from "../cluster/support/stores.ts"
+import { ownServer, shareStores, untilAsync } from "../cluster/support/world.ts"
 
 const call = Effect.promise
 
@@ -70,10 +70,8 @@ const testRedis = (test) => {
     const queue = yield* world.bareQueue
     const { id } = yield* call(() => queue.add("a", {}))
     const backend = (yield* bareWorker(world, null, { lockDuration: 1 })).getBackend()
-    yield* Effect.andThen(
-      call(() => backend.moveToActive("token")),
-      liveSleep(50)
-    )
+    yield* call(() => backend.moveToActive("token"))
+    yield* untilAsync(async () => (await command(world.server, "EXISTS", `${queue.toKey(id)}:lock`)) === 0)
     expect(yield* call(() => backend.extendLocks([id], ["token"], 1000))).toEqual([id])
   })
 

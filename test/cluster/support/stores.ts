@@ -54,6 +54,7 @@ export const postgres = {
   bareConnection: (server: Server) => ({ connectionString: server.url, migrate: true }),
   /** Whether a node's request on the wire stores a result. */
   isCompletion: (request: Buffer) => request.includes("move_to_completed"),
+  isLookForStalled: (request: Buffer) => request.includes("move_stalled_jobs_to_wait") && !request.includes("EXPLAIN"),
   async contents(server: Server, queue: string): Promise<Contents> {
     const of = (table: string) => `FROM bullmq.${table} WHERE queue IN ($1, $1 || '.control')`
     const [row] = await sql(
@@ -136,6 +137,7 @@ export const redis = {
   bull: Bull,
   bareConnection: (server: Server) => ({ url: server.url }),
   isCompletion: (request: Buffer) => request.includes("\r\nreturnvalue\r\n"),
+  isLookForStalled: (request: Buffer) => request.includes(":stalled-check\r\n"),
   async contents(server: Server, queue: string): Promise<Contents> {
     const [jobs, events, eventBytes, logs, marks] = await command(server, "EVAL", tally, 0, queue)
     return { jobs, events, eventBytes, logs, marks }

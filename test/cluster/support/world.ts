@@ -37,7 +37,7 @@ export const ownServer = (start) =>
   )
 
 const clusterOf = (world, store, server) => {
-  const shared = { queue: `test-${randomUUID()}`, connection: server?.url }
+  const shared = { queue: `test-${randomUUID()}`, connection: server.url }
 
   /** A node in this process. `options.pool` is for its executor, and `options.set` replaces the usual tasks. */
   const node = Effect.fnUntraced(function* ({ pool, set = tasks, ...options } = {}) {
@@ -118,51 +118,27 @@ export const exercise = Effect.fnUntraced(function* ({ gates, logged, node, subm
   expect(logged(/has trouble|refused:/)).toEqual([])
 })
 
-export const clusterTest = (store, server: () => unknown) => (name, body) =>
-  it.live(
-    name,
-    () =>
-      Effect.provide(
-        play("fibers", (world) => body(clusterOf(world, store, server()))),
-        TestClock.layer({ warningDelay: "1 hour" })
-      ),
-    // A test may make its whole store refuse, so one store never has two at once.
-    { concurrent: false }
-  )
-
-const describeStore = (store, options, define) => {
-  if (!store.isInstalled) console.warn("Skipping the cluster tests on Redis: redis-server is not on the path")
-  describe.skipIf(!store.isInstalled)(`on ${store.name}`, options, define)
+const testOn = (store, server: () => unknown) => {
+  const define = (options) => (name, body) => {
+    const played = () => play("fibers", (world) => body(clusterOf(world, store, server())))
+    it.live(name, () => Effect.provide(played(), TestClock.layer({ warningDelay: "1 hour" })), options)
+  }
+  // A test may make its whole store refuse, so it has the store to itself. Those that mostly wait can share it.
+  return Object.assign(define({ concurrent: false }), { concurrent: define({ concurrent: true }) })
 }
 
-/** Defines tests on one store, which starts with the `options` given. */
-export const onStore = (store, define, options?: () => object) => {
-  describeStore(store, {}, () => {
-    let server
-    beforeAll(async () => void (server = await store.start(await options?.())))
-    afterAll(() => server.dispose())
-    define(
-      clusterTest(store, () => server),
-      store
-    )
-  })
-}
-
-export const onEachStore = (define) => {
-  for (const store of stores) onStore(store, define)
-}
-
-/** Starts a server of each store for all of a file's tests. Call it at the top level. */
-export const shareStores = () => {
+/** Starts a server of each of these stores for all of a file's tests. Call it at the top level. */
+export const shareStores = (chosen = stores) => {
   const servers = new Map()
-  beforeAll(async () => {
-    for (const store of stores) if (store.isInstalled) servers.set(store, await store.start())
-  })
+  const installed = chosen.filter(({ isInstalled }) => isInstalled)
+  if (installed.length < chosen.length)
+    console.warn("Skipping the cluster tests on Redis: redis-server is not on the path")
+  beforeAll(() => Promise.all(installed.map(async (store) => servers.set(store, await store.start()))))
   afterAll(() => Promise.all([...servers.values()].map((server) => server.dispose())))
   const onEach = (options) => (define) => {
-    for (const store of stores) {
-      const test = clusterTest(store, () => servers.get(store))
-      describeStore(store, options, () => define(test, store))
+    for (const store of chosen) {
+      const test = testOn(store, () => servers.get(store))
+      describe.skipIf(!store.isInstalled)(`on ${store.name}`, options, () => define(test, store))
     }
   }
   return {

@@ -1,10 +1,10 @@
 import { expect } from "@effect/vitest"
 import { Effect } from "effect"
-import { liveSleep, onEachStore, ownServer } from "../../cluster/support/world.ts"
+import { liveSleep, ownServer, shareStores } from "../../cluster/support/world.ts"
 import { double } from "../../fixtures/tasks.ts"
 import { until } from "../../support/scenario.ts"
 
-onEachStore((test, store) => {
+shareStores().inTurn((test, store) => {
   test("follows a failover that leaves the old primary up and read-only", function* ({
     gates,
     logged,
@@ -43,8 +43,9 @@ onEachStore((test, store) => {
     yield* Effect.andThen(gates.open("short"), liveSleep(4000))
     proxy.newcomers = "pass"
     expect(yield* short.join).toBe("short")
-    // Until the nodes have looked twice for stalled jobs.
-    yield* Effect.andThen(liveSleep(3500), gates.openAll)
+    // One look for stalled jobs marks them and the next frees them. Of seven, one of the nodes has begun a third.
+    const look = Effect.promise(() => proxy.nextRequest(store.isLookForStalled))
+    yield* Effect.andThen(Effect.replicateEffect(look, 7), gates.openAll)
     expect([yield* long.join, gates.starts.toSorted()]).toEqual(["long", ["long", "short"]])
   })
 

@@ -3,7 +3,7 @@ import { Effect } from "effect"
 import pg from "pg"
 import { startPooler } from "../../cluster/support/installed.ts"
 import { postgres } from "../../cluster/support/stores.ts"
-import { exercise, liveSleep, onStore, ownServer } from "../../cluster/support/world.ts"
+import { exercise, liveSleep, ownServer, shareStores } from "../../cluster/support/world.ts"
 import { double } from "../../fixtures/tasks.ts"
 
 const state = `
@@ -22,7 +22,7 @@ const leftBehind = (url: string) =>
       .filter((row) => row.settings || row.channels || row.locks || row.tables)
   })
 
-onStore(postgres, (test) => {
+shareStores([postgres]).inTurn((test) => {
   for (const [name, ...settings] of [
     ["in session mode", "pool_mode = session"],
     ["in transaction mode", "pool_mode = transaction", "default_pool_size = 4"],

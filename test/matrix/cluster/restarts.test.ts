@@ -1,14 +1,11 @@
 import { expect } from "@effect/vitest"
-import { Effect, Layer } from "effect"
-import { once } from "node:events"
-import { createServer } from "node:net"
+import { Effect } from "effect"
 import * as BullMQ from "../../../src/BullMQ.ts"
-import { Executor } from "../../../src/index.ts"
-import { liveSleep, onEachStore } from "../../cluster/support/world.ts"
-import tasks, { double, gate } from "../../fixtures/tasks.ts"
+import { shareStores, within } from "../../cluster/support/world.ts"
+import { double, gate } from "../../fixtures/tasks.ts"
 import { doing, outcome, outcomes, until } from "../../support/scenario.ts"
 
-onEachStore((test) => {
+shareStores().inTurn((test) => {
   test("runs a killed node's task elsewhere within 20 seconds, by default", function* ({
     gates,
     nodeProcess,
@@ -85,6 +82,7 @@ onEachStore((test) => {
   test("fails callers while the store is away, closes either side, and then heals", function* ({
     expected,
     gates,
+    logged,
     nodeProcess,
     server,
     submitter,
@@ -107,34 +105,20 @@ onEachStore((test) => {
     )
     expected.servers = 1
     yield* Effect.andThen(gates.openAll, nodeProcess({ coreSize: 3 }))
-    expect(yield* Effect.eventually(executor.run(double(2)))).toBe(4)
+    yield* until(() => logged(/submitter .* has reconnected/).length > 0)
+    expect(yield* executor.run(double(2))).toBe(4)
   })
 
-  test("stays closed when it is closed while the store is away", function* ({
-    expected,
-    logged,
-    pool,
-    shared,
-    server,
-    submitter
-  }) {
-    const local = Layer.succeed(Executor.Executor, yield* pool())
-    const useThenLoseTheStore = Effect.gen(function* () {
-      yield* Layer.build(Layer.provide(BullMQ.node(tasks, shared), local))
-      yield* (yield* submitter()).run(double(1))
-      yield* Effect.promise(server.stop)
-      yield* until(() => logged(/has trouble/).length === 2)
-    })
-    yield* Effect.scoped(useThenLoseTheStore)
-    let connections = 0
-    const standIn = createServer((socket) => (connections++, socket.destroy())).listen(
-      new URL(server.url).port,
-      "127.0.0.1"
-    )
-    yield* liveSleep(1500)
-    yield* Effect.promise(() => once(standIn.close(), "close").then(server.start))
-    expected.servers = 1
-    expect(connections).toBe(0)
+  test("stops reconnecting when it is closed while the store is away", function* (world) {
+    const proxy = yield* world.proxy()
+    const node = yield* world.nodeProcess({ connection: proxy.url })
+    const { accepted } = proxy
+    proxy.newcomers = "cut"
+    proxy.cut()
+    yield* until(() => proxy.accepted > accepted + 1)
+    // The process ends by itself only if no connection is open, and no timer is set for the next.
+    yield* node.signal("SIGUSR2")
+    expect(yield* within(20_000)(node.exited)).toEqual([0, null])
   })
 
   test("drains a node on shutdown, and hands back what outlasts its limit", function* ({

@@ -1,14 +1,14 @@
 import { expect } from "@effect/vitest"
 import { Effect } from "effect"
 import { double, echo } from "../../fixtures/tasks.ts"
-import { liveSleep, onEachStore, within } from "../../cluster/support/world.ts"
 import { holdFor } from "../../support/waiting.ts"
+import { shareStores, within } from "../../cluster/support/world.ts"
 import { until } from "../../support/scenario.ts"
 
 /** Both notice a silence after two seconds, the least that they wait. */
 const [quickNode, quickSubmitter] = [{ lockDuration: 6000, maxAttempts: 1 }, { startTimeout: 6000 }]
 
-onEachStore((test, store) => {
+shareStores().inTurn((test, store) => {
   test("replaces silent connections on both sides, and says so", function* ({
     gates,
     logged,
@@ -92,7 +92,6 @@ onEachStore((test, store) => {
     const executor = yield* world.submitter()
     yield* executor.run(double(1))
     holdFor(3500)
-    yield* liveSleep(1000)
     proxy.downloadRate = 400_000
     const text = "x".repeat(1_200_000)
     expect([(yield* executor.run(echo(text))) === text, logged(/has trouble/)]).toEqual([true, []])

@@ -1,4 +1,4 @@
-import { describe, expect } from "@effect/vitest"
+import { expect } from "@effect/vitest"
 import { Effect, Redacted } from "effect"
 import { Cluster } from "ioredis"
 import { execFileSync, spawn } from "node:child_process"
@@ -7,7 +7,7 @@ import { chownSync, readFileSync, statSync, writeFileSync } from "node:fs"
 import { join } from "node:path"
 import { freePort, startRedis } from "../../../examples/cluster/servers.ts"
 import { command, postgres, redis, sql } from "../../cluster/support/stores.ts"
-import { clusterTest, onStore, ownServer, untilAsync, within } from "../../cluster/support/world.ts"
+import { ownServer, shareStores, untilAsync, within } from "../../cluster/support/world.ts"
 import { double, echo } from "../../fixtures/tasks.ts"
 
 const password = "s3cret"
@@ -52,9 +52,9 @@ const failOver = (primary, replica) =>
     Effect.andThen(Effect.promise(primary.stop))
   )
 
-describe.skipIf(!redis.isInstalled)("Redis", () => {
-  const test = clusterTest(redis, () => undefined)
+const onRedis = shareStores([redis]).inTurn
 
+onRedis((test) => {
   test("follows Sentinel, past a silent sentinel, from a primary that hangs", function* ({ gates, task, ...world }) {
     const primary = yield* ownServer(() => startRedis({ password }))
     yield* ownServer(() => redis.startReplica(primary))
@@ -164,7 +164,7 @@ const expectTls = Effect.fnUntraced(function* ({ node, submitter }, trusting, di
   expect(refused.message).toMatch(/self.signed certificate/)
 })
 
-onStore(redis, (test) =>
+onRedis((test) =>
   test("uses TLS for a scheme in capitals", function* (world) {
     const [{ cert, key }, port] = [certify(world.server), yield* Effect.promise(freePort)]
     yield* ask(
@@ -185,7 +185,7 @@ onStore(redis, (test) =>
   })
 )
 
-onStore(postgres, (test) =>
+shareStores([postgres]).inTurn((test) =>
   test("uses TLS for an option in capitals, and never falls back from it", function* (world) {
     const { server } = world
     const url = `${server.url}?SSLMODE=verify-full`
