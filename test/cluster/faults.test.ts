@@ -3,7 +3,7 @@ import { Effect, Exit, Fiber, Layer, Schema } from "effect"
 import { TestClock } from "effect/testing"
 import { Executor, Task, TaskSet, Workers } from "../../src/index.ts"
 import tasks, { double, echo } from "../fixtures/tasks.ts"
-import { holdFor } from "../support/marks.ts"
+import { holdFor } from "../support/waiting.ts"
 import { forkNow, outcome, outcomes, until, untilStats } from "../support/scenario.ts"
 import { shareStores, within } from "./support/world.ts"
 
