@@ -3,8 +3,7 @@ import { Effect, Exit, Fiber, Schema } from "effect"
 import * as BullMQ from "../../src/BullMQ.ts"
 import { Executor, RejectionPolicy, Task, TaskSet, Workers, WorkQueue } from "../../src/index.ts"
 import tasks, { act, double, echo, gate, Unreadable } from "../fixtures/tasks.ts"
-import { makeGates } from "../support/gates.ts"
-import { defectOf, doing, forkNow, outcome, until } from "../support/scenario.ts"
+import { defectOf, doing, fibers, forkNow, outcome, scenario, until } from "../support/scenario.ts"
 import { shareStores, untilAsync, within } from "./support/world.ts"
 import stored from "./version1.json" with { type: "json" }
 
@@ -224,21 +223,16 @@ it.effect("on other workers, a hand-off runs to its end, and the executor rememb
   })
 )
 
-it.effect("on other workers, an id is free after an hour, even behind one that ended later", () =>
-  Effect.gen(function* () {
-    const now = yield* Effect.acquireRelease(
-      Effect.sync(() => vi.spyOn(performance, "now").mockReturnValue(0)),
-      (spy) => Effect.sync(() => spy.mockRestore())
-    )
-    const gates = yield* makeGates
-    const executor = yield* Executor.make({ coreSize: 2, workers: Workers.fibers(tasks, { data: {} }) })
-    const long = yield* forkNow(BullMQ.handOff(executor, gate({ address: gates.address, id: "long" }), { id: "long" }))
-    yield* BullMQ.handOff(executor, double(1), { id: "short" })
-    now.mockReturnValue(1_800_000)
-    yield* Effect.andThen(gates.openAll, Fiber.join(long))
-    now.mockReturnValue(3_600_001)
-    yield* BullMQ.handOff(executor, double(2), { id: "short" })
-    expect(yield* BullMQ.result(executor, double, "short")).toBe(4)
-    expect(yield* BullMQ.result(executor, gate, "long")).toBe("long")
-  })
-)
+scenario("on other workers, an id is free after an hour, even behind one that ended later", fibers, function* (world) {
+  const now = vi.spyOn(performance, "now").mockReturnValue(0)
+  yield* Effect.addFinalizer(() => Effect.sync(() => now.mockRestore()))
+  const executor = yield* world.pool({ coreSize: 2 })
+  const long = yield* forkNow(BullMQ.handOff(executor, world.task("long"), { id: "long" }))
+  yield* BullMQ.handOff(executor, double(1), { id: "short" })
+  now.mockReturnValue(1_800_000)
+  yield* Effect.andThen(world.gates.openAll, Fiber.join(long))
+  now.mockReturnValue(3_600_001)
+  yield* BullMQ.handOff(executor, double(2), { id: "short" })
+  expect(yield* BullMQ.result(executor, double, "short")).toBe(4)
+  expect(yield* BullMQ.result(executor, gate, "long")).toBe("long")
+})
