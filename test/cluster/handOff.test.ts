@@ -157,6 +157,17 @@ sideBySide((test) => {
     yield* world.gates.openAll
   })
 
+  test("withdraws a hand-off that is interrupted in the turn in which it was stored", function* (world) {
+    const [executor, queue] = [yield* world.submitter({ isBroken: true }), yield* world.bareQueue]
+    const handOff = forkNow(BullMQ.handOff(executor, double(1)))
+    yield* Effect.flatMap(Effect.all([handOff, handOff]), Fiber.joinAll)
+    // Both workers are ready now, so these two share a round trip.
+    const [first, second] = yield* Effect.all([handOff, handOff])
+    yield* Effect.andThen(Fiber.join(first), Fiber.interrupt(second))
+    yield* executor.awaitIdle
+    expect(yield* Effect.promise(() => queue.count())).toBe(3)
+  })
+
   test("gives a caller the result that was already there when shutdownNow came", function* ({ gates, ...world }) {
     const [proxy, queue] = [yield* world.proxy(), yield* world.bareQueue]
     const executor = yield* world.submitter({}, { connection: proxy.url, cancelGrace: "1 minute" })

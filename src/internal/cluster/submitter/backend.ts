@@ -111,10 +111,12 @@ export const open = Effect.fnUntraced(function* (
     }
     const job = jobFor(assignment, began)
     if (Exit.isExit(job)) return job
+    // It may end at once, and the supervisor must not hear of that from inside `Runner.interrupt`.
+    const cancel = (): unknown => client.fork(Effect.map(jobs.cancel(job), finished))
     const fiber = client.fork(jobs.run(job))
     fiber.addObserver((exit) => {
       if (Exit.isSuccess(exit)) finished(exit.value)
-      else if (Exit.hasInterrupts(exit)) client.fork(Effect.map(jobs.cancel(job), finished))
+      else if (Exit.hasInterrupts(exit)) queueMicrotask(cancel)
       else if (Exit.hasDies(exit)) finished(exit)
       else gaveUp(Cause.squash(exit.cause) as ExecutionError)
     })
@@ -134,9 +136,7 @@ export const open = Effect.fnUntraced(function* (
       interrupt(assignment) {
         // Nobody has a handle to such a task, so only the end of the pool stops it.
         if (assignment.isForgotten) forgottenWithdrawn++
-        const fiber = current
-        // It may end at once, and the supervisor must not hear of that from in here.
-        queueMicrotask(() => fiber.interruptUnsafe())
+        current.interruptUnsafe()
       }
     }
   }
