@@ -112,6 +112,12 @@ export class StoreClient {
     return Effect.raceFirst(connecting, timeLimit)
   }
 
+  /** Never settles if the client closes first. */
+  async nextSession(): Promise<Session> {
+    while (this.session === undefined) await Effect.runPromise(Deferred.await(this.nextChange))
+    return this.session
+  }
+
   /** Asks once, on this session or the next, however long that takes to come. */
   ask<A>(question: (session: Session) => Promise<A>): Effect.Effect<A, Error> {
     return Effect.suspend(() => {

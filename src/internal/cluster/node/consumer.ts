@@ -7,10 +7,7 @@
  * when it is given a job that it is still running, that run simply goes on.
  */
 import type * as Bull from "bullmq"
-import * as Effect from "effect/Effect"
-import * as Result from "effect/Result"
 import { randomUUID } from "node:crypto"
-import { liveSleep } from "../../liveClock.ts"
 import { retryMillis, type StoreClient } from "../client.ts"
 import { encodeFailure, inLog, isFromFirstRelease, largeResult } from "../envelope.ts"
 import { CommandRefused, type Commands, type Session } from "../session.ts"
@@ -60,7 +57,7 @@ export const consume = (client: StoreClient, processor: Processor, settings: Nod
 
   const isFull = (): boolean => held.size >= processor.capacity()
 
-  const pull = async (session: Session): Promise<number | void> => {
+  const pull = async (session: Session): Promise<void> => {
     let delivery: Delivery
     isPulling = true
     try {
@@ -70,9 +67,10 @@ export const consume = (client: StoreClient, processor: Processor, settings: Nod
     }
     lastRefusal = undefined
     const job = jobIn(delivery)
-    if (job !== undefined) return take(job)
     const [, , rateLimitMillis, nextDueAt] = delivery
-    return rateLimitMillis ? Math.min(rateLimitMillis, idleBlockMillis / 2) : waitForJob(session, nextDueAt || Infinity)
+    if (job !== undefined) take(job)
+    else if (rateLimitMillis) await session.sleep(Math.min(rateLimitMillis, idleBlockMillis / 2))
+    else await waitForJob(session, nextDueAt || Infinity)
   }
 
   const waitForJob = async (session: Session, nextDueAt: number): Promise<void> => {
@@ -97,40 +95,41 @@ export const consume = (client: StoreClient, processor: Processor, settings: Nod
     }
   }
 
-  const take = (job: Bull.JobJson): void => {
+  /** Holds a job from its delivery until its disposition is stored. Nobody waits for that, and it never rejects. */
+  const take = async (job: Bull.JobJson): Promise<void> => {
     client.noteWork()
-    if (held.has(job.id)) redelivered.add(job.id)
-    else client.fork(hold(job))
-  }
-
-  const hold = Effect.fnUntraced(function* (job: Bull.JobJson) {
+    if (held.has(job.id)) {
+      redelivered.add(job.id)
+      return
+    }
     const run = processor.start(job)
     held.set(job.id, run)
-    const next = jobIn(yield* keepStoring(job, yield* Effect.promise(() => run.disposition)))
+    const next = jobIn(await keepStoring(job, await run.disposition))
     held.delete(job.id)
     if (redelivered.delete(job.id)) mayHaveOrphans = true
     if (next !== undefined) take(next)
     if (next === undefined || mayHaveOrphans) wake()
-  })
+  }
 
   /** Tries until the disposition is stored, or the job is another node's. */
-  const keepStoring = Effect.fnUntraced(function* (job: Bull.JobJson, first: Disposition) {
-    let disposition = first
+  const keepStoring = async (job: Bull.JobJson, disposition: Disposition): Promise<Delivery | undefined> => {
     let refusedAt: number | undefined
-    const storing = client.ask((session) => session.call((commands) => storeIfOurs(commands, job, disposition)))
     while (true) {
-      const answer = yield* Effect.result(storing)
-      if (Result.isSuccess(answer)) return answer.success
-      if (!(answer.failure instanceof CommandRefused)) continue
-      client.warnOfRefusal("store a result", answer.failure)
-      refusedAt ??= performance.now()
-      if ("result" in disposition && performance.now() - refusedAt >= startTimeout) {
-        const detail = `the task ran, but ${client.store.label} refused its result: ${answer.failure.message}`
-        disposition = { _tag: "Fail", text: encodeFailure({ _tag: "WorkerDied" }, detail) }
+      const session = client.session ?? (await client.nextSession())
+      try {
+        return await session.call((commands) => storeIfOurs(commands, job, disposition))
+      } catch (error) {
+        if (!(error instanceof CommandRefused)) continue
+        client.warnOfRefusal("store a result", error)
+        refusedAt ??= performance.now()
+        if ("result" in disposition && performance.now() - refusedAt >= startTimeout) {
+          const detail = `the task ran, but ${client.store.label} refused its result: ${error.message}`
+          disposition = { _tag: "Fail", text: encodeFailure({ _tag: "WorkerDied" }, detail) }
+        }
+        await session.sleep(retryMillis)
       }
-      yield* liveSleep(retryMillis)
     }
-  })
+  }
 
   const storeIfOurs = (
     commands: Commands,

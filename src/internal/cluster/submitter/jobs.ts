@@ -9,6 +9,7 @@ import * as Result from "effect/Result"
 import type { ExecutionError } from "../../../errors.ts"
 import type { TaskCodec } from "../../codec/codec.ts"
 import { liveSleep } from "../../liveClock.ts"
+import { setTimeLimit } from "../../platform/liveTimer.ts"
 import type { AnyExit, Fail } from "../../pool/backend.ts"
 import type { StoreClient } from "../client.ts"
 import { isNamed, jobIdOf } from "../envelope.ts"
@@ -83,15 +84,24 @@ export const makeJobs = (client: StoreClient, settings: SubmitterSettings, fail:
 
   /** Tries at every tick and on every session, for `startTimeout` in all. */
   const keepTrying = <A>(job: Job, watch: Watch, attempt: Effect.Effect<A, Error>): Effect.Effect<A, ExecutionError> =>
-    Effect.suspend(() => {
+    Effect.callback((resume) => {
       let lastError: Error | undefined
       const trying: Effect.Effect<A, ExecutionError> = Effect.catch(attempt, (error) => {
         lastError = error
         const isHopeless = error instanceof CommandRefused && !job.isStored && noteRefusal() >= startTimeout
         return isHopeless ? giveUp(job, error) : Effect.andThen(watch.pause(0), trying)
       })
-      const timeLimit = Effect.flatMap(liveSleep(startTimeout), () => giveUp(job, lastError))
-      return Effect.raceFirst(trying, timeLimit)
+      // Not a race, which would start and interrupt one more fiber for every job.
+      const fiber = client.fork(trying)
+      const clearLimit = setTimeLimit(startTimeout, () => {
+        resume(giveUp(job, lastError))
+        fiber.interruptUnsafe()
+      })
+      fiber.addObserver((exit) => {
+        clearLimit()
+        resume(exit)
+      })
+      return Fiber.interrupt(fiber)
     })
 
   const untilEnded = Effect.fnUntraced(function* (watch: Watch, ask: Effect.Effect<Status, ExecutionError>) {
@@ -117,11 +127,14 @@ export const makeJobs = (client: StoreClient, settings: SubmitterSettings, fail:
     refusals.until = -Infinity
     if (job.isHandedOff) return Exit.void
 
-    const ask = Effect.suspend(() => {
-      const status = watch.lastEvent && statusInEvent(watch.lastEvent, job.codec, fail)
-      return status ? Effect.succeed(status) : client.ask((session) => statusOf(session, job.id, job.codec, fail))
-    })
-    const status = yield* untilEnded(watch, keepTrying(job, watch, ask))
+    const unlessHeard = <E>(ask: Effect.Effect<Status, E>): Effect.Effect<Status, E> =>
+      Effect.suspend(() => {
+        const status = watch.lastEvent && statusInEvent(watch.lastEvent, job.codec, fail)
+        return status ? Effect.succeed(status) : ask
+      })
+    // The event may also come between two attempts that the store refuses.
+    const attempt = unlessHeard(client.ask((session) => statusOf(session, job.id, job.codec, fail)))
+    const status = yield* untilEnded(watch, unlessHeard(keepTrying(job, watch, attempt)))
     if (status._tag !== "Finished") return gone()
     readResults.add(job.id, status.isLarge)
     return status.exit
