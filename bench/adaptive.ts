@@ -84,22 +84,20 @@ const picture = (run: Run): string => {
 export const settleOnCores = (publish: boolean): void => {
   const limits = [1, 2, 3].map(() => inOwnProcess<number>("adaptiveThreads.js", String(lasting(2))))
   const isNear = Math.abs(Math.log(median(limits) / availableParallelism())) <= Math.log(1.5)
-  const report =
-    `On threads with 2 ms of computing a task, the mean limit was ${withSpread(limits)}. ${conditions()} ` +
-    `Within a factor of 1.5 of the core count: ${verdict(isNear)}.\n`
-  console.log(report)
-  if (publish) fill("adaptive.md", { cores: report })
+  const report = `On threads with 2 ms of computing a task, the mean limit was ${withSpread(limits)}. ${conditions()}\n`
+  console.log(`${report}Within a factor of 1.5 of the core count: ${verdict(isNear)}.\n`)
+  if (publish) fill({ cores: report })
 }
 
 export const compareSizes = async (publish: boolean): Promise<void> => {
   const runs = [await runOnce(), await runOnce(), await runOnce()]
   const ours = runs.flatMap((run) => service.capacities.map((_, phase) => settled(run, adaptive, phase)))
-  const report =
-    `${summary(runs)}\n${conditions()} In every run, goodput of at least 80%: ` +
-    `${verdict(ours.every(({ goodput }) => goodput >= 0.8))}. At most twice the unloaded time: ` +
-    `${verdict(ours.every(({ latency }) => latency <= 2 * service.unloadedMillis))}.\n`
-  console.log(report)
+  const report = `${summary(runs)}\n${conditions()}\n`
+  console.log(
+    `${report}In every run, goodput of at least 80%: ${verdict(ours.every(({ goodput }) => goodput >= 0.8))}. ` +
+      `At most twice the unloaded time: ${verdict(ours.every(({ latency }) => latency <= 2 * service.unloadedMillis))}.\n`
+  )
   if (!publish) return
-  fill("adaptive.md", { sizes: report })
+  fill({ sizes: report })
   writeFileSync(docsFile("adaptive.svg"), picture(runs[0]))
 }

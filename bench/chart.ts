@@ -3,7 +3,7 @@ import { figure } from "./report.ts"
 export interface Bar {
   readonly title: string
   readonly peer: string
-  /** Our throughput over the peer's. */
+  /** Above 1 is ahead of the peer. */
   readonly ratio: number
 }
 
@@ -11,7 +11,7 @@ export const escape = (text: string): string => text.replace(/[&<>]/g, (characte
 
 /** A bar for each row, from parity, on a logarithmic scale: half as fast is as far left as twice is right. */
 export const chart = (bars: ReadonlyArray<Bar>): string => {
-  const [left, width, top, pitch] = [330, 480, 60, 42]
+  const [left, width, top, pitch] = [380, 430, 60, 42]
   const powers = bars.map(({ ratio }) => Math.log2(ratio))
   const [low, high] = [Math.floor(Math.min(-1, ...powers) - 0.4), Math.ceil(Math.max(1, ...powers) + 0.4)]
   const x = (power: number): number => Math.round(left + ((power - low) / (high - low)) * width)
@@ -33,7 +33,7 @@ export const chart = (bars: ReadonlyArray<Bar>): string => {
   return [
     `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 840 ${bottom + 34}" font-family="sans-serif" font-size="13" fill="#0f172a">`,
     `<rect width="100%" height="100%" fill="#fff"/>`,
-    `<text x="16" y="30" font-size="16" font-weight="bold">Throughput against the fastest peer (right is better)</text>`,
+    `<text x="16" y="30" font-size="16" font-weight="bold">Against the best peer (right is better)</text>`,
     ...grid,
     ...shapes,
     "</svg>\n"

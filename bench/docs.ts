@@ -10,8 +10,8 @@ const inProject = (path: string): string => fileURLToPath(new URL(`../../${path}
 export const docsFile = (name: string): string => inProject(`docs/${name}`)
 
 /** Replaces what stands between `<!-- measured: NAME -->` and `<!-- end -->`, for each name. */
-export const fill = (page: string, parts: Readonly<Record<string, string>>): void => {
-  let text = readFileSync(docsFile(page), "utf8")
+export const fill = (parts: Readonly<Record<string, string>>, page = "docs/performance.md"): void => {
+  let text = readFileSync(inProject(page), "utf8")
   for (const [name, part] of Object.entries(parts)) {
     const opening = `<!-- measured: ${name} -->`
     const start = text.indexOf(opening)
@@ -19,6 +19,6 @@ export const fill = (page: string, parts: Readonly<Record<string, string>>): voi
     if (start < 0 || end < 0) throw new Error(`${page} has no place for ${opening}`)
     text = `${text.slice(0, start)}${opening}\n\n${part}\n${text.slice(end)}`
   }
-  writeFileSync(docsFile(page), text)
-  execFileSync(process.execPath, [inProject("node_modules/oxfmt/bin/oxfmt"), docsFile(page)])
+  writeFileSync(inProject(page), text)
+  execFileSync(process.execPath, [inProject("node_modules/oxfmt/bin/oxfmt"), inProject(page)])
 }

@@ -1,11 +1,11 @@
 /**
- * One contender, in a process of its own: `measure.js REQUEST`. It warms up, says so, and then answers each
- * message with a sample.
+ * One contender, in a process of its own: `measure.js REQUEST`.
  */
 import { setTimeout } from "node:timers/promises"
 import type { programs } from "./contenders/mainJob.ts"
 import * as Peers from "./contenders/peers.ts"
 import { type Contender, type Load, timed } from "./load.ts"
+import { answer, cpuMicros, type Sampler } from "./subject.ts"
 
 // Loaded on demand: Effect on its heap would make every collection dearer for a peer that has no use for it.
 const ours = (): Promise<typeof import("./contenders/ours.ts")> => import("./contenders/ours.ts")
@@ -13,8 +13,6 @@ const effect = (): Promise<typeof import("./contenders/effectPeers.ts")> => impo
 
 const contenders = {
   ours: async () => (await ours()).plain,
-  "executor.map": async () => (await ours()).mapping,
-  spans: async () => (await ours()).inSpans,
   "Workers.platform": async () => (await ours()).onPlatform,
   key: async () => (await ours()).withKey,
   timeout: async () => (await ours()).withTimeout,
@@ -29,15 +27,8 @@ const contenders = {
   poolifier: Peers.poolifier,
   workerpool: Peers.workerpool,
   "Effect RPC": async () => (await effect()).rpc,
-  "bare threads": async () => Peers.bareThreads,
   "Effect platform worker": async () => (await effect()).platform,
-  "p-queue": async () => Peers.pQueue,
-  "p-limit": async () => Peers.pLimit,
-  fastq: async () => Peers.fastq,
-  "bare fibers": async () => (await effect()).bareFibers,
-  "the span with no pool": async () => (await effect()).spanAlone,
-  "Semaphore.withPermit": async () => (await effect()).semaphore(true),
-  "Semaphore, never contended": async () => (await effect()).semaphore(false)
+  "Semaphore.withPermit": async () => (await effect()).semaphore
 } satisfies Record<string, () => Promise<Contender>>
 
 export type Name = keyof typeof contenders | keyof typeof programs
@@ -52,20 +43,9 @@ export interface Request {
   readonly before?: Partial<Load> | undefined
 }
 
-export interface Sample {
-  readonly value: number
-  /** Microseconds of CPU time a task, over all the threads of this process. */
-  readonly cpu?: number
-}
-
-type Kind = (request: Request) => Promise<() => Promise<Sample>>
+type Kind = (request: Request) => Promise<Sampler>
 
 const contender = (name: Name): Promise<Contender> => contenders[name as keyof typeof contenders]()
-
-const cpuMicros = (): number => {
-  const { system, user } = process.cpuUsage()
-  return system + user
-}
 
 const residentMegabytes = (): number => (gc!(), process.memoryUsage.rss() / 2 ** 20)
 
@@ -83,18 +63,18 @@ const kinds = {
       const cpu = cpuMicros()
       let count = 0
       const millis = await timed(async () => (count = await drive(load)))
-      return { value: (count * 1000) / millis, cpu: (cpuMicros() - cpu) / count }
+      return { rate: (count * 1000) / millis, cpu: (cpuMicros() - cpu) / count }
     }
   },
   /** Files a second, from the start of a process to its end. */
   async program({ name }) {
     const { filesPerSecond } = await import("./contenders/mainJob.ts")
-    return async () => ({ value: filesPerSecond(name as keyof typeof programs) })
+    return async () => ({ rate: filesPerSecond(name as keyof typeof programs) })
   },
   /** Milliseconds from making the pool to a result from each worker. */
   async start({ load, name }) {
     const open = await contender(name)
-    return async () => ({ value: await timed(async () => (await open(load))(firstTasks(load))) })
+    return async () => ({ millis: await timed(async () => (await open(load))(firstTasks(load))) })
   },
   /** Resident megabytes that each worker adds to the process. */
   async memory({ load, name }) {
@@ -104,16 +84,20 @@ const kinds = {
       const drive = await open(load)
       await drive(firstTasks(load))
       await setTimeout(200)
-      return { value: (residentMegabytes() - before) / load.workers }
+      return { megabytes: (residentMegabytes() - before) / load.workers }
     }
   },
-  async queuedBytes({ load }) {
+  /** What a queued task takes, in bytes and in time. */
+  async backlog({ load }) {
     const { backlog } = await ours()
-    return async () => ({ value: (await backlog(load)).bytes })
+    return async () => {
+      const { bytes, micros } = await backlog(load)
+      return { bytes, cpu: micros }
+    }
   },
-  async queuedCost({ load }) {
-    const { backlog } = await ours()
-    return async () => ({ value: (await backlog(load)).micros })
+  async size({ name }) {
+    const { minifiedKilobytes } = await import("./contenders/size.ts")
+    return async () => ({ kilobytes: await minifiedKilobytes(name === "ours") })
   },
   /** Percent of a core, all threads counted, once the compiler and the collector have settled. */
   async idle({ load, name }) {
@@ -125,13 +109,11 @@ const kinds = {
     return async () => {
       const before = cpuMicros()
       const millis = await timed(() => setTimeout(2000))
-      return { value: (cpuMicros() - before) / millis / 10 }
+      return { percent: (cpuMicros() - before) / millis / 10 }
     }
   }
 } satisfies Record<string, Kind>
 
 const request: Request = JSON.parse(process.argv[2])
 process.env.BENCH_WORK = request.load.work ?? "compute"
-const sample = await kinds[request.kind](request)
-process.on("message", async () => process.send!(await sample())).on("disconnect", () => process.exit(0))
-process.send!("ready")
+answer(await kinds[request.kind](request))

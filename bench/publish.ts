@@ -1,56 +1,59 @@
 /**
- * Writes the saved results into the docs: each table between its two comments, and
- * the chart.
+ * Writes the saved results into the manual, the README and the chart, and the bounds into this folder's README.
  */
 import { writeFileSync } from "node:fs"
 import { chart } from "./chart.ts"
 import { docsFile, fill } from "./docs.ts"
-import { figure, median, table } from "./report.ts"
-import { compare, type Comparison, comparisonTable, type Result, saved } from "./results.ts"
-import { type Row, rows } from "./rows.ts"
+import { figure, median, table, withSpread } from "./report.ts"
+import { cellsOf, columns, compare, type Comparison, saved } from "./results.ts"
+import { rows } from "./rows.ts"
 
 const leastRuns = 3
+/** The README shows a ratio only if its highest run is within this factor of its lowest. */
+const widestHeadline = 1.5
 
-const peerTable = (results: ReadonlyArray<readonly [Row, Result]>): string =>
+const isRepeated = ({ scores }: Comparison): boolean => Math.max(...scores) <= widestHeadline * Math.min(...scores)
+
+const refuse = (why: string, ids: ReadonlyArray<string>): void => {
+  console.error(`${why} Run: npm run bench -- ${[...new Set(ids)].join(" ")}`)
+  process.exitCode = 1
+}
+
+const boundsTable = (): string =>
   table(
-    ["Work", "Each peer in the probe, fastest first"],
-    results
-      .filter(([row]) => row.peers.length > 0)
-      .map(([row, { probe }]) => [
-        row.title,
-        Object.entries(probe)
-          .sort(([, a], [, b]) => b.value - a.value)
-          .map(([label, { value }]) => `${label}: ${figure(value)}`)
-          .join("; ")
-      ])
+    ["Row", "Figure", "Against", "Target", "Floor"],
+    rows.flatMap(({ figures, id }) =>
+      figures
+        .filter(({ floor }) => floor !== undefined)
+        .map(({ against, floor, target, title }) => {
+          const text = (bound?: number): string => (bound === undefined ? "" : `${against ? "" : "≤ "}${figure(bound)}`)
+          return [`\`${id}\``, title, against ?? "", text(target), text(floor)]
+        })
+    )
   )
 
 export const publish = (): void => {
-  const lacking = rows.filter((row) => (saved(row.id)?.runs.length ?? 0) < (row.inEachOf ?? leastRuns))
-  const ids = lacking.map(({ id }) => id).join(" ")
-  if (lacking.length > 0) {
-    console.error(`Rows with too few runs are left out. For them: npm run bench -- ${ids}`)
-    process.exitCode = 1
-  }
-  if (lacking.length === rows.length) return
-  const results = rows.filter((row) => !lacking.includes(row)).map((row) => [row, saved(row.id)!] as const)
-  const comparisons = results.flatMap(([row, result]) => compare(row, result))
-  const inTables = (...names: Array<Row["table"]>): Array<Comparison> =>
-    comparisons.filter(({ row }) => names.includes(row.table))
-  const missed = comparisons.filter(({ isMet }) => !isMet)
-  const machines = [...new Set(results.map(([, { machine }]) => machine))].join("; ")
-  fill("performance.md", {
-    ...Object.fromEntries(rows.map((row) => [row.table, comparisonTable(inTables(row.table))])),
-    machine: `Measured on: ${machines}.${lacking.length > 0 ? ` These rows were not measured: ${ids}.` : ""}\n`,
-    missed: missed.length > 0 ? comparisonTable(missed) : "Every row on this page meets its target.\n",
-    peers: peerTable(results)
+  const lacking = rows.filter(({ id }) => (saved(id)?.runs.length ?? 0) < leastRuns).map(({ id }) => id)
+  if (lacking.length > 0) return refuse("Some rows have too few runs.", lacking)
+  const comparisons = rows.flatMap((row) => compare(row, saved(row.id)!))
+  const headlines = comparisons.filter(({ figure }) => figure.isHeadline)
+  const unsteady = headlines.filter((one) => !isRepeated(one)).map(({ row }) => row.id)
+  if (unsteady.length > 0) return refuse("The runs of some of the README's rows disagree.", unsteady)
+
+  const tableOf = (name: string): string =>
+    table(columns, comparisons.filter(({ row }) => row.table === name).map(cellsOf))
+  const machines = [...new Set(rows.map(({ id }) => saved(id)!.machine))].join("; ")
+  fill({
+    ...Object.fromEntries(rows.map((row) => [row.table, tableOf(row.table)])),
+    machine: `Measured on: ${machines}.\n`
   })
-  const bars = inTables("work", "overhead")
-    .filter(({ row, target }) => target === row.targets[0])
-    .map(({ figures, other, row }) => ({
-      title: row.title.replaceAll("`", ""),
-      peer: other!.label,
-      ratio: median(figures)
-    }))
+  const lines = headlines.map(({ figure, scores }) => [figure.title, withSpread(scores)])
+  fill({ headlines: table(["Work", "Against the best peer"], lines) }, "README.md")
+  fill({ bounds: boundsTable() }, "bench/README.md")
+  const bars = headlines.map(({ figure, other, scores }) => ({
+    title: figure.title.replaceAll("`", ""),
+    peer: other!.label,
+    ratio: median(scores)
+  }))
   writeFileSync(docsFile("benchmark.svg"), chart(bars))
 }

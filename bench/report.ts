@@ -24,8 +24,10 @@ export const median = (values: ReadonlyArray<number>): number => {
 
 export const figure = (value: number): string => value.toLocaleString("en-US", { maximumSignificantDigits: 3 })
 
-export const withSpread = (values: ReadonlyArray<number>): string =>
-  figure(median(values)) + (values.length > 1 ? ` (${figure(Math.min(...values))}–${figure(Math.max(...values))})` : "")
+export const withSpread = (values: ReadonlyArray<number>, unit = ""): string => {
+  const range = values.length > 1 ? ` (${figure(Math.min(...values))}–${figure(Math.max(...values))})` : ""
+  return figure(median(values)) + unit + range
+}
 
 export const table = (head: ReadonlyArray<string>, lines: ReadonlyArray<ReadonlyArray<string>>): string =>
   [head, head.map(() => "---"), ...lines].map((cells) => `| ${cells.join(" | ")} |`).join("\n") + "\n"

@@ -1,14 +1,14 @@
 /**
- * A row's measurements, kept in a file of their own, and how they stand against its targets.
+ * A row's measurements, kept in a file of their own, and what follows from them.
  */
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs"
-import { figure, median, table, verdict, withSpread } from "./report.ts"
-import { fastestPeer, type Row, type Target } from "./rows.ts"
+import { median, withSpread } from "./report.ts"
+import { bestPeer, type Figure, type Row } from "./rows.ts"
 import type { Run } from "./run.ts"
+import type { Measure } from "./subject.ts"
 
 export interface Result {
   readonly machine: string
-  readonly probe: Run
   readonly runs: Array<Run>
 }
 
@@ -24,51 +24,51 @@ export const saved = (id: string): Result | undefined => {
   return existsSync(file) ? JSON.parse(readFileSync(file, "utf8")) : undefined
 }
 
-const valuesOf = ({ runs }: Result, label: string): Array<number> => runs.map((run) => run[label].value)
-
 export interface Comparison {
   readonly row: Row
-  readonly target: Target
+  readonly figure: Figure
   readonly ours: ReadonlyArray<number>
-  /** The label of the entry that ours is compared with, and its values. */
+  /** The entry that ours is compared with, and its values. */
   readonly other: { readonly label: string; readonly values: ReadonlyArray<number> } | undefined
-  /** What the target bounds, for each run: the ratio within that run, or our own value. */
-  readonly figures: ReadonlyArray<number>
-  readonly isMet: boolean
+  /** For each run: the ratio within that run, where above 1 is ahead. Without `other` it is our own value. */
+  readonly scores: ReadonlyArray<number>
 }
 
-export const compare = (row: Row, result: Result): Array<Comparison> => {
-  const ours = valuesOf(result, "ours")
-  const finalists = row.peers.map(({ label }) => label).filter((label) => label in result.runs[0])
-  const [fastest] = finalists.toSorted((a, b) => median(valuesOf(result, b)) - median(valuesOf(result, a)))
-  const bestOfEachRun = result.runs.map((run) => Math.max(...finalists.map((label) => run[label].value)))
-  return row.targets.map((target) => {
-    const { against, least = -Infinity, most = Infinity } = target
-    const label = against === fastestPeer ? fastest : against
-    const other = label === undefined ? undefined : { label, values: valuesOf(result, label) }
-    const divisors = row.inEachOf && against === fastestPeer ? bestOfEachRun : other?.values
-    const figures = ours.map((value, run) => value / (divisors?.[run] ?? 1))
-    const judged = row.inEachOf ? figures : [median(figures)]
-    return { row, target, ours, other, figures, isMet: judged.every((value) => value >= least && value <= most) }
+export const compare = (row: Row, { runs }: Result): Array<Comparison> =>
+  row.figures.map((figure) => {
+    const { against, measure } = figure
+    const valuesOf = (label: string): Array<number> => runs.map((run) => run[label][measure]!)
+    const ours = valuesOf("ours")
+    if (against === undefined) return { row, figure, ours, other: undefined, scores: ours }
+    const labels =
+      against === bestPeer ? row.peers.map(({ label }) => label).filter((label) => label in runs[0]) : [against]
+    const ratiosTo = (label: string): Array<number> =>
+      valuesOf(label).map((value, run) => (measure === "rate" ? ours[run] / value : value / ours[run]))
+    const [label] = labels.toSorted((a, b) => median(ratiosTo(a)) - median(ratiosTo(b)))
+    // Each run is judged against its own best peer.
+    const scores = runs.map((_, run) => Math.min(...labels.map((label) => ratiosTo(label)[run])))
+    return { row, figure, ours, other: { label, values: valuesOf(label) }, scores }
   })
+
+/** A ratio must reach its bound, and a value of our own must stay within it. */
+export const reaches = ({ other, scores }: Comparison, bound: number | undefined): boolean =>
+  bound === undefined || (other === undefined ? median(scores) <= bound : median(scores) >= bound)
+
+const units: Record<Measure, string> = {
+  rate: "/s",
+  cpu: " µs",
+  latency: " µs",
+  millis: " ms",
+  megabytes: " MB",
+  kilobytes: " kB",
+  bytes: " bytes",
+  percent: "% of a core"
 }
 
-const targetText = ({ isMet, row, target: { least, most } }: Comparison): string => {
-  if (least === undefined && most === undefined) return ""
-  const bound = least === undefined ? `≤ ${figure(most!)}` : `≥ ${figure(least)}`
-  return `${bound}${row.inEachOf ? " in each run" : ""}: ${verdict(isMet)}`
-}
+export const columns = ["Work", "Ours", "Compared with", "Ratio"]
 
-export const comparisonTable = (comparisons: ReadonlyArray<Comparison>): string =>
-  table(
-    ["Work", "Ours", "Compared with", "Ratio", "Target"],
-    comparisons.map((comparison) => {
-      const { figures, other, ours, row, target } = comparison
-      const unit = row.unit === "tasks/s" ? "" : ` ${row.unit}`
-      return [
-        ...(target === row.targets[0] ? [row.title, withSpread(ours) + unit] : ["", ""]),
-        ...(other ? [`${other.label}: ${withSpread(other.values)}${unit}`, withSpread(figures)] : ["", ""]),
-        targetText(comparison)
-      ]
-    })
-  )
+export const cellsOf = ({ figure: { measure, title }, other, ours, scores }: Comparison): Array<string> => [
+  title,
+  withSpread(ours, units[measure]),
+  ...(other ? [`${other.label}: ${withSpread(other.values, units[measure])}`, withSpread(scores)] : ["", ""])
+]

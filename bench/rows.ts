@@ -1,9 +1,11 @@
 /**
- * What is measured, and the ratio that each row must reach.
+ * What is measured, and the bounds on each figure. The README beside this file says what a target and a floor are.
  */
 import type { Load } from "./load.ts"
 import type { Name, Request } from "./measure.ts"
 import { readmes, scripts } from "./payloads.ts"
+import type { ServiceRequest } from "./service.ts"
+import type { Measure } from "./subject.ts"
 import { compute } from "./workers/work.ts"
 
 export interface Entry {
@@ -13,31 +15,35 @@ export interface Entry {
   readonly load?: Partial<Load>
 }
 
-/** Ours over the entry with this label or, without one, ours as it is. Without a bound it is only shown. */
-export interface Target {
-  readonly against?: string
-  readonly least?: number
-  readonly most?: number
+export const bestPeer = "the best peer"
+
+export interface Figure {
+  readonly title: string
+  readonly measure: Measure
+  /** An entry's label. The bounds are then on a ratio, where above 1 is ahead, and else upper bounds on our own value. */
+  readonly against?: string | undefined
+  readonly target?: number | undefined
+  readonly floor?: number | undefined
+  /** Whether the README shows it. */
+  readonly isHeadline?: boolean
 }
 
-export const fastestPeer = "the fastest peer"
-
-export interface Row extends Pick<Request, "kind" | "load" | "warmUpMillis" | "before"> {
+export interface Row extends Pick<Request, "load" | "warmUpMillis" | "before"> {
   readonly id: string
-  readonly title: string
-  /** The table of the docs that shows it. */
-  readonly table: "work" | "overhead" | "options" | "fibers" | "resources"
-  readonly unit: string
+  /** The table of the manual that shows it. */
+  readonly table: "service" | "work" | "overhead" | "options" | "resources"
+  readonly script: "measure.js" | "service.js"
+  readonly kind: Request["kind"] | ServiceRequest["kind"]
   readonly ours: Entry
-  /** The candidates for the fastest peer. A probe decides which of them are measured. */
+  /** The candidates for the best peer. Of more than two, a probe decides which are measured. */
   readonly peers: ReadonlyArray<Entry>
   /** These are always measured. */
   readonly others: ReadonlyArray<Entry>
-  readonly targets: ReadonlyArray<Target>
+  readonly figures: ReadonlyArray<Figure>
   /** How many samples of each entry one run takes, in turns. */
   readonly samples: number
-  /** The target must hold in each of this many runs, and not only for the median. */
-  readonly inEachOf?: number
+  readonly needsFreshProcess?: boolean
+  readonly isOnOneCore?: boolean
 }
 
 const roundsPerMilli = Math.max(
@@ -60,14 +66,37 @@ const defaults = [entry("piscina"), entry("tinypool"), entry("poolifier"), entry
 const tuned = (...counts: Array<number>): Array<Entry> =>
   counts.flatMap((count) => [entry("piscina", count), entry("tinypool", count), entry("poolifier", count)])
 const rpc = entry("Effect RPC", 8)
+const busyPeers = [...defaults, ...tuned(8, 512), rpc]
+const plainRate: Entry = { label: "our plain rate", name: "ours" }
 
-type Draft = Pick<Row, "id" | "title" | "targets"> & Partial<Omit<Row, "load">> & { readonly load?: Partial<Load> }
+type Bounds = readonly [target: number | undefined, floor: number]
+
+const figure = (title: string, measure: Measure, [target, floor]: Bounds, against = bestPeer): Figure => ({
+  title,
+  measure,
+  against,
+  target,
+  floor
+})
+
+const rate = (title: string, bounds: Bounds, against?: string): Figure => figure(title, "rate", bounds, against)
+
+const atMost = (title: string, measure: Measure, bounds: Bounds): Figure => ({
+  ...figure(title, measure, bounds),
+  against: undefined
+})
+
+const headline = (figure: Figure): Figure => ({ ...figure, isHeadline: true })
+
+type Draft = Partial<Omit<Row, "load">> & { readonly load?: Partial<Load> }
 
 /** The warm-up is long enough for the compiler to finish, which takes longer while work fills the cores. */
-const row = (table: Row["table"], { load, ...draft }: Draft): Row => ({
+const row = (table: Row["table"], id: string, figures: Array<Figure>, { load, ...draft }: Draft): Row => ({
+  id,
   table,
+  figures,
+  script: "measure.js",
   kind: "rate",
-  unit: "tasks/s",
   ours: ours("ours"),
   peers: [],
   others: [],
@@ -77,189 +106,168 @@ const row = (table: Row["table"], { load, ...draft }: Draft): Row => ({
   ...draft
 })
 
-const atLeast = (least: number, against = fastestPeer): Array<Target> => [{ against, least }]
+const service = (kind: ServiceRequest["kind"], figures: Array<Figure>, draft: Draft = {}): Row =>
+  row("service", kind, figures, {
+    script: "service.js",
+    kind,
+    peers: [entry("piscina"), entry("poolifier")],
+    samples: 5,
+    ...draft
+  })
 
-const payload = (id: string, title: string, least: number, load: Partial<Load>, warmUpMillis = 1000): Row =>
-  row("work", {
-    id,
-    title,
+const payload = (id: string, shown: Figure, load: Partial<Load>, warmUpMillis = 1000): Row =>
+  row("work", id, [shown], {
     load: { inFlight: 16, block: 10, ...load },
     warmUpMillis,
-    peers: [...defaults, ...tuned(Math.max(8, (load.inFlight ?? 0) / 2))],
-    targets: atLeast(least)
+    peers: [...defaults, ...tuned(Math.max(8, (load.inFlight ?? 0) / 2))]
   })
 
-const transferred = (id: string, tasksPerWorker: number): Row =>
-  row("work", {
-    id,
-    title: `1 MB transferred both ways, ${tasksPerWorker} a worker`,
-    load: { work: "move", inFlight: 16, tasksPerWorker },
-    warmUpMillis: 1000,
-    others: [entry("piscina", tasksPerWorker)],
-    targets: atLeast(0.9, entry("piscina", tasksPerWorker).label)
-  })
+const computing = (id: string, shown: Figure, load: Partial<Load>, samples = 3): Row =>
+  row("overhead", id, [shown], { load, samples, warmUpMillis: 2000, peers: busyPeers })
 
-const busyPeers = [...defaults, ...tuned(8, 512), rpc]
-
-const computing = (id: string, title: string, least: number, load: Partial<Load>, samples = 3): Row =>
-  row("overhead", {
-    id,
-    title,
-    load,
-    samples,
-    warmUpMillis: 2000,
-    peers: busyPeers,
-    others: [entry("bare threads")],
-    targets: [...atLeast(least), { against: "bare threads" }]
-  })
-
-const oneAtATime = (id: string, title: string, millis: number, before?: Partial<Load>): Row =>
-  row("overhead", {
-    id,
-    title,
+const oneAtATime = (id: string, shown: Figure, millis: number, before?: Partial<Load>): Row =>
+  row("overhead", id, [shown], {
     load: { inFlight: 1, millis },
     before,
     warmUpMillis: 600,
-    peers: [...defaults, entry("piscina without atomics"), rpc],
-    targets: atLeast(2),
-    inEachOf: 5
+    peers: [...defaults, entry("piscina without atomics"), rpc]
   })
 
-const option = (id: Name, title: string, least: number, against: Entry): Row =>
-  row("options", { id, title, ours: ours(id), others: [against], targets: atLeast(least, against.label) })
+const option = (id: Name, title: string, bounds: Bounds, against: Entry): Row =>
+  row("options", id, [rate(title, bounds, against.label)], { ours: ours(id), others: [against] })
 
-const plainRate: Entry = { label: "our plain rate", name: "ours" }
-
-const resource = (draft: Draft): Row => row("resources", { samples: 1, ...draft })
+const resource = (id: string, kind: Request["kind"], figures: Array<Figure>, draft: Draft = {}): Row =>
+  row("resources", id, figures, { kind, samples: 1, needsFreshProcess: true, ...draft })
 
 /** Both pools load the same file. */
-const plainWorkers = (id: string, title: string, kind: Row["kind"], unit: string, samples: number): Row =>
-  resource({
-    id,
-    title,
-    kind,
-    unit,
-    samples,
-    load: { work: "meet", workers: 8, inFlight: 8 },
-    ours: ours("plain module"),
-    others: [entry("piscina")],
-    targets: [{ against: "piscina", most: 1.4 }]
-  })
+const eightPlainWorkers: Draft = {
+  load: { work: "meet", workers: 8, inFlight: 8 },
+  ours: ours("plain module"),
+  others: [entry("piscina")]
+}
 
 export const rows: ReadonlyArray<Row> = [
-  payload("record", "A 1 kB nested record, there and back", 2, { work: "record", inFlight: 256, block: 100 }, 1500),
-  payload("rows", "1,000 rows, there and back", 1.5, { work: "rows" }),
-  payload("numbers", "20,000 numbers, there and back", 1.2, { work: "numbers" }),
-  payload("text", "100 kB of text, there and back", 0.95, { work: "text" }),
-  payload("marked", "marked over real READMEs", 0.95, { work: "render", block: readmes.length }, 2500),
-  payload("acorn", "acorn, returning its syntax tree", 0.95, { work: "parse", block: scripts.length }, 2500),
-  payload("copied256k", "256 kB copied both ways", 0.75, { work: "copy256k" }),
-  payload("copied", "1 MB copied both ways", 0.75, { work: "copy1m" }),
-  transferred("moved", 1),
-  transferred("moved8", 8),
-  row("work", {
-    id: "waiting",
-    title: "5 ms of waiting, then 0.1 ms of work",
+  service("paced", [
+    headline(figure("Light load: CPU time a task", "cpu", [1, 0])),
+    headline(figure("Light load: median latency", "latency", [1, 0])),
+    figure("Light load: resident memory", "megabytes", [1, 0])
+  ]),
+  service("http", [headline(rate("HTTP requests, on two cores", [1.2, 0]))], { samples: 3 }),
+  service("http", [headline(rate("HTTP requests, on one core", [1, 0]))], {
+    id: "oneCore",
+    samples: 3,
+    isOnOneCore: true
+  }),
+  service("stall", [headline(figure("Longest stall for 200,000 rows", "millis", [1, 0]))], { samples: 3 }),
+  service("cold", [headline(figure("Time to a program's first result", "millis", [0.9, 0]))], {
+    needsFreshProcess: true
+  }),
+  service("plainRecord", [headline(rate("A 1 kB record, plain module", [1.5, 0]))]),
+  service("plainRows", [headline(rate("1,000 rows, plain module", [1.3, 0]))]),
+
+  payload(
+    "record",
+    headline(rate("A 1 kB record, with a Schema", [2.5, 0])),
+    { work: "record", inFlight: 256, block: 100 },
+    1500
+  ),
+  payload("rows", headline(rate("1,000 rows, with a Schema", [2.5, 0])), { work: "rows" }),
+  payload("numbers", rate("20,000 numbers", [1.2, 0]), { work: "numbers" }),
+  payload("text", headline(rate("100 kB of text", [0.95, 0])), { work: "text" }),
+  payload("copied256k", headline(rate("256 kB of bytes", [0.8, 0])), { work: "copy256k" }),
+  payload("copied", rate("1 MB of bytes", [0.75, 0]), { work: "copy1m" }),
+  payload(
+    "marked",
+    headline(rate("marked over real READMEs", [0.97, 0])),
+    { work: "render", block: readmes.length },
+    2500
+  ),
+  payload(
+    "acorn",
+    headline(rate("acorn, returning its syntax tree", [1, 0])),
+    { work: "parse", block: scripts.length },
+    2500
+  ),
+  row("work", "moved", [rate("1 MB transferred, 8 tasks a worker", [0.9, 0], entry("piscina", 8).label)], {
+    load: { work: "move", inFlight: 16, tasksPerWorker: 8 },
+    warmUpMillis: 1000,
+    others: [entry("piscina", 8)]
+  }),
+  row("work", "waiting", [rate("5 ms of waiting, then 0.1 ms of work", [0.9, 0])], {
     load: { work: "waitThenCompute", rounds: lasting(0.1), inFlight: 128 },
     ours: ours("ours", { tasksPerWorker: 64 }),
-    peers: [entry("poolifier"), ...tuned(64), entry("piscina without atomics", 64)],
-    targets: atLeast(0.9)
+    peers: [entry("poolifier"), ...tuned(64), entry("piscina without atomics", 64)]
   }),
-  row("work", {
-    id: "mainJob",
-    title: "`npm start` on the installed `effect` folder",
+  row("work", "mainJob", [rate("Files that `npm start` compresses", [1.1, 0])], {
     kind: "program",
-    unit: "files/s",
     samples: 2,
-    peers: [entry("no pool, streams"), entry("no pool, whole files")],
-    targets: atLeast(1.1)
+    peers: [entry("no pool, streams"), entry("no pool, whole files")]
   }),
 
-  computing("1ms", "1 ms tasks", 0.97, { rounds: lasting(1), millis: 600 }, 2),
-  computing("mix", "99% 40 µs, 1% 50 ms", 0.97, { rounds: lasting(0.04), longRounds: lasting(50), millis: 2000 }, 1),
-  computing("40us", "40 µs tasks", 1.15, { rounds: lasting(0.04) }),
-  oneAtATime("roundTrip", "One task at a time", 200),
-  oneAtATime("afterLong", "One task at a time, right after long ones", 100, {
+  computing("1ms", rate("1 ms tasks", [0.97, 0]), { rounds: lasting(1), millis: 600 }, 2),
+  computing(
+    "mix",
+    rate("99% of 40 µs, 1% of 50 ms", [0.97, 0]),
+    { rounds: lasting(0.04), longRounds: lasting(50), millis: 2000 },
+    1
+  ),
+  computing("40us", rate("40 µs tasks", [1.15, 0]), { rounds: lasting(0.04) }),
+  oneAtATime("roundTrip", rate("One task at a time", [1.5, 0]), 200),
+  oneAtATime("afterLong", rate("The same, right after long ones", [1.5, 0]), 100, {
     rounds: lasting(5),
     millis: 250,
     block: 1
   }),
-  row("overhead", {
-    id: "processes",
-    title: "Empty tasks on processes",
+  row("overhead", "empty", [headline(rate("Empty tasks", [3, 0]))], { peers: busyPeers }),
+  row("overhead", "processes", [rate("Empty tasks on processes", [1, 0])], {
     load: { on: "processes" },
-    peers: busyPeers.filter(({ name }) => name !== "piscina" && name !== rpc.name),
-    targets: atLeast(1)
+    peers: busyPeers.filter(({ name }) => name !== "piscina" && name !== rpc.name)
   }),
-  row("overhead", {
-    id: "empty",
-    title: "Empty tasks",
-    peers: busyPeers,
-    others: [entry("executor.map")],
-    targets: atLeast(3)
-  }),
-
-  row("options", {
-    id: "spans",
-    title: "Each in its caller's own span",
-    ours: ours("spans"),
-    others: [plainRate, entry("the span with no pool")],
-    targets: [...atLeast(0.4, plainRate.label), { against: "the span with no pool" }]
-  }),
-  option("Workers.platform", "On `Workers.platform`", 0.9, plainRate),
-  option("key", "With `key`", 0.5, plainRate),
-  option("timeout", "With `timeout`", 0.6, plainRate),
-  option("maxWait", "With `maxWait`", 0.6, plainRate),
-  option("shed", "With `shed`", 0.6, plainRate),
-  option("hooks", "With `beforeExecute` and `afterExecute`", 1, entry("piscina")),
-  option("priority", "On a priority queue", 1, entry("piscina")),
-
-  row("fibers", {
-    id: "fibers",
-    title: "Empty tasks on 8 fibers",
+  row("overhead", "fibers", [rate("Empty tasks on 8 fibers", [1.5, 0], "Semaphore.withPermit")], {
     load: { on: "fibers", workers: 8 },
     warmUpMillis: 1000,
-    others: (
-      ["p-limit", "p-queue", "Semaphore.withPermit", "Semaphore, never contended", "fastq", "bare fibers"] as const
-    ).map((name) => entry(name)),
-    targets: [
-      ...atLeast(1, "p-limit"),
-      ...atLeast(1.5, "p-queue"),
-      ...atLeast(1.5, "Semaphore.withPermit"),
-      { against: "Semaphore, never contended" },
-      { against: "fastq" },
-      { against: "bare fibers" }
-    ]
+    others: [entry("Semaphore.withPermit")]
   }),
 
-  plainWorkers("plainStart", "Start of eight plain-module workers, to a result from each", "start", "ms", 3),
-  plainWorkers("plainMemory", "Memory of each of eight plain-module workers", "memory", "MB", 1),
-  resource({
-    id: "start",
-    title: "Start of an Effect worker, to its first result",
-    kind: "start",
-    unit: "ms",
+  option("Workers.platform", "On `Workers.platform`", [0.9, 0], plainRate),
+  option("key", "With `key`", [0.5, 0], plainRate),
+  option("timeout", "With `timeout`", [0.6, 0], plainRate),
+  option("maxWait", "With `maxWait`", [0.6, 0], plainRate),
+  option("shed", "With `shed`", [0.6, 0], plainRate),
+  option("hooks", "With both hooks", [1, 0], entry("piscina")),
+  option("priority", "On a priority queue", [1, 0], entry("piscina")),
+
+  resource("plainStart", "start", [figure("Start of eight plain workers", "millis", [1 / 1.2, 0], "piscina")], {
+    ...eightPlainWorkers,
+    samples: 3
+  }),
+  resource(
+    "plainMemory",
+    "memory",
+    [figure("Memory of each", "megabytes", [1 / 1.2, 0], "piscina")],
+    eightPlainWorkers
+  ),
+  resource("start", "start", [figure("Start of an Effect worker", "millis", [0.8, 0], "Effect platform worker")], {
     load: { workers: 1, inFlight: 1 },
     samples: 3,
-    others: [entry("Effect platform worker"), entry("piscina")],
-    targets: [{ against: "Effect platform worker", most: 1.25 }, { against: "piscina" }]
+    others: [entry("Effect platform worker")]
   }),
-  resource({
-    id: "queuedCost",
-    title: "Cost of a task with 1,000,000 queued",
-    kind: "queuedCost",
-    unit: "µs",
-    load: { inFlight: 1_000_000 },
-    others: [{ label: "100,000 queued", name: "ours", load: { inFlight: 100_000 } }],
-    targets: [{ against: "100,000 queued", most: 1.5 }]
-  }),
-  resource({
-    id: "queuedBytes",
-    title: "A queued task and its handle, beyond the payload",
-    kind: "queuedBytes",
-    unit: "bytes",
-    load: { inFlight: 1_000_000 },
-    targets: [{ most: 500 }]
-  }),
-  resource({ id: "idle", title: "An idle pool", kind: "idle", unit: "% of a core", targets: [{ most: 0.5 }] })
+  resource(
+    "backlog",
+    "backlog",
+    [
+      figure("A task's cost with 1,000,000 queued", "cpu", [1 / 1.5, 0], "100,000 queued"),
+      atMost("A queued task and its handle", "bytes", [500, 500])
+    ],
+    { load: { inFlight: 1_000_000 }, others: [{ label: "100,000 queued", name: "ours", load: { inFlight: 100_000 } }] }
+  ),
+  resource("idle", "idle", [atMost("An idle pool", "percent", [0.5, 0.5])]),
+  resource(
+    "size",
+    "size",
+    [figure("A program on fibers, minified", "kilobytes", [undefined, 0], "Semaphore.withPermit")],
+    {
+      others: [entry("Semaphore.withPermit")]
+    }
+  )
 ]

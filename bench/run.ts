@@ -2,11 +2,11 @@
  * Measures a row. Each contender has a process of its own, and they take short turns, so that a machine whose
  * speed drifts treats them alike.
  */
-import { fork } from "node:child_process"
+import { spawn } from "node:child_process"
 import { once } from "node:events"
-import type { Request, Sample } from "./measure.ts"
-import { median } from "./report.ts"
+import { median, scriptPath } from "./report.ts"
 import type { Entry, Row } from "./rows.ts"
+import type { Measure, Sample } from "./subject.ts"
 
 /** The median sample of each entry, by its label. */
 export type Run = Record<string, Sample>
@@ -18,9 +18,11 @@ interface Subject {
 
 const open = async (row: Row, entry: Entry, flags: ReadonlyArray<string>): Promise<Subject> => {
   const { before, kind, warmUpMillis } = row
-  const request: Request = { kind, name: entry.name, load: { ...row.load, ...entry.load }, warmUpMillis, before }
-  const child = fork(new URL("measure.js", import.meta.url), [JSON.stringify(request)], {
-    execArgv: ["--expose-gc", ...flags],
+  const request = { kind, name: entry.name, load: { ...row.load, ...entry.load }, warmUpMillis, before }
+  const node = [process.execPath, "--expose-gc", ...flags, scriptPath(row.script), JSON.stringify(request)]
+  const [command, ...args] = row.isOnOneCore ? ["taskset", "--cpu-list", "0", ...node] : node
+  const child = spawn(command, args, {
+    stdio: ["ignore", "inherit", "inherit", "ipc"],
     timeout: 120_000,
     killSignal: "SIGKILL"
   })
@@ -31,8 +33,23 @@ const open = async (row: Row, entry: Entry, flags: ReadonlyArray<string>): Promi
     return message[0]
   }
   await reply()
-  return { sample: () => (child.send("sample"), reply()), close: () => (child.connected && child.disconnect(), exited) }
+  return {
+    sample() {
+      child.send("sample")
+      return reply()
+    },
+    close() {
+      if (child.connected) child.disconnect()
+      return exited
+    }
+  }
 }
+
+export const rotated = <A>(items: ReadonlyArray<A>, steps: number): Array<A> =>
+  items.map((_, i) => items[(i + steps) % items.length])
+
+const middleOf = (samples: ReadonlyArray<Sample>): Sample =>
+  Object.fromEntries(Object.keys(samples[0]).map((key) => [key, median(samples.map((one) => one[key as Measure]!))]))
 
 /** `flags` are for Node, in each contender's process. */
 export const run = async (row: Row, entries: ReadonlyArray<Entry>, flags: ReadonlyArray<string> = []): Promise<Run> => {
@@ -44,36 +61,25 @@ export const run = async (row: Row, entries: ReadonlyArray<Entry>, flags: Readon
   }
   try {
     for (let turn = 0; turn < row.samples; turn++) {
-      for (const entry of entries) if (!subjects.has(entry)) subjects.set(entry, await open(row, entry, flags))
-      for (const [i] of entries.entries()) {
-        const entry = entries[(i + turn) % entries.length]
-        samples.get(entry)!.push(await subjects.get(entry)!.sample())
-      }
-      // Only a rate can be taken twice from one process.
-      if (row.kind !== "rate") await closeAll()
+      const inTurn = rotated(entries, turn)
+      for (const entry of inTurn) if (!subjects.has(entry)) subjects.set(entry, await open(row, entry, flags))
+      for (const entry of inTurn) samples.get(entry)!.push(await subjects.get(entry)!.sample())
+      if (row.needsFreshProcess) await closeAll()
     }
   } finally {
     await closeAll()
   }
-  const middle = (some: Array<Sample>): Sample => ({
-    value: median(some.map(({ value }) => value)),
-    cpu: median(some.map(({ cpu }) => cpu ?? 0))
-  })
-  return Object.fromEntries([...samples].map(([{ label }, some]) => [label, middle(some)]))
+  return Object.fromEntries([...samples].map(([{ label }, some]) => [label, middleOf(some)]))
 }
 
-/** A short look at every peer: one sample each, after a third of the warm-up. */
-export const probe = async (row: Row): Promise<Run> => {
+/** The two fastest of a row's peers, by a short look at each, without one that is far behind. */
+export const finalists = async (row: Row): Promise<ReadonlyArray<Entry>> => {
+  if (row.peers.length <= 2) return row.peers
   const load = { ...row.load, millis: Math.min(row.load.millis, 400) }
   const brief: Row = { ...row, load, warmUpMillis: row.warmUpMillis / 3, samples: 1 }
-  const found: Run = {}
-  for (const peer of row.peers) Object.assign(found, await run(brief, [peer]))
-  return found
-}
-
-/** The `most` fastest peers of a probe, without those that are far behind. */
-export const finalists = (row: Row, probed: Run, most: number): Array<Entry> => {
-  const rate = ({ label }: Entry): number => probed[label].value
+  const probe: Run = {}
+  for (const peer of row.peers) Object.assign(probe, await run(brief, [peer]))
+  const rate = ({ label }: Entry): number => probe[label].rate!
   const ranked = row.peers.toSorted((a, b) => rate(b) - rate(a))
-  return ranked.filter((peer) => rate(peer) >= 0.7 * rate(ranked[0])).slice(0, most)
+  return ranked.filter((peer) => rate(peer) >= 0.7 * rate(ranked[0])).slice(0, 2)
 }

@@ -121,8 +121,9 @@ const report =
     ["Pool", "Served, %", "Goodput, % of capacity", "p50, ms", "p99, ms", "Peak memory, MB"],
     names.map((name, pool) => [name, ...fields.map((field) => withSpread(figuresOf(pool, field)))])
   ) +
-  `\nMeasured on: ${machine}, at a capacity of ${withSpread(runs.map(({ capacity }) => capacity))} tasks a second. ` +
-  `With shedding, p99 under 150 ms: ${verdict(median(figuresOf(shedding, "p99")) < 150)}. ` +
-  `Goodput above 90%: ${verdict(median(figuresOf(shedding, "goodput")) > 90)}.\n`
-console.log(report)
-if (name === "--publish") fill("overload.md", { shedding: report })
+  `\nMeasured on: ${machine}, at a capacity of ${withSpread(runs.map(({ capacity }) => capacity))} tasks a second.\n`
+console.log(
+  `${report}With shedding, p99 under 150 ms: ${verdict(median(figuresOf(shedding, "p99")) < 150)}. ` +
+    `Goodput above 90%: ${verdict(median(figuresOf(shedding, "goodput")) > 90)}.\n`
+)
+if (name === "--publish") fill({ shedding: report })

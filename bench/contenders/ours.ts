@@ -4,9 +4,8 @@
 import * as NodeWorker from "@effect/platform-node/NodeWorker"
 import { Executor, type TaskSet, Workers, WorkQueue } from "effect-executor"
 import * as Effect from "effect/Effect"
-import * as Stream from "effect/Stream"
 import { Worker } from "node:worker_threads"
-import { check, type Contender, Dealer, jobFor, type Load, timed } from "../load.ts"
+import { check, type Contender, type Load, timed } from "../load.ts"
 import tasks, { compute, waitThenCompute } from "../workers/ours.ts"
 import * as Work from "../workers/work.ts"
 import { driveEffects, type EffectPool, keep } from "./effects.ts"
@@ -60,8 +59,6 @@ export const onPlatform: Contender = async (load) => {
   return driveEffects({ compute: (job) => pool.run(compute(job)) })
 }
 
-export const inSpans = computing({}, (pool) => (job) => pool.run(compute(job)).pipe(Effect.withSpan("request")))
-
 /** There are fewer keys than callers, so some tasks wait for theirs. */
 export const withKey = computing({}, (pool) => (job) => pool.run(compute(job), { key: job.n % 1000 }))
 
@@ -86,23 +83,6 @@ export const withHooks: Contender = async (first) => {
     const done = await drive(load)
     check(calls, 2 * done)
     return done
-  }
-}
-
-export const mapping: Contender = async (first) => {
-  const executor = await make(first)
-  return async (load) => {
-    const dealer = new Dealer(load)
-    const hundreds = Stream.fromEffectRepeat(Effect.sync(() => dealer.hasMore())).pipe(
-      Stream.takeWhile((hasMore) => hasMore),
-      Stream.flatMap(() => Stream.range(dealer.dealt, (dealer.dealt += 100) - 1))
-    )
-    let seen = 0
-    const results = executor.map(hundreds, (n) => compute(jobFor(load, n)))
-    await Effect.runPromise(
-      Stream.runForEachArray(results, (some) => Effect.sync(() => some.forEach((result) => check(result, ++seen))))
-    )
-    return seen
   }
 }
 

@@ -2,12 +2,9 @@
  * The contenders that are called with promises. Each loads only its own library, and has its timing and
  * events switched off.
  */
-import { once } from "node:events"
 import { setTimeout } from "node:timers/promises"
 import { fileURLToPath } from "node:url"
-import { Worker } from "node:worker_threads"
 import { type Contender, type Drive, drivePromises, type Load, workerFile } from "../load.ts"
-import { compute, type Job } from "../workers/work.ts"
 
 const sending = (run: (input: unknown) => PromiseLike<unknown>): Drive => drivePromises({ compute: run, send: run })
 
@@ -63,30 +60,4 @@ export const workerpool = async (): Promise<Contender> => {
     })
     return sending((input) => pool.exec("handle", [input]) as PromiseLike<unknown>)
   }
-}
-
-export const bareThreads: Contender = async ({ workers }) => {
-  const threads = Array.from({ length: workers }, () => new Worker(workerFile("bare")))
-  return async (load) => {
-    const counter = new Int32Array(new SharedArrayBuffer(4))
-    const counts = await Promise.all(
-      threads.map((thread) => (thread.postMessage({ counter, load }), once(thread, "message")))
-    )
-    return counts.reduce((sum, [count]) => sum + count, 0)
-  }
-}
-
-export const pQueue: Contender = async ({ workers }) => {
-  const queue = new (await import("p-queue")).default({ concurrency: workers })
-  return drivePromises({ compute: (job) => queue.add(() => compute(job)) })
-}
-
-export const pLimit: Contender = async ({ workers }) => {
-  const limited = (await import("p-limit")).default(workers)
-  return drivePromises({ compute: (job) => limited(compute, job) })
-}
-
-export const fastq: Contender = async ({ workers }) => {
-  const queue = (await import("fastq")).default.promise(async (job: Job) => compute(job), workers)
-  return drivePromises({ compute: (job) => queue.push(job) })
 }
