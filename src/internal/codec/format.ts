@@ -44,9 +44,9 @@ export const Tag = {
 /** What only threads and processes send, whose two sides are always of one release. */
 export const LocalTag = {
   Latin1: 32,
-  /** A plain object's keys, which get the next number, and then its values. */
+  /** The text of a `Shape`, which gets the next number, and then an object's values. */
   NewShape: 33,
-  /** The number of some keys, and the values. */
+  /** The number of a `Shape`, and an object's values. */
   Shape: 34,
   /** An object, and then properties that its own form has no place for, as in `Tag.Object`. */
   Extended: 35,
@@ -62,8 +62,11 @@ export const LocalTag = {
 
 export type Destination = "threads" | "processes" | "store"
 
-/** How many objects may lie one inside another. Values are walked without recursion, so it holds on any stack. */
+/** How many objects may lie one inside another. Deep values are walked without recursion, so it holds on any stack. */
 export const deepest = 20_000
+
+/** To this depth, which any stack has room for, arrays and plain objects are walked by recursion. That is faster. */
+export const shallow = 64
 
 export const tooDeep = (): RangeError => new RangeError(`it is nested more than ${deepest} levels deep`)
 

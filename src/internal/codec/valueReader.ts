@@ -1,10 +1,10 @@
 import { BufferReader } from "./buffers.ts"
-import { type Declarations, deepest, errorKinds, LocalTag, Tag, tooDeep } from "./format.ts"
-import { youngArray } from "./garbage.ts"
+import { type Declarations, deepest, errorKinds, LocalTag, shallow, Tag, tooDeep } from "./format.ts"
 import { damaged, type Input } from "./input.ts"
 import { assign, blankError, define } from "./kinds.ts"
 import type { Key } from "./properties.ts"
 import { recipes } from "./recipes.ts"
+import { type Shape, shapeOfText } from "./shapes.ts"
 
 const unfinished = Symbol("unfinished")
 const noKeys: ReadonlyArray<string> = []
@@ -29,7 +29,7 @@ export class ValueReader {
   private readonly isStored: boolean
   private readonly declarations: Declarations | undefined
   private readonly seen: Array<unknown> = []
-  private shapes: Array<ReadonlyArray<string>> | undefined = undefined
+  private readonly shapes: Array<Shape> = []
   private buffers: BufferReader | undefined = undefined
   private pending: Pending | undefined = undefined
   private depth = 0
@@ -76,13 +76,11 @@ export class ValueReader {
       case LocalTag.Latin1:
         return input.string(tag)
       case Tag.Array:
-        return this.open(tag, youngArray(), input.count())
+        return this.array(input.count())
+      case LocalTag.NewShape:
+        return this.shaped(this.shapes.push(shapeOfText(input.string())) - 1)
       case LocalTag.Shape:
-      case LocalTag.NewShape: {
-        const keys = tag === LocalTag.Shape ? this.shapes?.[input.int()] : this.newShape()
-        if (keys === undefined) throw damaged("an object's keys are missing")
-        return this.open(LocalTag.Shape, {}, keys.length, keys)
-      }
+        return this.shaped(input.int())
       default:
         return this.startOther(tag)
     }
@@ -155,8 +153,7 @@ export class ValueReader {
     for (; index < count && this.pending === top; index++) {
       if (tag === LocalTag.Shape) assign(target, keys[index], this.start())
       else if (tag === Tag.Array) {
-        if (input.skips(Tag.Hole)) (target as Array<unknown>).length++
-        else (target as Array<unknown>).push(this.start())
+        if (!input.skips(Tag.Hole)) (target as Array<unknown>)[index] = this.start()
       } else if (tag === Tag.Set) (target as Set<unknown>).add(this.start())
       else if (tag === Tag.Map) {
         if (index % 2 === 0) top.key = this.start()
@@ -177,19 +174,32 @@ export class ValueReader {
     return input.skips(Tag.Symbol) ? Symbol.for(input.string()) : input.string()
   }
 
-  private newShape(): ReadonlyArray<string> {
-    const keys: Array<string> = []
-    while (!this.input.skips(Tag.End)) keys.push(this.input.string())
-    ;(this.shapes ??= []).push(keys)
-    return keys
+  private array(length: number): Array<unknown> {
+    const array = new Array<unknown>(length)
+    if (this.depth >= shallow) return this.open(Tag.Array, array, length)
+    this.remember(array)
+    this.depth++
+    for (let i = 0; i < length; i++) if (!this.input.skips(Tag.Hole)) array[i] = this.read()
+    this.depth--
+    return array
   }
 
-  private remember<A>(value: A): A {
+  private shaped(number: number): object {
+    const shape = this.shapes[number]
+    if (shape === undefined) throw damaged("an object's keys are missing")
+    if (this.depth >= shallow) return this.open(LocalTag.Shape, {}, shape.keys.length, shape.keys)
+    this.depth++
+    const object = shape.read(this)
+    this.depth--
+    return object
+  }
+
+  remember<A>(value: A): A {
     this.seen.push(value)
     return value
   }
 
-  private open(tag: number, target: object, count: number, keys = noKeys): object {
+  private open<A>(tag: number, target: A, count: number, keys = noKeys): A {
     if (count > 0) this.follow(tag, target, count, keys)
     return this.remember(target)
   }

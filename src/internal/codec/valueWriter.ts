@@ -1,12 +1,13 @@
 import { BufferWriter } from "./buffers.ts"
-import { type Declarations, deepest, errorKinds, LocalTag, Tag, tooDeep } from "./format.ts"
+import { type Declarations, deepest, errorKinds, LocalTag, shallow, Tag, tooDeep } from "./format.ts"
 import { isOnlyData, looksOrdinary, refusalOf, survivesCloning } from "./instances.ts"
 import { baseKindOf, classNameOf, errorKeys, isEnumerable, type Kind, kindOf } from "./kinds.ts"
 import type { Output } from "./output.ts"
 import { addedKeys, isIndex, isOnlyElements, type Key, keysOf, symbolsOf, usableEntries } from "./properties.ts"
 import { recipes } from "./recipes.ts"
 import { cannotBeSent, cannotBeStored, needsThreads, Refusal } from "./refusals.ts"
-import { Shapes } from "./shapes.ts"
+import { Seen } from "./seen.ts"
+import { mostKeys, shapeOfKeys } from "./shapes.ts"
 
 /** In a list of items, these stand for their tags. */
 const [hole, end] = [Symbol("hole"), Symbol("end")]
@@ -30,6 +31,15 @@ const entriesOf = (value: object, keys: ReadonlyArray<Key>): Array<unknown> => {
   return items
 }
 
+let lastSerial = 0
+
+/** A getter may have deleted the key since it was listed. */
+const fieldOf = (value: object, key: string): unknown => {
+  const field = (value as Record<string, unknown>)[key]
+  if (field !== undefined || key in value) return field
+  throw cannotBeSent(value, "an object that changes while it is read", "Send a copy")
+}
+
 const isText = (key: Key): boolean => typeof key === "string"
 
 /**
@@ -44,10 +54,9 @@ export class ValueWriter {
   private readonly isCloning: boolean
   private readonly declarations: Declarations | undefined
   private transferable: Set<unknown> | undefined = undefined
-  /** The objects written so far. Many values have only one, and need no map. */
-  private root: object | undefined = undefined
-  private seen: Map<object, number> | undefined = undefined
-  private shapes: Shapes | undefined = undefined
+  private readonly seen = new Seen()
+  private readonly serial = ++lastSerial
+  private shapeCount = 0
   private buffers: BufferWriter | undefined = undefined
   /** What will travel beside the frame, and where its index belongs. */
   private attached: Array<readonly [value: object, at: number]> | undefined = undefined
@@ -75,19 +84,11 @@ export class ValueWriter {
   }
 
   write(value: unknown): void {
-    this.depth = 0
-    this.isOptional = false
+    const { depth, isOptional, pending } = this
     this.start(value)
-    for (let top = this.pending; top !== undefined; top = this.pending) {
-      const { count, items } = top
-      let { index } = top
-      this.depth = top.depth
-      this.isOptional = top.isOptional
-      if (top.isOptional) while (index < count && this.pending === top) this.attempt(items[index++])
-      else while (index < count && this.pending === top) this.start(items[index++])
-      top.index = index
-      if (this.pending === top) this.pending = top.below
-    }
+    while (this.pending !== pending) this.resume(this.pending!)
+    this.depth = depth
+    this.isOptional = isOptional
   }
 
   /** Until this is called only bytes have been written, so the value can be abandoned and written another way. */
@@ -118,6 +119,18 @@ export class ValueWriter {
     return output.byte(Tag.Symbol).string(key)
   }
 
+  /** Writes an object's items until there are no more, or until one of them has items to be written first. */
+  private resume(top: Pending): void {
+    const { count, items } = top
+    let { index } = top
+    this.depth = top.depth
+    this.isOptional = top.isOptional
+    if (top.isOptional) while (index < count && this.pending === top) this.attempt(items[index++])
+    else while (index < count && this.pending === top) this.start(items[index++])
+    top.index = index
+    if (this.pending === top) this.pending = top.below
+  }
+
   /** Like `start`, but what is refused arrives as `undefined`. */
   private attempt(value: unknown): void {
     const { output, pending } = this
@@ -127,7 +140,7 @@ export class ValueWriter {
     } catch (problem) {
       if (!(problem instanceof Refusal)) throw problem
       this.pending = pending
-      this.seen?.delete(value as object)
+      this.seen.forgetLast(value)
       output.rewind(length, allowance)
       output.byte(Tag.Undefined)
     }
@@ -140,13 +153,8 @@ export class ValueWriter {
 
   private object(value: object): unknown {
     const { output } = this
-    if (this.root === undefined) this.root = value
-    else {
-      const seen = (this.seen ??= new Map().set(this.root, 0))
-      const number = seen.get(value)
-      if (number !== undefined) return output.byte(Tag.Seen).int(number)
-      seen.set(value, seen.size)
-    }
+    const number = this.seen.numberOf(value)
+    if (number >= 0) return output.byte(Tag.Seen).int(number)
     if (this.depth >= deepest) throw tooDeep()
     const prototype: object | null = Object.getPrototypeOf(value)
     if (prototype === Object.prototype) return this.plain(value)
@@ -204,27 +212,20 @@ export class ValueWriter {
 
   private plain(value: object): void {
     const keys = Object.keys(value)
-    // The first object is often the only one, with nothing to share its keys with.
-    if (
-      this.isStored ||
-      this.isOptional ||
-      this.seen === undefined ||
-      keys.length === 0 ||
-      Object.getOwnPropertySymbols(value).length > 0
-    )
-      return this.fields(Tag.Object, value, keysOf(value))
+    const hasShape = keys.length > 0 && keys.length <= mostKeys && Object.getOwnPropertySymbols(value).length === 0
+    if (!hasShape || this.isStored || this.isOptional) return this.fields(Tag.Object, value, keysOf(value))
     const { output } = this
-    const items = Object.values(value)
-    if (items.length !== keys.length)
-      throw cannotBeSent(value, "an object that changes while it is read", "Send a copy")
-    const number = (this.shapes ??= new Shapes()).numberOf(keys)
-    if (number >= 0) output.byte(LocalTag.Shape).int(number)
+    const shape = shapeOfKeys(keys)
+    if (shape.sentIn === this.serial) output.byte(LocalTag.Shape).int(shape.number)
     else {
-      output.byte(LocalTag.NewShape)
-      for (const key of keys) output.string(key)
-      output.byte(Tag.End)
+      output.byte(LocalTag.NewShape).string(shape.text)
+      shape.sentIn = this.serial
+      shape.number = this.shapeCount++
     }
-    this.follow(items)
+    if (this.depth >= shallow) return this.follow(keys.map((key) => fieldOf(value, key)))
+    this.depth++
+    for (let i = 0; i < keys.length; i++) this.write(fieldOf(value, keys[i]))
+    this.depth--
   }
 
   private fields(tag: number, value: object, keys: ReadonlyArray<Key>, isOptional = this.isOptional): void {
@@ -255,7 +256,10 @@ export class ValueWriter {
     }
     const count = items === array ? length : items.length
     this.output.byte(Tag.Array).int(count)
-    this.follow(items, this.isOptional, count)
+    if (this.depth >= shallow || this.isOptional) return this.follow(items, this.isOptional, count)
+    this.depth++
+    for (let i = 0; i < count; i++) this.write(items[i])
+    this.depth--
   }
 
   /** Sends these properties after the object that is written next. */

@@ -1,4 +1,3 @@
-import { youngArray } from "../garbage.ts"
 import { assign } from "../kinds.ts"
 import { type Form, giveUp } from "./form.ts"
 
@@ -15,9 +14,9 @@ export const array = (elements: ReadonlyArray<Form>, rest: Form | undefined): Fo
     for (let i = 0; i < length; i++) (i < elements.length ? elements[i] : rest!).write(output, value[i], values)
   },
   read(input, values, isRaw) {
-    const items = youngArray()
-    for (let i = 0, length = input.count(); i < length; i++)
-      items.push((i < elements.length ? elements[i] : rest!).read(input, values, isRaw))
+    const items = new Array<unknown>(input.count())
+    for (let i = 0; i < items.length; i++)
+      items[i] = (i < elements.length ? elements[i] : rest!).read(input, values, isRaw)
     return items
   }
 })
@@ -38,7 +37,6 @@ export const numbers: Form = {
     const length = input.int()
     const at = input.take(8 * length)
     const { view } = input
-    // oxlint-disable-next-line no-new-array -- Growing it would copy it several times.
     const items = new Array<number>(length)
     for (let i = 0; i < length; i++) items[i] = view.getFloat64(at + 8 * i, true)
     return items

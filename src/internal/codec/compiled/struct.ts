@@ -1,6 +1,7 @@
 /**
  * A Struct is its fields in order, without their keys. An optional one follows a byte that says if it is there.
  */
+import { generate, isInherited } from "../generate.ts"
 import { assign } from "../kinds.ts"
 import { isRecord } from "./collections.ts"
 import { type Form, giveUp } from "./form.ts"
@@ -11,11 +12,9 @@ export interface Field {
   readonly form: Form
 }
 
-/** Schema takes an inherited field, unless every object inherits one of that name. */
-const mustBeOwn = (key: PropertyKey): boolean => key in Object.prototype || key === "__proto__"
-
 const looped = (fields: ReadonlyArray<Field>): Form => {
-  const areOwn = fields.map(({ key }) => mustBeOwn(key))
+  // Schema takes an inherited field, unless every object inherits one of that name.
+  const areOwn = fields.map(({ key }) => isInherited(key))
   return {
     write(output, value, values) {
       if (!isRecord(value)) return giveUp()
@@ -37,13 +36,8 @@ const looped = (fields: ReadonlyArray<Field>): Form => {
   }
 }
 
-let generatedCount = 0
-
-/**
- * The loops above, unrolled, so that the engine sees one key and one form at each place. The source is made of
- * fixed text and numbers only: keys and forms are passed to it as values.
- */
-const unrolled = (fields: ReadonlyArray<Field>): Form => {
+/** The loops above, unrolled. */
+const unrolled = (fields: ReadonlyArray<Field>): Form | undefined => {
   const writes = fields.map(({ isOptional }, i) =>
     isOptional
       ? `if (key${i} in value) write${i}(output.byte(1), value[key${i}], values); else output.byte(0)`
@@ -53,9 +47,8 @@ const unrolled = (fields: ReadonlyArray<Field>): Form => {
     ({ isOptional }, i) =>
       `${isOptional ? "if (input.byte() === 1) " : ""}this[key${i}] = read${i}(input, values, isRaw)`
   )
-  // A constructor of plain objects stands in for a literal, for the reason given at `youngArray`.
-  // The count keeps Structs of one length apart, which the engine would otherwise take for one function.
-  const source = `"use strict" // ${generatedCount++}
+  // A constructor gives each object room for exactly its keys.
+  const source = `
     ${fields.map((_, i) => `const { key: key${i}, form: { read: read${i}, write: write${i} } } = fields[${i}]`).join("\n")}
     function Struct(input, values, isRaw) {
       ${reads.join("\n")}
@@ -68,17 +61,8 @@ const unrolled = (fields: ReadonlyArray<Field>): Form => {
       },
       read: (input, values, isRaw) => new Struct(input, values, isRaw)
     }`
-  return new Function("fields", "isRecord", "giveUp", source)(fields, isRecord, giveUp)
+  return generate(source, { fields, isRecord, giveUp })
 }
 
-/** A page reports each attempt that its Content Security Policy stops, so only one is made. */
-let mayGenerate = true
-
-export const struct = (fields: ReadonlyArray<Field>): Form => {
-  try {
-    if (mayGenerate && !fields.some(({ key }) => mustBeOwn(key))) return unrolled(fields)
-  } catch {
-    mayGenerate = false
-  }
-  return looped(fields)
-}
+export const struct = (fields: ReadonlyArray<Field>): Form =>
+  (fields.some(({ key }) => isInherited(key)) ? undefined : unrolled(fields)) ?? looped(fields)
