@@ -26,11 +26,11 @@ const mayTouchARuntime: ReadonlyArray<Layer> = ["platform", "cluster", "plugin"]
 
 /** What the worker of a plain module loads. test/platform/bundles.test.ts checks the whole of that graph. */
 const withoutEffect: Partial<Record<Layer, string>> = {
-  worker: "{loop,memoryLimit,outbox,plain,run,serve}.ts",
+  worker: "{loop,memoryLimit,outbox,plain,run,serve,spinner}.ts",
   plain: "module.ts",
   channel: "**",
   codec:
-    "{buffers,ending,format,garbage,input,instances,kinds,memory,output,path,properties,reader,recipes,refusals,shapes,snapshot,text,valueReader,valueWriter,writer}.ts"
+    "{buffers,ending,format,garbage,generate,input,instances,kinds,memory,output,path,properties,reader,recipes,refusals,seen,shapes,snapshot,text,valueReader,valueWriter,writer}.ts"
 }
 
 const ban = (regex: string, message: string) => ({ regex, message, allowTypeImports: true })

@@ -1,5 +1,5 @@
 // Both ends of a link on one thread, so that a test decides when each message arrives.
-import { describe, expect, it, vi } from "vitest"
+import { describe, expect, it } from "vitest"
 import { Ring, sharedBytes } from "../../src/internal/channel/ring.ts"
 import { ThreadLink } from "../../src/internal/channel/threadLink.ts"
 
@@ -76,17 +76,6 @@ describe("a link between threads", () => {
     receive()
     parent.rest(true)
     expect([false, true, true].map(wakeUpsAfter)).toEqual([1, 2, 2])
-  })
-
-  it("needs no wake-up for an answer that its reader expects", async () => {
-    // Long after any spin that another test has had.
-    const clock = vi.spyOn(performance, "now").mockReturnValue(performance.now() + 1000)
-    const { inTransit, parent, received, send } = connect()
-    parent.expectAnswer()
-    clock.mockRestore()
-    send("answer")
-    expect(inTransit).toEqual([])
-    while (received.length === 0) await turn()
   })
 
   it("gives after its close what no event has announced", () => {

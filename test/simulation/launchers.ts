@@ -44,6 +44,7 @@ const launch = ({ name, onEnd }) => {
       claims,
       closeRequested,
       memoryInUse: () => actor.locals.memory ?? 0,
+      hasSpareCore: () => world.hasSpareCore,
       nextTurn: setImmediate,
       exit: () => new Promise(() => exit(0))
     }

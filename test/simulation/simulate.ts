@@ -61,6 +61,7 @@ class World {
   readonly longest = 3000
   readonly isCalm: boolean
   readonly isPlain: boolean
+  readonly hasSpareCore: boolean
   readonly link: string
   readonly kind: string
   readonly scheduler: Simulation.Scheduler
@@ -77,9 +78,9 @@ class World {
     this.isCalm = random.chance(0.5)
     this.isPlain = random.chance(0.5)
     this.link = random.pick(["ring", "ring", "ring", "webRing", "port", "pipe", "pipe"])
+    this.hasSpareCore = seed % 4 > 0
     this.kind = this.link === "pipe" ? "processes" : "threads"
     this.longestDelay = random.pick([0, 0.1, this.isCalm ? 2 : 50])
-    // What a module has kept from an earlier seed, such as its budget for spinning, is then long out of date.
     this.scheduler = new Simulation.Scheduler(random, weatherFor(random, this.isCalm), (seed + 1) * 2 ** 22)
     this.scheduler.parent.locals.world = this
     const { isCalm, isPlain, link } = this

@@ -1,4 +1,4 @@
-// When a worker's loop wakes its parent, spins and yields. None of that changes an outcome, so it is watched here.
+// When a worker's loop wakes its parent and yields. None of that changes an outcome, so it is watched here.
 import { describe, expect, it, onTestFinished, vi } from "vitest"
 import { PortClaims } from "../../src/internal/channel/portClaims.ts"
 import { ToParent, ToWorker } from "../../src/internal/channel/protocol.ts"
@@ -17,8 +17,7 @@ const loopOf = (taskMillis: number) => {
     writer: new Writer("threads"),
     send() {},
     flush: (isUrgent) => isUrgent && story.push("wake"),
-    read: (onFrame) => frames.splice(0).forEach((bytes) => onFrame(new Reader(bytes))),
-    linger: () => story.push("spin")
+    read: (onFrame) => frames.splice(0).forEach((bytes) => onFrame(new Reader(bytes)))
   }
   const nothing = { read() {}, write() {} }
   const start = (run) => {
@@ -43,16 +42,16 @@ const loopOf = (taskMillis: number) => {
 }
 
 describe("a worker's loop", () => {
-  it("wakes its parent when half of its tasks are gone and when all are, and then spins for more", () => {
+  it("wakes its parent when half of its tasks are gone and when all are", () => {
     const { receive, story } = loopOf(0)
     receive(1, 2, 3, 4, 5, 6)
-    expect(story).toEqual([1, 2, 3, "wake", 4, 5, 6, "wake", "spin"])
+    expect(story).toEqual([1, 2, 3, "wake", 4, 5, 6, "wake"])
   })
 
   it("gives its event loop a turn after a millisecond, also if the tasks arrive one by one", () => {
     const { receive, story } = loopOf(0.4)
     for (const ticket of [1, 2, 3, 4]) receive(ticket)
-    expect(story.filter((step) => step !== "wake" && step !== "spin")).toEqual([1, 2, 3, "yield"])
+    expect(story.filter((step) => step !== "wake")).toEqual([1, 2, 3, "yield"])
   })
 
   it("starts a task at once after a rest", () => {
@@ -60,7 +59,7 @@ describe("a worker's loop", () => {
     receive(1)
     clock.now += 2
     receive(2)
-    expect(story).toEqual([1, "wake", "spin", 2, "wake", "spin"])
+    expect(story).toEqual([1, "wake", 2, "wake"])
   })
 
   it("does not wake its parent for a log line", () => {

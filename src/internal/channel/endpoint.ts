@@ -11,6 +11,8 @@ export interface Endpoint {
   memoryInUse(): number
   /** All that a process holds, native memory included. A thread has no figure of its own. */
   readonly residentMemory?: (() => number) | undefined
+  /** Whether one thread can keep busy without holding up another. */
+  readonly hasSpareCore: () => boolean
   /** Calls back once timers and I/O have had a turn. */
   nextTurn(callback: () => void): void
   /** Ends the worker once its output is written, whatever timers or sockets a task has left open. */

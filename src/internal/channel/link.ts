@@ -24,10 +24,8 @@ export interface Link {
   read(onFrame: OnFrame): void
   /** Asks to be told of what has not been read. A reader that `isDozing` will look again soon by itself. */
   rest?(isDozing: boolean): void
-  /** In a worker only: may spin for a moment, until there is something to read. */
-  linger?(): void
-  /** In the parent only: an answer is moments away, so watch for it once the current work is done. */
-  expectAnswer?(): void
+  /** Whether there is something to read. Only shared memory can tell without a turn of the event loop. */
+  readonly hasArrived?: () => boolean
   /** In a worker only: blocks while the parent is far behind with its reading. */
   awaitRoom?(): void
   /** Nothing more arrives. What has arrived can still be read. */

@@ -14,12 +14,8 @@ import { Reader } from "../codec/reader.ts"
 import { Writer } from "../codec/writer.ts"
 import { nextTurn } from "../platform/nextTurn.ts"
 import type { Link, OnFrame } from "./link.ts"
-import { type Expectation, Lookout } from "./lookout.ts"
 import { type Parcel, type Port, postParcel, readerOf, wakeUp } from "./port.ts"
 import { Opened, OpenedBytes, Posted, Read, ReaderState, recordSize, Ring, ringBytes, Wrap, Written } from "./ring.ts"
-import { SpinBudget } from "./spinBudget.ts"
-
-const lookout = new Lookout()
 
 /** How far `awaitRoom` lets the writer run ahead. */
 const mostParcels = 256
@@ -39,9 +35,6 @@ export class ThreadLink implements Link {
   /** Taken off the port, and not yet read. */
   private readonly parcels: Array<Parcel> = []
   private onArrival = (): void => {}
-  private readonly budget = new SpinBudget()
-  /** The lookout is watching, so nothing needs to wake this side. */
-  private isExpecting = false
   /** The next record follows a parcel that the port will not give before its event. */
   private isStalled = false
 
@@ -107,7 +100,6 @@ export class ThreadLink implements Link {
   }
 
   rest(isDozing: boolean): void {
-    if (this.isExpecting) return
     const { header } = this.incoming
     Atomics.store(header, ReaderState, isDozing ? Dozing : Asleep)
     // What came meanwhile woke nobody. It waits one turn, so that a busy writer cannot starve this event loop.
@@ -115,23 +107,7 @@ export class ThreadLink implements Link {
       nextTurn(this.onArrival)
   }
 
-  linger(): void {
-    this.budget.spin(this.answer.hasArrived)
-  }
-
-  expectAnswer(): void {
-    if (this.isExpecting || !lookout.expect(this.answer)) return
-    this.isExpecting = true
-    Atomics.store(this.incoming.header, ReaderState, Awake)
-  }
-
-  private readonly answer: Expectation = {
-    hasArrived: () => this.hasRecords || this.isMidFrame,
-    end: () => {
-      this.isExpecting = false
-      this.onArrival()
-    }
-  }
+  readonly hasArrived = (): boolean => this.hasRecords || this.isMidFrame
 
   awaitRoom(): void {
     const { header, parcelBytes, parcels } = this.outgoing

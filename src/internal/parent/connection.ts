@@ -19,10 +19,8 @@ import type { Replay } from "./replay.ts"
 import type { Sender, Sent } from "./sender.ts"
 import type { WorkerSettings } from "./settings.ts"
 
-/** Only a few large payloads wait in a worker, since each is a copy. */
-const mostLargeOffers = 2
-/** The answer to a task this short comes sooner than this thread could fall asleep and be woken. */
-const briefMillis = 0.05
+/** A payload that waits in a worker is a copy. Past two of them, the offers may hold only this many bytes. */
+const mostOfferedBytes = 2 ** 20
 
 const tableIn = (reader: Reader): Int32Array => {
   const table = reader.value()
@@ -54,8 +52,7 @@ export class Connection implements Runner, Killable {
   private isReady = false
   /** A worker that is `dying` is sent nothing more. What it had sent still counts, until the link is `closed`. */
   private state: "open" | "dying" | "closed" = "open"
-  /** How long the last task ran. */
-  private lastMillis = Infinity
+  private hasFinishedATask = false
 
   constructor(options: ConnectionOptions) {
     const { child, sender, settings, supervisor } = options
@@ -70,7 +67,7 @@ export class Connection implements Runner, Killable {
 
   /** Whether the worker has had more tasks than one. */
   get hasRunOthers(): boolean {
-    return this.lastMillis !== Infinity || this.supervisor.assignments.length > 1
+    return this.hasFinishedATask || this.supervisor.assignments.length > 1
   }
 
   start(assignment: Assignment): Sending {
@@ -82,16 +79,16 @@ export class Connection implements Runner, Killable {
     } catch (problem) {
       return codecFailure("payload", problem, this.options.host.fail, (assignment.work as Call).name)
     }
-    if (this.lastMillis < briefMillis) this.link.expectAnswer?.()
     this.link.flush(true)
     if (assignment.output !== undefined) this.watchReads(assignment)
     return this.sender.wasMoved ? "committed" : undefined
   }
 
   get wantsOffers(): boolean {
-    const { wasLarge, wasMoved } = this.sender
+    const { lastSize, wasMoved } = this.sender
+    const { offered } = this.supervisor
     // The next task is likely to be like the last, and would then be encoded in vain.
-    return !wasMoved && (!wasLarge || this.supervisor.offered < mostLargeOffers)
+    return !wasMoved && (offered < 2 || (offered + 1) * lastSize <= mostOfferedBytes)
   }
 
   offer(assignment: Assignment): boolean {
@@ -239,7 +236,7 @@ export class Connection implements Runner, Killable {
     const endedAt = reader.float()
     const exit = sent.spoiled ?? readExit(reader, codec, assignment.output !== undefined, this.options.host.fail)
     this.sender.release(sent)
-    this.lastMillis = millis
+    this.hasFinishedATask = true
     this.pacer?.record(millis)
     if (sent.spanFrom !== undefined) this.options.replay.taskSpan(sent, endedAt - millis, endedAt, exit)
     if (this.cancellations.end(sent.ticket)) this.supervisor.finished(assignment, exit, millis, endedAt)

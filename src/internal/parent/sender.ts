@@ -12,8 +12,6 @@ import { transfersOf } from "../plain/module.ts"
 import type { AnyExit, Assignment } from "../pool/backend.ts"
 import type { Call, TaskSetDefinition } from "../task.ts"
 
-const largeFrame = 16 * 1024
-
 export class Sent {
   readonly assignment: Assignment
   readonly ticket: number
@@ -34,8 +32,8 @@ export class Sent {
 }
 
 export class Sender {
-  /** Whether the last task's frame was large. */
-  wasLarge = false
+  /** The bytes of the last task's frame. */
+  lastSize = 0
   /** Whether the last task moved buffers, so that it could not be an offer. */
   wasMoved = false
   /** Whether the worker makes spans that never come here. */
@@ -94,7 +92,7 @@ export class Sender {
       if (writer.movesBuffers) writer.bytes[flagsAt] |= TaskFlag.Moved
       const sent = new Sent(assignment, ticket, codec, writer.movesBuffers)
       if (span && this.origin.hasTracer && !this.hasOwnTracer) sent.spanFrom = performance.now()
-      this.wasLarge = writer.size > largeFrame
+      this.lastSize = writer.size
       claims.offer(ticket)
       link.send()
       this.slots[slotOf(ticket)] = sent

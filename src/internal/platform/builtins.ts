@@ -4,6 +4,7 @@
 import type * as Crypto from "node:crypto"
 import type * as Fs from "node:fs"
 import type * as Module from "node:module"
+import type * as Os from "node:os"
 import type * as Url from "node:url"
 import type * as Threads from "node:worker_threads"
 import type * as Util from "node:util"
@@ -12,6 +13,7 @@ interface Builtins {
   readonly "node:crypto": typeof Crypto
   readonly "node:fs": typeof Fs
   readonly "node:module": typeof Module
+  readonly "node:os": typeof Os
   readonly "node:url": typeof Url
   readonly "node:util": typeof Util
   readonly "node:worker_threads": Partial<typeof Threads>

@@ -12,6 +12,7 @@ import { captureAsyncScope, runIn } from "../platform/asyncScope.ts"
 import { type MemoryLimit, memoryLimit } from "./memoryLimit.ts"
 import type { Outbox } from "./outbox.ts"
 import { failed, type Handler, Run, type RunOwner } from "./run.ts"
+import { Spinner } from "./spinner.ts"
 
 /** How long tasks may run back to back before timers and I/O get a turn, in milliseconds. */
 const timeSlice = 1
@@ -46,6 +47,7 @@ export class Loop implements RunOwner {
   private readonly requests: Array<() => void> = []
   /** Every task starts from here, and not from the `AsyncLocalStorage` of the one that made room for it. */
   private readonly asyncScope = captureAsyncScope()
+  private readonly spinner: Spinner
   private origin: Origin
   /** The parent's clock less ours. A frame takes time to arrive, so this is never too high. */
   private clockOffset = -Infinity
@@ -66,6 +68,7 @@ export class Loop implements RunOwner {
     this.outbox = outbox
     this.setup = setup
     this.memory = memoryLimit(endpoint, setup.maxMemory)
+    this.spinner = new Spinner(endpoint.hasSpareCore)
     this.handlerFor = handlerFor
     this.origin = setup.origin
   }
@@ -73,8 +76,9 @@ export class Loop implements RunOwner {
   /** Called from the event loop. */
   onArrival(): void {
     if (this.isAwake) return
-    const rested = performance.now() - this.now
-    if (rested > timeSlice && this.depth === 0) return this.beginSlice()
+    const now = performance.now()
+    this.spinner.woke(now)
+    if (now - this.now > timeSlice && this.depth === 0) this.sliceEnd = now + timeSlice
     this.run()
   }
 
@@ -169,9 +173,8 @@ export class Loop implements RunOwner {
     if (this.waiting > waiting) return
     link.flush(true)
     // Spinning would hold up the tasks that are under way.
-    if (waiting > 0 || this.depth === 0 || this.running.size > 0 || link.linger === undefined) return
-    link.linger()
-    this.read()
+    if (waiting > 0 || this.depth === 0 || this.running.size > 0 || link.hasArrived === undefined) return
+    if (this.spinner.spin(link.hasArrived)) this.read()
   }
 
   private take(run: Run): void {

@@ -4,6 +4,7 @@
 import type { Endpoint } from "../../channel/endpoint.ts"
 import { ThreadClaims } from "../../channel/threadClaims.ts"
 import { ThreadLink } from "../../channel/threadLink.ts"
+import { hasSpareCore } from "../cores.ts"
 import type { Greeting, Hello } from "../greeting.ts"
 import { nextTurn } from "../nextTurn.ts"
 import { emitBeforeExit } from "./beforeExit.ts"
@@ -59,5 +60,14 @@ export const connect = async (greeting: Greeting): Promise<Endpoint> => {
     return process.exit(0)
   }
   const residentMemory = greeting.hello.road === "thread" ? undefined : () => process.memoryUsage.rss()
-  return { link: joined.link, claims: joined.claims, closeRequested, memoryInUse, residentMemory, nextTurn, exit }
+  return {
+    link: joined.link,
+    claims: joined.claims,
+    closeRequested,
+    memoryInUse,
+    residentMemory,
+    hasSpareCore,
+    nextTurn,
+    exit
+  }
 }

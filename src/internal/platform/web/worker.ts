@@ -7,6 +7,7 @@ import { PortClaims } from "../../channel/portClaims.ts"
 import { PortLink } from "../../channel/portLink.ts"
 import { ThreadClaims } from "../../channel/threadClaims.ts"
 import { ThreadLink } from "../../channel/threadLink.ts"
+import { hasSpareCore } from "../cores.ts"
 import { crashOf } from "../crash.ts"
 import type { Greeting } from "../greeting.ts"
 import { nextTurn } from "../nextTurn.ts"
@@ -32,7 +33,7 @@ export const connect = async ({ beforeExit, closeRequested, hello }: Greeting): 
     await beforeExit?.()
     return new Promise(() => life.end())
   }
-  return { link, claims, closeRequested, memoryInUse: () => 0, nextTurn, exit }
+  return { link, claims, closeRequested, memoryInUse: () => 0, hasSpareCore, nextTurn, exit }
 }
 
 /** The parent sends no notices. */
