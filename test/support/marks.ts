@@ -1,1 +1,0 @@
-export { holdFor } from "./waiting.ts"
