@@ -12,7 +12,6 @@ export interface Link<A> {
 export const unlink = <A>(link: Link<A>): void => {
   const { chain, next, previous } = link
   if (chain === undefined) return
-  // A dead link in the old generation would otherwise keep every later one alive until a full collection.
   link.chain = link.next = link.previous = undefined
   if (previous === undefined) chain.first = next
   else previous.next = next

@@ -3,7 +3,6 @@
  */
 import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
-import * as Effectable from "effect/Effectable"
 import * as Fiber from "effect/Fiber"
 import { address, admit } from "../pool/admission.ts"
 import { isPastBatchDeadline, overdueError } from "../pool/deadlines.ts"
@@ -92,22 +91,6 @@ export const runJob = (self: OpenExecutor, job: Job): Effect.Effect<unknown, unk
 const supervise = (pool: Pool, job: Job, entry: Effect.Effect<void, unknown>): Effect.Effect<unknown, unknown> =>
   Effect.onInterrupt(Effect.andThen(entry, join(pool, job)), () => cancel(pool, [job]))
 
-/** `Effect.suspend` with a closure would do, at more cost to every task that is never cancelled. */
-class Canceller extends Effectable.Class<void> {
-  private readonly pool: Pool
-  private readonly job: Job
-
-  constructor(pool: Pool, job: Job) {
-    super()
-    this.pool = pool
-    this.job = job
-  }
-
-  asEffect(): Effect.Effect<void> {
-    return Effect.asVoid(cancel(this.pool, [this.job]))
-  }
-}
-
 /** The hot path. Admission and the canceller are one step, so no interruption can fall between them. */
 export const run = (self: OpenExecutor, work: unknown, options: Submission): Effect.Effect<unknown, unknown> =>
   Effect.callback<unknown, unknown>((resume) => {
@@ -120,7 +103,7 @@ export const run = (self: OpenExecutor, work: unknown, options: Submission): Eff
     else if (job.exit === undefined) onSettled(job, resume)
     else resume(job.exit)
     pool.commit()
-    return new Canceller(pool, job)
+    return Effect.suspend(() => Effect.asVoid(cancel(pool, [job])))
   })
 
 export const submit = (

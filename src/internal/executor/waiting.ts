@@ -45,14 +45,13 @@ const watch = (watchers: Watchers, isReached: () => boolean, then: () => void): 
   return () => watchers.delete(watcher)
 }
 
-/** For a job that is not over yet. There is no leaving, so it costs less than `watch`. */
+/** For a job that is not over yet. */
 export const onSettled = (job: Job, then: (exit: AnyExit) => void): void => {
-  const watchers = (job.watchers ??= new Set())
-  const watcher = (): void => {
-    const { exit } = job
-    if (exit !== undefined && watchers.delete(watcher)) then(exit)
-  }
-  watchers.add(watcher)
+  watch(
+    (job.watchers ??= new Set()),
+    () => job.exit !== undefined,
+    () => then(job.exit!)
+  )
 }
 
 /** Waits until `isReached`, which is asked again whenever the job is woken. */

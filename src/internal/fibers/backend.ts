@@ -10,7 +10,6 @@ import type * as Scope from "effect/Scope"
 import type { Backend, Host, Supervisor } from "../pool/backend.ts"
 import { buildServices, CancelGrace, CurrentWorker, type TaskSetDefinition } from "../task.ts"
 import { FiberRunner, type ToEffect } from "./runner.ts"
-import { Starter } from "./starter.ts"
 import { effectOf, makeCallerRunner, refuseMalformed } from "./thisThread.ts"
 
 /** The options of `Workers.fibers`, checked. */
@@ -25,7 +24,8 @@ export const open = Effect.fnUntraced(function* (
   host: Host,
   { cancelGrace, concurrency, data, set }: FiberSettings
 ): Effect.fn.Return<Backend> {
-  const starter = new Starter((yield* Scheduler.Scheduler).makeDispatcher())
+  // One for all the workers, so that tasks start and are interrupted in the order that the pool asked.
+  const dispatcher = (yield* Scheduler.Scheduler).makeDispatcher()
   const toEffect: ToEffect = (assignment, context) => effectOf(assignment, context, host, set)
   const outOfTime = Effect.andThen(host.stopping, Effect.sleep(cancelGrace))
   const leftBehind = (supervisor: Supervisor, what: string): Effect.Effect<void> =>
@@ -38,7 +38,7 @@ export const open = Effect.fnUntraced(function* (
     scope: Scope.Scope
   ): Effect.fn.Return<never, unknown> {
     const services = set === undefined ? Context.empty() : yield* buildServices(set, data, scope)
-    const runner = new FiberRunner(supervisor, Context.add(services, CancelGrace, cancelGrace), starter, toEffect)
+    const runner = new FiberRunner(supervisor, Context.add(services, CancelGrace, cancelGrace), dispatcher, toEffect)
     supervisor.ready(runner)
     yield* outOfTime
     // Abandoning the task retires this worker, and the warning must outlast that.

@@ -2,37 +2,40 @@
  * A submitter's `AsyncLocalStorage`, carried to whatever runs for its task later. Without this a task
  * would see the store of whichever request happened to free its worker.
  */
+import { builtin } from "./builtins.ts"
 
 interface Resource {
-  runInAsyncScope<A, B>(action: (argument: A) => B, self: undefined, argument: A): B
+  runInAsyncScope<A>(action: () => A): A
 }
 
 /** Undefined where the runtime has no such storage. */
 export type AsyncScope = Resource | undefined
 
-// Looked up, not imported, so that a pool of fibers bundles for runtimes that have no such module.
-const AsyncResource = globalThis.process?.getBuiltinModule?.("node:async_hooks")?.AsyncResource
+const hooks = builtin("node:async_hooks")
 
-/** Not a subclass: Effect makes one of these whenever a fiber waits, and Node's code is faster for seeing one shape. */
-export const captureAsyncScope = (): AsyncScope => AsyncResource && new AsyncResource("effect-executor/Task")
+export const captureAsyncScope = (): AsyncScope => hooks && new hooks.AsyncResource("effect-executor/Task")
 
-/** What is about to be run, until its scope has been entered. It spares every task a closure. */
-let entering: ((argument: never) => unknown) | undefined
-
-const enter = (argument: unknown): unknown => {
-  const action = entering!
-  entering = undefined
-  return action(argument as never)
-}
-
-export const runIn = <B, A = void>(scope: AsyncScope, action: (argument: A) => B, argument?: A): B => {
-  if (scope === undefined) return action(argument as A)
-  entering = action
+export const runIn = <A>(scope: AsyncScope, action: () => A): A => {
+  if (scope === undefined) return action()
+  let hasEntered = false
   try {
-    return scope.runInAsyncScope(enter, undefined, argument) as B
+    return scope.runInAsyncScope(() => {
+      hasEntered = true
+      return action()
+    })
   } catch (error) {
-    if (entering === undefined) throw error
+    if (hasEntered) throw error
     // An edge runtime refuses to enter the scope of a request that has ended.
-    return enter(argument) as B
+    return action()
   }
 }
+
+/** A value that follows asynchronous code from where it was set. */
+export interface AsyncStorage<Store> {
+  run<A>(store: Store, action: () => A): A
+  getStore(): Store | undefined
+}
+
+/** Undefined where the runtime has no `AsyncLocalStorage`, as in a browser. */
+export const makeAsyncStorage = <Store>(): AsyncStorage<Store> | undefined =>
+  hooks && new hooks.AsyncLocalStorage<Store>()

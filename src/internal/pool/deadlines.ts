@@ -3,9 +3,6 @@
  *
  * Timers are not enough, since a busy thread fires them late. So every road to a start also asks `isOverdue`,
  * and a worker that starts tasks by itself is given `startBy`.
- *
- * What needs a closure stands in a function of its own, here and wherever every task passes: V8 allocates
- * a closure's variables on entry to its function, even on a path that never makes the closure.
  */
 import type { ExecutionError, RejectedError } from "../../errors.ts"
 import type { Job } from "./job.ts"
@@ -48,20 +45,18 @@ export const stampStartBy = (pool: Pool, job: Job): void => {
 /** Starts the `maxWait` clock of a job that has to wait, unless it is running already. */
 export const watchWait = (pool: Pool, job: Job): void => {
   const maxWait = maxWaitOf(pool, job)
-  if (maxWait !== Infinity) job.deadline ??= pool.timers.at(job.queuedAt + maxWait, expiry(pool, job))
-}
-
-const expiry = (pool: Pool, job: Job) => (): void => {
-  job.deadline = undefined
-  turnAway(pool, job, pool.rejectedError("Expired"))
+  if (maxWait === Infinity) return
+  job.deadline ??= pool.timers.at(job.queuedAt + maxWait, () => {
+    job.deadline = undefined
+    turnAway(pool, job, pool.rejectedError("Expired"))
+  })
 }
 
 /** Starts the `timeout` clock of a job that has begun. */
 export const watchRun = (pool: Pool, job: Job): void => {
-  if (job.timeout !== Infinity) job.deadline ??= pool.timers.after(job.timeout, timeLimit(pool, job))
+  if (job.timeout === Infinity) return
+  job.deadline ??= pool.timers.after(job.timeout, () => abort(pool, job, timedOut(pool, job.timeout)))
 }
-
-const timeLimit = (pool: Pool, job: Job) => (): unknown => abort(pool, job, timedOut(pool, job.timeout))
 
 /** Whether a worker's own measurements show that the job ended before any timer should have fired. */
 export const wasInTime = (pool: Pool, job: Job, millis: number | undefined, endedAt = Infinity): boolean =>

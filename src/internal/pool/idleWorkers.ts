@@ -42,10 +42,7 @@ const mayExpire = ({ settings, workers }: Pool): boolean =>
 
 /** Keeps one timer on the coldest idle worker. Reusing a worker leaves it be: it looks again when it fires. */
 export const watchIdle = (pool: Pool): void => {
-  if (!pool.keepAlive.isSet && mayExpire(pool)) setKeepAlive(pool)
-}
-
-const setKeepAlive = (pool: Pool): void => {
+  if (pool.keepAlive.isSet || !mayExpire(pool)) return
   const due = (): number => pool.workers.coldestIdle!.idleSince + pool.settings.keepAlive
   const at = due()
   pool.keepAlive.set(at, () => {

@@ -19,7 +19,7 @@ const jobsInBackground = (pool: Pool): Array<Job> =>
   [...pool.withFibers].filter((job) => job.state._tag !== "Undecided" || job.wasDelayed)
 
 /** When a job is due, if it is delayed. */
-export const dueAt = ({ state }: Job): number => (state._tag === "Delayed" ? state.timer.at : -Infinity)
+export const dueAt = ({ state }: Job): number => (state._tag === "Delayed" ? state.timer.value.at : -Infinity)
 
 const become = (pool: Pool, state: State): void => {
   pool.runState.become(state)

@@ -3,10 +3,17 @@ import * as Context from "effect/Context"
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Scheduler from "effect/Scheduler"
-import { Agenda, type Appointment } from "../collections/agenda.ts"
+import { Heap, type HeapNode } from "../collections/heap.ts"
 import { type Clear, setLiveTimer } from "../platform/liveTimer.ts"
 
-export type Timer = Appointment<() => void>
+interface Due {
+  readonly at: number
+  /** Of two timers for one moment, the one that was set first fires first. */
+  readonly order: number
+  readonly fire: () => void
+}
+
+export type Timer = HeapNode<Due>
 
 // Absorbs the rounding of nanoseconds to fractional milliseconds.
 const tolerance = 0.001
@@ -16,7 +23,8 @@ export class Timers {
   readonly clock: Clock.Clock
   /** Whether `now` is this thread's `performance.now()`, which workers can follow. */
   readonly isLive: boolean
-  private readonly agenda = new Agenda<() => void>()
+  private readonly queue = new Heap<Due>((a, b) => a.at - b.at || a.order - b.order)
+  private lastOrder = 0
   private readonly context: Context.Context<never>
   private readonly dispatcher: Scheduler.SchedulerDispatcher
   private readonly origin: bigint
@@ -45,7 +53,7 @@ export class Timers {
 
   /** `fire` is never called from here, even if the moment has passed. */
   at(at: number, fire: () => void): Timer {
-    const timer = this.agenda.add(at, fire)
+    const timer = this.queue.push({ at, order: ++this.lastOrder, fire })
     if (at < this.wakesAt) this.sleepUntil(at)
     return timer
   }
@@ -58,7 +66,7 @@ export class Timers {
   remove(timer: Timer | undefined): undefined {
     if (timer === undefined) return
     timer.remove()
-    if (this.agenda.size > 0 || this.willCheckIdle) return
+    if (this.queue.size > 0 || this.willCheckIdle) return
     if (!this.isLive) return void this.endIdleSleep()
     // The next task's timer is likely to come within this turn, and a new sleep costs more than a task.
     this.willCheckIdle = true
@@ -67,7 +75,7 @@ export class Timers {
 
   private readonly endIdleSleep = (): void => {
     this.willCheckIdle = false
-    if (this.agenda.size === 0) this.sleepUntil(Infinity)
+    if (this.queue.size === 0) this.sleepUntil(Infinity)
   }
 
   private sleepUntil(at: number): void {
@@ -98,13 +106,14 @@ export class Timers {
     return end
   }
 
+  private get nextDue(): number {
+    return this.queue.peek()?.at ?? Infinity
+  }
+
   private readonly fireDue = (): void => {
     const now = this.now() + tolerance
-    for (let due = this.agenda.first; due !== undefined && due.at <= now; due = this.agenda.first) {
-      due.remove()
-      due.subject()
-    }
-    this.sleepUntil(this.agenda.first?.at ?? Infinity)
+    while (this.nextDue <= now) this.queue.pop()!.fire()
+    this.sleepUntil(this.nextDue)
     this.afterFiring()
   }
 }

@@ -20,16 +20,6 @@ const timeSlice = 1
 // Taken now, since a task may replace it.
 const soon = queueMicrotask
 
-const start = (run: Run): void => run.handler.start(run)
-
-// Both give the task a scope of its own, since before Node 24 `enterWith` writes to the scope that it is called in.
-const startAlone = (run: Run): void => {
-  setOnlyTask(run)
-  runIn(captureAsyncScope(), start, run)
-}
-
-const startAmongOthers = (run: Run): void => runIn(captureAsyncScope(), () => runAs(run, () => start(run)))
-
 export class Loop implements RunOwner {
   readonly claims: Claims
   readonly outbox: Outbox
@@ -194,10 +184,17 @@ export class Loop implements RunOwner {
     run.startedAt = this.now
     if (++this.started >= this.setup.maxTasks) this.spend()
     if (Uncodable.is(run.payload)) return run.finish(failed(run.payload))
-    runIn(this.asyncScope, this.setup.concurrency === 1 ? startAlone : startAmongOthers, run)
+    // The task gets a scope of its own, since before Node 24 `enterWith` writes to the scope that it is called in.
+    runIn(this.asyncScope, () => runIn(captureAsyncScope(), () => this.start(run)))
     if (run.isOver) return
     this.running.set(run.ticket, run)
     this.now = performance.now()
+  }
+
+  private start(run: Run): void {
+    if (this.setup.concurrency > 1) return runAs(run, () => run.handler.start(run))
+    setOnlyTask(run)
+    run.handler.start(run)
   }
 
   /** A task that is still waiting was moved, or has no shared claim. A late message about an earlier one finds nothing. */
