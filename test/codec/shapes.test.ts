@@ -31,7 +31,9 @@ describe.each(["threads", "processes"])("objects of a common shape, on %s", (des
 
   it("arrive at any depth", () => {
     for (const depth of [shallow - 1, shallow, shallow + 1, 10 * shallow]) {
-      const value = nested(depth, (inner) => (depth % 2 ? { before: 1, inner, after: [2] } : [{ a: 1 }, inner, , 2]))
+      const value = nested(depth, (inner) =>
+        depth % 2 ? { before: 1, inner, after: [2] } : Object.assign([{ a: 1 }, inner], { 3: 2 })
+      )
       deepStrictEqual(cross(value, destination), value)
     }
   })
