@@ -2,52 +2,58 @@ import { builtinModules } from "node:module"
 import { defineConfig, type OxlintOverride } from "oxlint"
 
 /**
- * The folders of src/internal, each with those whose values it may import. Types may be imported from anywhere,
- * and so may errors.ts, the files directly in src/internal, and those directly in platform/.
+ * The folders of src/internal, from the bottom up, each with those that it may import from, types included. Any of them
+ * may import errors.ts, and the types of Task.ts and TaskHandle.ts, which lie beneath the pool.
  */
 const layers = {
-  executor: ["pool", "queues", "fibers", "collections"],
-  pool: ["queues", "collections"],
-  queues: ["collections"],
+  runtime: [],
+  options: ["runtime"],
   collections: [],
-  fibers: ["pool", "plain", "collections"],
-  parent: ["pool", "fibers", "plain", "channel", "codec"],
-  cluster: ["pool", "fibers", "plain", "codec", "collections"],
-  worker: ["plain", "channel", "codec"],
-  plain: ["codec"],
-  channel: ["codec"],
-  codec: [],
-  platform: ["parent", "pool", "channel", "codec"],
-  plugin: []
+  codec: ["runtime"],
+  channel: ["runtime", "codec"],
+  task: ["runtime", "options", "codec", "channel"],
+  plain: ["runtime", "options", "codec", "task"],
+  queues: ["collections"],
+  pool: ["runtime", "options", "collections", "task", "queues"],
+  fibers: ["runtime", "options", "task", "pool"],
+  executor: ["runtime", "options", "task", "queues", "pool", "fibers"],
+  parent: ["runtime", "options", "codec", "channel", "task", "plain", "pool", "fibers"],
+  platform: ["runtime", "options", "codec", "channel", "parent"],
+  worker: ["runtime", "codec", "channel", "task", "plain"],
+  cluster: ["runtime", "options", "codec", "task", "pool", "fibers", "executor"],
+  plugin: ["runtime"]
 }
 type Layer = keyof typeof layers
 
-const mayTouchARuntime: ReadonlyArray<Layer> = ["platform", "cluster", "plugin"]
+const mayTouchARuntime: ReadonlyArray<Layer> = ["runtime", "platform", "cluster", "plugin"]
 
 /** What the worker of a plain module loads. test/platform/bundles.test.ts checks the whole of that graph. */
 const withoutEffect: Partial<Record<Layer, string>> = {
   worker: "{loop,memoryLimit,outbox,plain,run,serve,spinner}.ts",
   plain: "module.ts",
+  task: "current.ts",
   channel: "**",
   codec:
     "{buffers,ending,format,garbage,generate,input,instances,kinds,memory,output,path,properties,reader,recipes,refusals,seen,shapes,snapshot,text,valueReader,valueWriter,writer}.ts"
 }
 
-const ban = (regex: string, message: string) => ({ regex, message, allowTypeImports: true })
+const ban = (regex: string, message: string, allowTypeImports = false) => ({ regex, message, allowTypeImports })
 
 const runtimes = ban(
-  String.raw`^(node|bun):|^@effect/platform-|/platform/(node|web)/|^(${builtinModules.join("|")}|bullmq|ioredis|pg)$`,
-  "Only platform/, cluster/ and plugin/ may touch a runtime. Go through #platform/parent or #platform/worker."
+  String.raw`^(node|bun):|^@effect/platform-|^(${builtinModules.join("|")}|bullmq|ioredis|pg)$`,
+  "Only runtime/, platform/, cluster/ and plugin/ may touch a runtime. Go through runtime/ or #platform/*.",
+  true
 )
-const effect = ban("^@?effect(/|$)", "The worker of a plain module loads this file, and must not load Effect.")
+const platforms = ban("/platform/", "Export conditions choose a platform: import #platform/parent.")
+const effect = ban("^@?effect(/|$)", "The worker of a plain module loads this file, and must not load Effect.", true)
 const barrel = ban("^effect$", "Import effect/Effect and the like: the barrel slows every worker's start.")
 const publicModules = ban(
-  String.raw`\.\./([A-Z]\w+|index)\.ts$`,
+  String.raw`\.\./(Executor|RejectionPolicy|TaskSet|WorkQueue|Workers|BullMQ|index)\.ts$`,
   "Imports run down from the public modules, never up to them."
 )
 
 const layersOtherThan = (allowed: ReadonlyArray<string>, from: string) => {
-  const others = Object.keys(layers).filter((layer) => layer !== "platform" && !allowed.includes(layer))
+  const others = Object.keys(layers).filter((layer) => !allowed.includes(layer))
   return ban(
     String.raw`^(\./|(\.\./)+)(${others.join("|")})/`,
     `Imports run down the layers, and that is not below ${from}.`
@@ -78,13 +84,14 @@ const restrict = (files: string, ...patterns: Array<ReturnType<typeof ban>>): Ox
 
 // A later entry replaces an earlier one, so each is complete.
 const overrides = [
-  restrict("src/*.ts", runtimes),
-  restrict("src/worker.ts", runtimes, effect),
-  restrict("src/internal/*.ts", runtimes, publicModules, layersOtherThan(["codec"], "the shared files")),
+  restrict("src/*.ts", runtimes, platforms),
+  restrict("src/worker.ts", runtimes, platforms, effect),
+  restrict("src/internal/*.ts", ban(".", "Every file belongs in a folder that says its job.")),
   ...(Object.keys(layers) as Array<Layer>).flatMap((layer) => {
     const folder = `src/internal/${layer}`
     const bans = [layersOtherThan([layer, ...layers[layer]], `${layer}/`)]
     if (!mayTouchARuntime.includes(layer)) bans.push(runtimes)
+    // The cluster is built on the public executor.
     if (layer !== "cluster") bans.push(publicModules)
     const plain = withoutEffect[layer]
     return [restrict(`${folder}/**`, ...bans), ...(plain ? [restrict(`${folder}/${plain}`, ...bans, effect)] : [])]
@@ -97,7 +104,7 @@ export default defineConfig({
   env: { node: true, browser: true },
   globals: { Bun: "readonly", Deno: "readonly" },
   rules: {
-    "import/no-cycle": ["error", { ignoreTypes: true }],
+    "import/no-cycle": ["error", { ignoreTypes: false }],
     "import/namespace": ["error", { allowComputed: true }],
     "typescript/no-explicit-any": "error",
     "require-yield": "off"

@@ -30,19 +30,25 @@ import type { ExecutionError, InvalidOptionsError, RejectedError } from "./error
 import { type ConfigField, readOptions } from "./internal/executor/config.ts"
 import * as internal from "./internal/executor/make.ts"
 import { type AnyOptions, type Options, replacing } from "./internal/executor/options.ts"
-import type { Event, Stats, WorkerInfo } from "./internal/observed.ts"
-import type { Spawn } from "./internal/pool/launchOptions.ts"
-import { CurrentWorker } from "./internal/task.ts"
-import type { RejectionPolicy } from "./RejectionPolicy.ts"
+import type { WorkerInfo } from "./internal/options/workerInfo.ts"
+import type { Event, Stats } from "./internal/pool/observed.ts"
+import type { PeriodicOptions } from "./internal/executor/periodic.ts"
+import type { Workers } from "./internal/pool/backend.ts"
+import type { RejectionPolicy } from "./internal/pool/policy.ts"
+import type { Changes } from "./internal/pool/settings.ts"
+import type { SubmitOptions } from "./internal/pool/submission.ts"
+import { CurrentWorker } from "./internal/task/task.ts"
 import type * as Task from "./Task.ts"
 import type { TaskHandle } from "./TaskHandle.ts"
-import type { Workers } from "./Workers.ts"
 import * as WorkQueue from "./WorkQueue.ts"
 
 export type { ConfigField } from "./internal/executor/config.ts"
 export type { Options } from "./internal/executor/options.ts"
-export type { Event, State, Stats, TaskOutcome, WorkerInfo } from "./internal/observed.ts"
-export type { Hooks, TaskInfo } from "./internal/pool/settings.ts"
+export type { WorkerInfo } from "./internal/options/workerInfo.ts"
+export type { Event, State, Stats, TaskOutcome } from "./internal/pool/observed.ts"
+export type { PeriodicOptions } from "./internal/executor/periodic.ts"
+export type { Changes, Hooks, TaskInfo } from "./internal/pool/settings.ts"
+export type { SubmitOptions } from "./internal/pool/submission.ts"
 
 /**
  * A pool of workers behind a queue. Declare one with `Executor.Service`, and give it work with `run`.
@@ -583,63 +589,6 @@ export declare namespace Mistake {
   }
 }
 
-/**
- * The options of one submission. One given as `undefined` is left out, and a bad or misspelt one is a defect that names it.
- *
- * @remarks
- * A deadline is judged by what happened, not by when this thread noticed. If it was too busy to read a result that came
- * in time, the result stands, and no worker starts a task after its `maxWait` or after the `timeout` of its `invokeAll`.
- */
-export interface SubmitOptions<A = never, E = never, R = never> {
-  /** Higher runs sooner, on `WorkQueue.priority` and on BullMQ, which rounds it and caps it near ±1,000,000. The default is 0. */
-  readonly priority?: number | undefined
-  /** Joins a `WorkQueue.deque` at the front. */
-  readonly front?: boolean | undefined
-  /** Waits this long, outside the queue and its bound, and is then admitted. A refusal then goes to its handle, or to `onUncaught`. */
-  readonly delay?: Duration.Input | undefined
-  /** Fails with `TimedOut` after running this long. Queueing does not count. */
-  readonly timeout?: Duration.Input | undefined
-  /** Fails with `Expired` after waiting this long to start, not counting a `delay`. Zero asks for a worker that is free now. */
-  readonly maxWait?: Duration.Input | undefined
-  /** Tasks with the same key run one at a time, in order of admission. Those that wait count against the queue's capacity. */
-  readonly key?: string | number | undefined
-  /** The group whose turn this task uses on `WorkQueue.fair`. */
-  readonly group?: string | number | undefined
-  /** Replaces the pool's policy for this submission. */
-  readonly onRejected?: RejectionPolicy<A, E, R> | undefined
-}
-
-/** Follows a submission's `onRejected` into its type. `Given` is the type of the options that were given. */
-export declare namespace SubmitOptions {
-  /**
-   * The options of a submission. The first branch is never taken: it is there for `Given` to be inferred, while the
-   * argument is checked against a plain interface, which catches a misspelt option. The parameter is optional by
-   * `| void`, since a `?` would hide the `undefined` of `isUrgent ? { onRejected } : undefined` from `Given`.
-   */
-  type For<Given, More = unknown> = [Given] extends [never]
-    ? Given
-    : SubmitOptions<Result<Given>, Error<Given>, Services<Given>> & More
-  /** What the policy in force can add to the result. `Own` is that of the pool's, which counts unless it is surely replaced. */
-  type Result<Given, Own = never> = Adds<Field<Given, "onRejected">, Own>["result"]
-  /** What the policy in force can add to the errors. */
-  type Error<Given, Own = never> = Adds<Field<Given, "onRejected">, Own>["error"]
-  /** What the submission's own policy needs. */
-  type Services<Given> = Adds<Field<Given, "onRejected">, never>["services"]
-  /** The types of a policy, and `Own` for each if there may be none. */
-  type Adds<Policy, Own> =
-    Policy extends RejectionPolicy<infer A, infer E, infer R>
-      ? { result: A; error: E; services: R }
-      : { result: Own; error: Own; services: Own }
-  /** The type of one option, with `undefined` in it if it may be left out. One that is not typed counts as left out. */
-  type Field<Options, Name extends string> = Options extends { readonly [_ in Name]?: unknown }
-    ? Name extends keyof Options
-      ? 0 extends 1 & Options[Name]
-        ? undefined
-        : Options[Name]
-      : undefined
-    : undefined
-}
-
 /** The further options of `map` and `mapExit`. */
 export interface MapOptions {
   /** Results keep the order of the input. The default is true. */
@@ -648,29 +597,15 @@ export interface MapOptions {
   readonly concurrency?: number | undefined
 }
 
-/** The options of a periodic job. `delay` comes before the first run; the rest apply to every run. */
-export interface PeriodicOptions extends SubmitOptions {
-  /** Whether a failed run ends the job, which is the default. Either way it goes to `onUncaught`. */
-  readonly onFailure?: "stop" | "continue" | undefined
+/** The members of an `Executor`, without the types that only its caller knows. */
+type Untyped = {
+  [K in keyof Executor]: Executor[K] extends (...args: never) => unknown
+    ? (first: never, second: never, third: never) => unknown
+    : Executor[K]
 }
 
-/** What `executor.configure` can change. Each is the option of that name. */
-export interface Changes<A = never, E = never> {
-  /** Lowering it restarts the clocks of the idle workers. */
-  readonly coreSize?: number | undefined
-  /** Lowering it retires idle workers at once, and busy ones as they finish. */
-  readonly maxSize?: number | undefined
-  /** Lowering it restarts the clocks of the idle workers. */
-  readonly keepAlive?: Duration.Input | undefined
-  /** Setting it restarts the clocks of the idle workers. */
-  readonly allowCoreTimeout?: boolean | undefined
-  /** Lowering it below the tasks now waiting drops none of them. */
-  readonly queueCapacity?: number | undefined
-  /** Applies to the tasks that find no room from now on. */
-  readonly onRejected?: RejectionPolicy<A, E> | undefined
-  /** Applies to workers started from now on. */
-  readonly spawn?: Spawn | undefined
-}
+const makeUntyped = (options: AnyOptions): Effect.Effect<Executor, InvalidOptionsError, Scope.Scope> =>
+  Effect.map(internal.make(options), (members: Untyped) => members as Executor)
 
 /**
  * Makes an executor that lives as long as the scope. Use it for a pool that one piece of code owns, and
@@ -706,7 +641,7 @@ export const make = <
   NoInfer<Executor<A, E, Names, string extends Names ? Provided : unknown>>,
   InvalidOptionsError,
   NoInfer<R | RHooks | RWorkers> | Scope.Scope
-> => internal.make(options) as Effect.Effect<never, InvalidOptionsError, Scope.Scope>
+> => makeUntyped(options) as Effect.Effect<never, InvalidOptionsError, Scope.Scope>
 
 /** What `Executor.Service` gives a class to extend. `Needs` says which option needs which of the services `R`. */
 export interface ServiceClass<
@@ -898,7 +833,7 @@ export const Service =
     const key = Context.Service<Self, Executor>()(id)
     const declared: AnyOptions = { ...options, name: options.name ?? id }
     const layerOf = (read: Effect.Effect<AnyOptions, unknown, unknown>): Layer.Layer<Self, unknown, unknown> =>
-      Layer.effect(key, Effect.flatMap(read, internal.make))
+      Layer.effect(key, Effect.flatMap(read, makeUntyped))
     return Object.assign(key, {
       layer: layerOf(Effect.succeed(declared)),
       layerWith: (given: unknown) => layerOf(replacing(declared, given)),
@@ -946,7 +881,7 @@ export const layer = <A = never, E = never, R = never, RHooks = never, RWorkers 
         : { readonly "a policy with a result or error of its own needs Executor.Service or Executor.make": A | E }
     >
 ): Layer.Layer<Executor, InvalidOptionsError, NoInfer<R | RHooks | RWorkers>> =>
-  Layer.effect(Executor, internal.make(options ?? {}))
+  Layer.effect(Executor, makeUntyped(options ?? {}))
 
 /** The options of `layerConfig`: those of `layer`, of which sizes, durations, flags and the policy may be a `Config`. */
 export type ConfigOptions<R = never, RHooks = never, RWorkers = never, A = never, E = never> = {
@@ -989,7 +924,7 @@ export type ConfigOptions<R = never, RHooks = never, RWorkers = never, A = never
 export const layerConfig = <R = never, RHooks = never, RWorkers = never>(
   options: ConfigOptions<R, RHooks, RWorkers> = {}
 ): Layer.Layer<Executor, InvalidOptionsError | Config.ConfigError, NoInfer<R | RHooks | RWorkers>> =>
-  Layer.effect(Executor, Effect.flatMap(readOptions(options), internal.make))
+  Layer.effect(Executor, Effect.flatMap(readOptions(options), makeUntyped))
 
 const startsWithStream = (args: IArguments): boolean => Stream.isStream(args[0])
 

@@ -9,16 +9,12 @@ import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
 import type { ExecutionError, RejectedError } from "./errors.ts"
 import type { Executor, Stats } from "./Executor.ts"
-import * as check from "./internal/check.ts"
-import * as internal from "./internal/policy.ts"
+import * as check from "./internal/options/check.ts"
+import * as internal from "./internal/pool/policy.ts"
+import type { RejectionPolicy } from "./internal/pool/policy.ts"
 import type { TaskHandle } from "./TaskHandle.ts"
 
-/** What becomes of a task that finds no room. It may give the caller an `A` or an `E`, and needs `R`. */
-export interface RejectionPolicy<out A = never, out E = never, out R = never> {
-  readonly "~effect-executor/RejectionPolicy": { readonly result: A; readonly error: E; readonly services: R }
-  /** What `stats.onRejected` shows. */
-  readonly name: string
-}
+export type { RejectionPolicy } from "./internal/pool/policy.ts"
 
 /** What the outcomes of a `Rejection` give. Return it from the policy, so that its types reach the caller. */
 export interface Outcome<out A = never, out E = never> {
@@ -83,7 +79,7 @@ export interface Rejection {
 const custom = <A, E, R>(
   name: string,
   argument: unknown,
-  decide: internal.Policy["decide"]
+  decide: internal.Policy<Rejection>["decide"]
 ): RejectionPolicy<A, E, R> =>
   internal.define({
     name,
@@ -151,7 +147,7 @@ export const wait: (options?: { readonly timeout?: Duration.Input | undefined })
 export const grow = (options: { readonly limit: number }): RejectionPolicy =>
   internal.define({
     name: "grow",
-    decide: (rejection) => rejection.grow(options),
+    decide: (rejection: Rejection) => rejection.grow(options),
     validate: () => check.limit("onRejected.limit", options?.limit, 1)
   })
 
@@ -169,7 +165,7 @@ export const grow = (options: { readonly limit: number }): RejectionPolicy =>
 export const forward = <A, E, Names extends string>(executor: Executor<A, E, Names>): RejectionPolicy<A, E> =>
   internal.define({
     name: "forward",
-    decide: (rejection) => rejection.forward(executor),
+    decide: (rejection: Rejection) => rejection.forward(executor),
     validate: () =>
       check.satisfying("onRejected.forward", executor, Predicate.hasProperty(executor, "submit"), "given an executor")
   })

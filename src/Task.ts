@@ -8,10 +8,10 @@ import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
 import type * as Stream from "effect/Stream"
 import type { NoInfer } from "effect/Types"
-import * as check from "./internal/check.ts"
-import { currentTask } from "./internal/currentTask.ts"
-import { here } from "./internal/identity.ts"
-import * as internal from "./internal/task.ts"
+import * as check from "./internal/options/check.ts"
+import { currentTask } from "./internal/task/current.ts"
+import { here } from "./internal/task/identity.ts"
+import * as internal from "./internal/task/task.ts"
 
 /**
  * A task with its payload, ready for `executor.run`. Making one runs nothing. `R` is what the task needs

@@ -6,21 +6,22 @@
 import type * as Order from "effect/Order"
 import * as Predicate from "effect/Predicate"
 import * as Queue from "effect/Queue"
-import * as check from "./internal/check.ts"
+import * as check from "./internal/options/check.ts"
 import { custom, type Store } from "./internal/queues/custom.ts"
 import * as Deque from "./internal/queues/deque.ts"
-import { type Discipline, type Entry, type QueueDefinition, WorkQueueTypeId } from "./internal/queues/discipline.ts"
+import {
+  type Discipline,
+  type Entry,
+  type QueueDefinition,
+  type WorkQueue,
+  WorkQueueTypeId
+} from "./internal/queues/discipline.ts"
 import * as Fair from "./internal/queues/fair.ts"
 import { fifoQueue } from "./internal/queues/fifo.ts"
 import * as Priority from "./internal/queues/priority.ts"
 
 export type { Store } from "./internal/queues/custom.ts"
-export type { Entry } from "./internal/queues/discipline.ts"
-
-/** The `queue` option of an executor. */
-export interface WorkQueue {
-  readonly "~effect-executor/WorkQueue": unknown
-}
+export type { Entry, WorkQueue } from "./internal/queues/discipline.ts"
 
 /** The options that every queue with an order of its own takes. */
 export interface Options {

@@ -9,33 +9,31 @@ import type { NoInfer } from "effect/Types"
 import type { Spawner, WorkerPlatform } from "effect/workers/Worker"
 import { adopt, ownWorkers } from "#platform/parent"
 import { slotCount } from "./internal/channel/claims.ts"
-import * as check from "./internal/check.ts"
+import * as check from "./internal/options/check.ts"
 import * as Fibers from "./internal/fibers/backend.ts"
 import { checkData, taskSetOf } from "./internal/fibers/thisThread.ts"
 import * as Remote from "./internal/parent/backend.ts"
 import { ownLauncher, platformLauncher, spawnerDecides } from "./internal/parent/launchers.ts"
 import type { OutputReader, WorkerSettings } from "./internal/parent/settings.ts"
-import { type Backend, defineWorkers, type Host, type WorkersDefinition } from "./internal/pool/backend.ts"
+import {
+  type Backend,
+  defineWorkers,
+  type Host,
+  type Workers,
+  type WorkersDefinition
+} from "./internal/pool/backend.ts"
 import {
   cannotHonour,
   checkLaunchOptions,
   launchFields,
   type LaunchOptions,
   type Spawn
-} from "./internal/pool/launchOptions.ts"
+} from "./internal/options/launch.ts"
 import type { TaskSet } from "./TaskSet.ts"
 
+export type { Workers } from "./internal/pool/backend.ts"
 export type { OutputReader } from "./internal/parent/settings.ts"
-export type { LaunchOptions, ResourceLimits, Spawn, SpawnSettings } from "./internal/pool/launchOptions.ts"
-
-/**
- * The `workers` option of an executor. `Names` are the tasks that they know, or `string` if they take any work.
- * `Provided` are the services that they give a task call, or `unknown` if that is all it needs. `R` are the
- * services that the executor must be built with.
- */
-export interface Workers<out Names extends string = string, out Provided = unknown, out R = never> {
-  readonly "~effect-executor/Workers": { readonly names: Names; readonly provided: Provided; readonly services: R }
-}
+export type { LaunchOptions, ResourceLimits, Spawn, SpawnSettings } from "./internal/options/launch.ts"
 
 /**
  * How workers are run, beside the `data` that their task set may ask for. An option that this kind of worker

@@ -1,9 +1,9 @@
 /**
  * What a function of a plain module may ask of its pool, and the way to serve one. Importing this loads no Effect.
  */
-import { currentTask, shared } from "./internal/currentTask.ts"
-import { whenProgramEnds } from "./internal/platform/builtins.ts"
-import { awaitGreeting } from "./internal/platform/greeting.ts"
+import { currentTask, shared } from "./internal/task/current.ts"
+import { whenProgramEnds } from "./internal/runtime/builtins.ts"
+import { awaitGreeting } from "./internal/runtime/greeting.ts"
 
 /**
  * Serves the functions of a plain module in a worker that the application starts itself, for a pool of

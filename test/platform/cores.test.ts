@@ -3,7 +3,7 @@ import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs"
 import { tmpdir } from "node:os"
 import { dirname, join } from "node:path"
 import { describe, expect, it, onTestFinished } from "vitest"
-import { hasCpuQuota } from "../../src/internal/platform/cores.ts"
+import { hasCpuQuota } from "../../src/internal/runtime/cores.ts"
 
 /** A folder laid out as Linux shows control groups. */
 const rootWith = (groups: string, files: Record<string, string>) => {
@@ -32,7 +32,7 @@ describe("a CPU quota", () => {
 })
 
 it("a process that is kept to one core has none to spare", () => {
-  const url = new URL("../../src/internal/platform/cores.ts", import.meta.url)
+  const url = new URL("../../src/internal/runtime/cores.ts", import.meta.url)
   const script = `import(${JSON.stringify(url)}).then(({ hasSpareCore }) => console.log(String(hasSpareCore())))`
   const { stdout } = spawnSync("taskset", ["--cpu-list", "0", process.execPath, "-e", script], { encoding: "utf8" })
   expect(stdout).toBe("false\n")

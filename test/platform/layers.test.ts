@@ -7,6 +7,8 @@ import { bin, root, scratch } from "../support/programs.ts"
 const project = scratch("layers-")
 const importing = (from) => `import { a } from "${from}"\nexport const b = a\n`
 
+const importingType = (from) => `import type { A } from "${from}"\nexport type B = A\n`
+
 const cases = [
   ["internal/pool/a.ts", importing("../executor/make.ts"), "not below pool/"],
   ["internal/pool/b.ts", importing("../../Executor.ts"), "never up"],
@@ -14,11 +16,15 @@ const cases = [
   ["internal/parent/a.ts", importing("../worker/loop.ts"), "not below parent/"],
   ["internal/worker/a.ts", `export * from "../parent/child.ts"`, "not below worker/"],
   ["internal/codec/compiled/a.ts", importing("../../channel/link.ts"), "not below codec/"],
-  ["internal/shared.ts", importing("./pool/pool.ts"), "not below the shared files"],
+  ["internal/shared.ts", importing("./pool/pool.ts"), "belongs in a folder"],
+  ["internal/pool/e.ts", importingType("../../Executor.ts"), "never up"],
+  ["internal/runtime/a.ts", importingType("../parent/child.ts"), "not below runtime/"],
+  ["internal/task/a.ts", importingType("./b.ts"), "cycle"],
+  ["internal/task/b.ts", importingType("./a.ts"), "cycle"],
   ["internal/queues/a.ts", importing("node:os"), "may touch a runtime"],
   ["internal/queues/b.ts", importing("fs"), "may touch a runtime"],
   ["internal/fibers/a.ts", `export const a = import("node:fs")`, "may touch a runtime"],
-  ["internal/parent/b.ts", importing("../platform/node/thread.ts"), "may touch a runtime"],
+  ["internal/parent/b.ts", importing("../platform/node/thread.ts"), "not below parent/"],
   ["internal/pool/c.ts", "export const a = process.pid", "process"],
   ["internal/pool/d.ts", "export const a = globalThis.Buffer", "Buffer"],
   ["Workers.ts", importing("@effect/platform-node/NodeWorker"), "may touch a runtime"],

@@ -1,7 +1,7 @@
 import { describe, expect, it, vi } from "@effect/vitest"
 import { Effect } from "effect"
 import { RejectionPolicy, TaskSet, WorkQueue } from "../../src/index.ts"
-import { setLiveTimer, setTimeLimit } from "../../src/internal/platform/liveTimer.ts"
+import { setLiveTimer, setTimeLimit } from "../../src/internal/runtime/liveTimer.ts"
 import { fibers, forkNow, rest, scenario, until, withFakeTimeouts } from "../support/scenario.ts"
 import { holdFor } from "../support/waiting.ts"
 import { seen } from "./deaf.ts"

@@ -4,7 +4,7 @@ import { PortClaims } from "../../src/internal/channel/portClaims.ts"
 import { ToParent, ToWorker } from "../../src/internal/channel/protocol.ts"
 import { Reader } from "../../src/internal/codec/reader.ts"
 import { Writer } from "../../src/internal/codec/writer.ts"
-import { currentTask } from "../../src/internal/currentTask.ts"
+import { currentTask } from "../../src/internal/task/current.ts"
 import { Loop } from "../../src/internal/worker/loop.ts"
 import { Outbox } from "../../src/internal/worker/outbox.ts"
 

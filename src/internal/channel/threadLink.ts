@@ -12,7 +12,7 @@
 import { damaged } from "../codec/input.ts"
 import { Reader } from "../codec/reader.ts"
 import { Writer } from "../codec/writer.ts"
-import { nextTurn } from "../platform/nextTurn.ts"
+import { nextTurn } from "../runtime/nextTurn.ts"
 import type { Link, OnFrame } from "./link.ts"
 import { type Parcel, type Port, postParcel, readerOf, wakeUp } from "./port.ts"
 import { Opened, OpenedBytes, Posted, Read, ReaderState, recordSize, Ring, ringBytes, Wrap, Written } from "./ring.ts"

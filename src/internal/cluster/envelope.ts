@@ -26,7 +26,7 @@ import { sendExit } from "../codec/ending.ts"
 import { Reader } from "../codec/reader.ts"
 import { Writer } from "../codec/writer.ts"
 import type { AnyExit, Fail } from "../pool/backend.ts"
-import { describeCause } from "../pool/launchOptions.ts"
+import { describeCause } from "../options/launch.ts"
 
 const version = 1
 

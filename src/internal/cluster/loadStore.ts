@@ -4,7 +4,7 @@
 import type * as Bull from "bullmq"
 import * as Effect from "effect/Effect"
 import { InvalidOptionsError } from "../../errors.ts"
-import * as check from "../check.ts"
+import * as check from "../options/check.ts"
 import { type Address, invalidConnection, messageOf } from "./address.ts"
 import { postgresStore } from "./postgres/store.ts"
 import { redisStore } from "./redis/store.ts"

@@ -1,7 +1,7 @@
 /**
  * The options of `BullMQ.workers` and `BullMQ.node`, once they are checked. Durations are in milliseconds.
  */
-import type { TaskSetDefinition } from "../task.ts"
+import type { TaskSetDefinition } from "../task/task.ts"
 import type { Address } from "./address.ts"
 
 export interface SharedSettings {

@@ -5,7 +5,7 @@
  * 64 MB of dead buffers pile up, and then collects everything, Effect's own code included. That costs more than all the
  * copying. As much garbage on the heap brings on a minor collection first, which frees the dead buffers too.
  */
-import { builtin } from "../platform/builtins.ts"
+import { builtin } from "../runtime/builtins.ts"
 
 /** A thread that has received less has not had a full collection on this account. */
 const steadyFlow = 32 * 2 ** 20

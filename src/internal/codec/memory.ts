@@ -1,4 +1,4 @@
-import { builtin, NodeBuffer } from "../platform/builtins.ts"
+import { builtin, NodeBuffer } from "../runtime/builtins.ts"
 import { binaryKinds } from "./format.ts"
 
 /** Memory of its own, outside Node's shared slab. It may not be zeroed. */

@@ -2,7 +2,7 @@
  * Which of an object's properties are sent: as in the structured clone, its own enumerable ones.
  */
 import { isEnumerable, kindOf } from "./kinds.ts"
-import { builtin } from "../platform/builtins.ts"
+import { builtin } from "../runtime/builtins.ts"
 
 export type Key = string | symbol
 

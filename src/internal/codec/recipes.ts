@@ -5,7 +5,7 @@
 import type { KeyObject, webcrypto, X509Certificate } from "node:crypto"
 import type { Destination } from "./format.ts"
 import { classNameOf, define, isEnumerable, kindOf } from "./kinds.ts"
-import { builtin } from "../platform/builtins.ts"
+import { builtin } from "../runtime/builtins.ts"
 
 interface Recipe<A, Pieces> {
   /** Where it is needed, if not on both threads and processes. */

@@ -1,7 +1,7 @@
 /**
  * Strings to bytes and back: through `Buffer` where there is one, and the web's encoders elsewhere.
  */
-import { type BufferClass, NodeBuffer } from "../platform/builtins.ts"
+import { type BufferClass, NodeBuffer } from "../runtime/builtins.ts"
 import { isShared } from "./memory.ts"
 
 export type Encoding = "latin1" | "utf8" | "utf16le"

@@ -7,7 +7,6 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
 import { RejectedError } from "../../errors.ts"
-import type { Executor } from "../../Executor.ts"
 import type { AnyExit } from "../pool/backend.ts"
 import { maxWaitOf } from "../pool/deadlines.ts"
 import type { Job } from "../pool/job.ts"
@@ -18,12 +17,6 @@ import { Handle } from "./handle.ts"
 import { Refusal } from "./rejection.ts"
 import { Undecided } from "./undecided.ts"
 import { cancel } from "./waiting.ts"
-
-/** A pool, with the executor that its policies are shown. */
-export interface OpenExecutor {
-  readonly pool: Pool
-  readonly executor: Executor
-}
 
 /** Part of a fiber cannot be interrupted, so a policy that may have to be cut short runs in a child of the submitter's. */
 const needsOwnFiber = (pool: Pool, job: Job): boolean =>
@@ -41,11 +34,7 @@ const inChildFiber = <A, E>(effect: Effect.Effect<A, E>): Effect.Effect<A, E> =>
  * Runs the policy of a job that `admit` has refused. It succeeds once the job is placed or settled. If
  * it fails or is interrupted, the job is settled first.
  */
-export const applyPolicy = (
-  { executor, pool }: OpenExecutor,
-  job: Job,
-  holder?: Undecided
-): Effect.Effect<void, unknown> =>
+export const applyPolicy = (pool: Pool, job: Job, holder?: Undecided): Effect.Effect<void, unknown> =>
   Effect.uninterruptibleMask((restore) => {
     if (job.exit !== undefined) return Exit.asVoid(job.exit)
     const policy = job.options.policy ?? pool.settings.policy
@@ -54,7 +43,7 @@ export const applyPolicy = (
     const own = Effect.withFiber((fiber) => {
       if (isForked) undecided.policyFiber = fiber
       if (!undecided.holdsJob) return Effect.void
-      const refusal = new Refusal(pool, executor, job, undecided)
+      const refusal = new Refusal(pool, job, undecided)
       const outcome = policy.decide(refusal) as Effect.Effect<unknown, unknown>
       return policy.isCustom
         ? Effect.tap(outcome, (value) => Effect.sync(() => refusal.warnIfOutcomeIsDropped(value)))

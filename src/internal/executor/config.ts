@@ -7,10 +7,9 @@ import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import * as Predicate from "effect/Predicate"
 import { InvalidOptionsError } from "../../errors.ts"
-import type { WorkQueue } from "../../WorkQueue.ts"
-import * as check from "../check.ts"
-import { abort, callerRuns, discard, discardOldest, wait } from "../policy.ts"
-import { type QueueDefinition, WorkQueueTypeId } from "../queues/discipline.ts"
+import * as check from "../options/check.ts"
+import { abort, callerRuns, discard, discardOldest, wait } from "../pool/policy.ts"
+import { type QueueDefinition, type WorkQueue, WorkQueueTypeId } from "../queues/discipline.ts"
 import { type AnyOptions, defaultQueue } from "./options.ts"
 
 /** The options that `Config` can set. */

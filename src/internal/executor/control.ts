@@ -1,14 +1,13 @@
 /**
  * Changing a running pool.
  */
-import type { Changes } from "../../Executor.ts"
-import * as check from "../check.ts"
+import * as check from "../options/check.ts"
 import { warnOnce } from "../pool/hooks.ts"
 import { shrink } from "../pool/idleWorkers.ts"
 import type { Job } from "../pool/job.ts"
 import type { Pool } from "../pool/pool.ts"
 import { reclaimAllOffers } from "../pool/reclaim.ts"
-import { revise } from "../pool/settings.ts"
+import { type Changes, revise } from "../pool/settings.ts"
 import { takeBack } from "../pool/settle.ts"
 import { spawn } from "../pool/spawn.ts"
 

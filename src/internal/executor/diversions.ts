@@ -9,16 +9,15 @@ import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
 import { constFalse } from "effect/Function"
 import * as Queue from "effect/Queue"
-import type { Executor } from "../../Executor.ts"
 import type { TaskHandle } from "../../TaskHandle.ts"
 import type { AnyExit } from "../pool/backend.ts"
 import { maxWaitOf, watchRun } from "../pool/deadlines.ts"
 import type { Job } from "../pool/job.ts"
 import type { Pool } from "../pool/pool.ts"
 import { acknowledge, cancelledError, finalExit, markBegun, outcomeOf, settle, stop } from "../pool/settle.ts"
-import { CurrentWorker } from "../task.ts"
+import { CurrentWorker } from "../task/task.ts"
 import { followHandle } from "./follow.ts"
-import { Forwarded, type ForwardedOptions } from "./forwarded.ts"
+import { Forwarded, type ForwardedOptions, type Target } from "./forwarded.ts"
 import { Handle } from "./handle.ts"
 import type { Undecided } from "./undecided.ts"
 
@@ -81,7 +80,7 @@ export const runFallback =
   }
 
 export const forwardTo =
-  (target: Executor): Diversion =>
+  (target: Target): Diversion =>
   (pool, job, undecided, restore) => {
     // Known before `submit` returns, which an interruption could keep it from doing.
     let handle: TaskHandle | undefined
@@ -101,7 +100,7 @@ export const forwardTo =
       fiber: Fiber.getCurrent()!,
       withdraw: () => handle !== undefined && Handle.withdrawFor(pool, handle)
     })
-    const submitted = Effect.setContext(target.submit(job.work as TaskHandle["work"], options), job.context)
+    const submitted = Effect.setContext(target.submit(job.work, options), job.context)
     return Effect.flatMap(Effect.exit(restore(submitted)), (exit) => {
       if (Exit.isSuccess(exit)) handle = exit.value
       // A task that may have started there must not be given another outcome here.

@@ -1,10 +1,15 @@
-import type { SubmitOptions } from "../../Executor.ts"
+import type * as Effect from "effect/Effect"
 import type { TaskHandle } from "../../TaskHandle.ts"
 import type { Output } from "../pool/backend.ts"
-import type { BatchDeadline } from "../pool/submission.ts"
+import type { BatchDeadline, SubmitOptions } from "../pool/submission.ts"
 
 /** The option with which one executor tells another's `submit` what the public options cannot. */
 export const Forwarded = Symbol.for("effect-executor/Forwarded")
+
+/** As much of another executor as forwarding needs. */
+export interface Target {
+  submit(work: unknown, options: ForwardedOptions): Effect.Effect<TaskHandle, unknown>
+}
 
 export interface ForwardedOptions extends SubmitOptions {
   readonly [Forwarded]?: {

@@ -5,20 +5,20 @@ import * as Cause from "effect/Cause"
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import { RejectedError } from "../../errors.ts"
-import * as check from "../check.ts"
-import type { WorkerInfo } from "../observed.ts"
+import * as check from "../options/check.ts"
+import type { WorkerInfo } from "../options/workerInfo.ts"
 import { timedOut } from "../pool/deadlines.ts"
 import type { Job } from "../pool/job.ts"
 import { abort } from "../pool/settle.ts"
+import type { Pool } from "../pool/pool.ts"
 import { type AnySubmitOptions, toSubmission } from "../pool/submission.ts"
 import type { AnyExit } from "../pool/backend.ts"
-import type { OpenExecutor } from "./applyPolicy.ts"
 import { checkWork, enter, makeJob } from "./submit.ts"
 import { awaitExit, cancel, onSettled, waitUntil } from "./waiting.ts"
 
 /** Makes a job of each work, stops them all at the `timeout`, and leaves none running when `use` ends. */
 const withJobs = <A>(
-  self: OpenExecutor,
+  pool: Pool,
   works: Iterable<unknown>,
   options: AnySubmitOptions | undefined,
   use: (jobs: Array<Job>, enterAll: Effect.Effect<void>) => Effect.Effect<A, unknown>,
@@ -26,7 +26,6 @@ const withJobs = <A>(
 ): Effect.Effect<A, unknown> =>
   Effect.uninterruptibleMask((restore) =>
     Effect.withFiber(({ context }) => {
-      const { pool } = self
       const { timeout, ...rest } = toSubmission(options)
       const batchDeadline = timeout === Infinity ? undefined : { at: pool.timers.now() + timeout, timeout }
       const submission = { ...rest, timeout: Infinity, batchDeadline }
@@ -36,7 +35,7 @@ const withJobs = <A>(
       )
       // A refusal is that job's outcome, and no reason to leave the others out.
       const enterOne = (job: Job): Effect.Effect<void> =>
-        Effect.ignoreCause((job.exit === undefined && enter(self, job)) || Effect.void)
+        Effect.ignoreCause((job.exit === undefined && enter(pool, job)) || Effect.void)
       const body = use(jobs, Effect.forEach(jobs, enterOne, { discard: true }))
       const expire = (): void => {
         const error = timedOut(pool, timeout)
@@ -51,23 +50,23 @@ const withJobs = <A>(
   )
 
 export const invokeAll = (
-  self: OpenExecutor,
+  pool: Pool,
   works: Iterable<unknown>,
   options: AnySubmitOptions | undefined
 ): Effect.Effect<Array<AnyExit>, unknown> =>
-  withJobs(self, works, options, (jobs, enterAll) =>
+  withJobs(pool, works, options, (jobs, enterAll) =>
     Effect.andThen(
       enterAll,
-      Effect.forEach(jobs, (job) => awaitExit(self.pool, job))
+      Effect.forEach(jobs, (job) => awaitExit(pool, job))
     )
   )
 
 export const invokeAny = (
-  self: OpenExecutor,
+  pool: Pool,
   works: Iterable<unknown>,
   options: AnySubmitOptions | undefined
 ): Effect.Effect<unknown, unknown> =>
-  withJobs(self, works, options, (jobs, enterAll) => {
+  withJobs(pool, works, options, (jobs, enterAll) => {
     check.satisfying("works", jobs, jobs.length > 0, "at least one task, for invokeAny to have a result")
     const winner = Deferred.makeUnsafe<unknown, unknown>()
     let open = jobs.length
@@ -77,7 +76,7 @@ export const invokeAny = (
     // The second wait never ends: it is there to be seen by the starvation warning.
     const entering = Effect.andThen(
       enterAll,
-      waitUntil(self.pool, jobs[0], () => false)
+      waitUntil(pool, jobs[0], () => false)
     )
     return Effect.raceFirst(Deferred.await(winner), entering)
   })
@@ -88,12 +87,11 @@ const isDiscarded = (exit: AnyExit): boolean => {
 }
 
 export const broadcast = (
-  self: OpenExecutor,
+  pool: Pool,
   work: unknown,
   options: AnySubmitOptions = {}
 ): Effect.Effect<Array<AnyExit>, unknown> =>
   Effect.suspend(() => {
-    const { pool } = self
     check.knownFields(options, ["timeout"])
     checkWork(pool, work, false)
     if (pool.backend.isSharedQueue)
@@ -103,7 +101,7 @@ export const broadcast = (
     // What a worker that has left would have warmed or cleared has gone with it.
     const isMoot = (job: Job): boolean => !job.hasBegun && isDiscarded(job.exit!)
     return withJobs(
-      self,
+      pool,
       workers.map(() => work),
       // It jumps the queue, so the pool's bound on waiting there is not for it.
       { ...options, maxWait: Infinity },

@@ -5,17 +5,14 @@ import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
 import * as Queue from "effect/Queue"
-import type * as RejectionPolicy from "../../RejectionPolicy.ts"
-import type * as Workers from "../../Workers.ts"
-import type * as WorkQueue from "../../WorkQueue.ts"
-import * as check from "../check.ts"
+import * as check from "../options/check.ts"
 import * as Fibers from "../fibers/backend.ts"
-import { cores } from "../platform/cores.ts"
-import { abort, discardOldest, policyOf, wait } from "../policy.ts"
+import { cores } from "../runtime/cores.ts"
+import { abort, discardOldest, policyOf, type RejectionPolicy, wait } from "../pool/policy.ts"
 import { type Fixed, type Hooks, revise, type Settings } from "../pool/settings.ts"
-import { type QueueDefinition, WorkQueueTypeId } from "../queues/discipline.ts"
+import { type QueueDefinition, type WorkQueue, WorkQueueTypeId } from "../queues/discipline.ts"
 import { fifoQueue } from "../queues/fifo.ts"
-import { type Backend, defineWorkers, type WorkersDefinition, WorkersTypeId } from "../pool/backend.ts"
+import { type Backend, defineWorkers, type Workers, type WorkersDefinition, WorkersTypeId } from "../pool/backend.ts"
 
 /**
  * How an executor is built. `A` and `E` are what its policy can add to a result, `Names` the tasks that
@@ -53,11 +50,11 @@ export interface Options<
    */
   readonly growth?: "whenFull" | "eager" | "adaptive" | undefined
   /** The default is `WorkQueue.bounded(1024)`. */
-  readonly queue?: WorkQueue.WorkQueue | undefined
+  readonly queue?: WorkQueue | undefined
   /** What becomes of a task that finds no room. The default is the queue's own. */
-  readonly onRejected?: RejectionPolicy.RejectionPolicy<A, E, R> | undefined
+  readonly onRejected?: RejectionPolicy<A, E, R> | undefined
   /** The default is `Workers.fibers()`. */
-  readonly workers?: Workers.Workers<Names, Provided, RWorkers> | undefined
+  readonly workers?: Workers<Names, Provided, RWorkers> | undefined
   /** Effects to run around each task, at termination, and on failures that nobody awaits. */
   readonly hooks?: Hooks<RHooks> | undefined
   /** How long closing the scope lets work drain before it calls `shutdownNow`. The default is 30 seconds. */
@@ -119,7 +116,7 @@ const checkShed = (shed: AnyOptions["shed"]): Fixed["shed"] => {
 
 const ownPolicies = { wait: wait(), abort, discardOldest }
 
-export const defaultQueue: WorkQueue.WorkQueue = {
+export const defaultQueue: WorkQueue = {
   [WorkQueueTypeId]: fifoQueue("bounded", 1024, "wait", Queue.bounded)
 }
 

@@ -11,40 +11,38 @@ import { constFalse } from "effect/Function"
 import * as Latch from "effect/Latch"
 import * as Pull from "effect/Pull"
 import { ExecutionError, type RejectedError } from "../../errors.ts"
-import type { PeriodicOptions } from "../../Executor.ts"
 import type { TaskHandle } from "../../TaskHandle.ts"
-import * as check from "../check.ts"
+import * as check from "../options/check.ts"
 import { report } from "../pool/hooks.ts"
 import { Job } from "../pool/job.ts"
 import type { Pool } from "../pool/pool.ts"
 import { cancelledError, markBegun, turnAway } from "../pool/settle.ts"
-import { type Submission, toSubmission } from "../pool/submission.ts"
+import { type Submission, type SubmitOptions, toSubmission } from "../pool/submission.ts"
 import { follow } from "./follow.ts"
 import { delayOf, Handle } from "./handle.ts"
 import type { MakeRecurrence, Recurrence } from "./recurrence.ts"
-import type { OpenExecutor } from "./applyPolicy.ts"
 import { checkWork, makeJob, postpone } from "./submit.ts"
 import { awaitBegun, awaitExit, cancel, change } from "./waiting.ts"
+
+/** The options of a periodic job. `delay` comes before the first run; the rest apply to every run. */
+export interface PeriodicOptions extends SubmitOptions {
+  /** Whether a failed run ends the job, which is the default. Either way it goes to `onUncaught`. */
+  readonly onFailure?: "stop" | "continue" | undefined
+}
 
 class Periodic {
   /** The job behind the handle. It is never admitted itself. */
   readonly whole: Job
-  private readonly owner: OpenExecutor
+  private readonly pool: Pool
   private readonly continuesAfterFailure: boolean
   private readonly stopped = Latch.makeUnsafe()
   /** Why no further run starts. */
   private ending: RejectedError | ExecutionError | undefined = undefined
   private run: Job | undefined = undefined
 
-  constructor(
-    self: OpenExecutor,
-    work: unknown,
-    context: Context.Context<never>,
-    options: Submission,
-    continues: boolean
-  ) {
-    this.owner = self
-    this.whole = new Job(self.pool.nextJobId(), work, context, options, "submit")
+  constructor(pool: Pool, work: unknown, context: Context.Context<never>, options: Submission, continues: boolean) {
+    this.pool = pool
+    this.whole = new Job(pool.nextJobId(), work, context, options, "submit")
     this.continuesAfterFailure = continues
   }
 
@@ -59,7 +57,7 @@ class Periodic {
   /** A run in progress may finish, and no other starts. False if the job is ending already. */
   stop(error: RejectedError | ExecutionError): boolean {
     if (this.isStopped || this.whole.exit !== undefined || this.whole.stop !== undefined) return false
-    const { pool } = this.owner
+    const { pool } = this
     this.ending = error
     pool.outbox.defer(() => this.stopped.openUnsafe())
     if (this.run !== undefined) turnAway(pool, this.run, error)
@@ -69,13 +67,13 @@ class Periodic {
   plan(delay: number): void {
     if (this.isStopped) return
     const { context, options, work } = this.whole
-    this.run = makeJob(this.owner.pool, work, context, options, "periodic")
-    postpone(this.owner, this.run, delay)
+    this.run = makeJob(this.pool, work, context, options, "periodic")
+    postpone(this.pool, this.run, delay)
   }
 
   /** Ends with the schedule's output, a run's failure or `ShutDown`. */
   life(started: Effect.Effect<Recurrence>): Effect.Effect<unknown, unknown> {
-    const { pool } = this.owner
+    const { pool } = this
     const loop = Effect.gen({ self: this }, function* () {
       const recurrence = yield* started
       let end = this.run === undefined ? yield* this.next(recurrence, undefined, this.whole.options.delay) : undefined
@@ -97,7 +95,7 @@ class Periodic {
     result: unknown,
     extra: number
   ): Effect.Effect<{ readonly output: unknown } | void, unknown> {
-    const { pool } = this.owner
+    const { pool } = this
     const planned = Effect.suspend(() => recurrence(result)).pipe(
       Effect.tapCause((cause) =>
         change(pool, () => Pull.isDoneCause(cause) || Cause.hasInterrupts(cause) || report(pool, cause, this.whole))
@@ -111,7 +109,7 @@ class Periodic {
 
   /** Gives the run's result, or undefined if it has none and the job goes on regardless. */
   private awaitRun(run: Job): Effect.Effect<unknown, unknown> {
-    const { pool } = this.owner
+    const { pool } = this
     return Effect.gen({ self: this }, function* () {
       if (yield* awaitBegun(pool, run)) yield* change(pool, () => markBegun(pool, this.whole))
       const exit = yield* awaitExit(pool, run)
@@ -146,26 +144,27 @@ class PeriodicHandle extends Handle {
   }
 }
 
-export const periodic = (
-  self: OpenExecutor,
-  work: unknown,
-  makeRecurrence: MakeRecurrence,
-  options: PeriodicOptions & { readonly immediate?: boolean | undefined } = {}
-): Effect.Effect<TaskHandle, RejectedError> =>
-  Effect.withFiber(({ context }) => {
-    const { pool } = self
-    const submission = toSubmission(options, ["onFailure", "immediate"])
-    const continues = check.oneOf("onFailure", options.onFailure ?? "stop", ["stop", "continue"]) === "continue"
-    const isImmediate = check.boolean("immediate", options.immediate ?? true)
-    const started = makeRecurrence(pool.timers, submission.delay)
-    const job = new Periodic(self, checkWork(pool, work, false), context, submission, continues)
-    if (!pool.runState.isRunning) return Effect.fail(pool.rejectedError("ShutDown"))
+export const periodic =
+  <When>(makeRecurrence: MakeRecurrence<When>) =>
+  (
+    pool: Pool,
+    work: unknown,
+    when: When,
+    options: PeriodicOptions & { readonly immediate?: boolean | undefined } = {}
+  ): Effect.Effect<TaskHandle, RejectedError> =>
+    Effect.withFiber(({ context }) => {
+      const submission = toSubmission(options, ["onFailure", "immediate"])
+      const continues = check.oneOf("onFailure", options.onFailure ?? "stop", ["stop", "continue"]) === "continue"
+      const isImmediate = check.boolean("immediate", options.immediate ?? true)
+      const started = makeRecurrence(when, pool.timers, submission.delay)
+      const job = new Periodic(pool, checkWork(pool, work, false), context, submission, continues)
+      if (!pool.runState.isRunning) return Effect.fail(pool.rejectedError("ShutDown"))
 
-    const atShutdown = (): unknown =>
-      job.stop(pool.rejectedError("ShutDown", "is shut down, which ends its periodic jobs"))
-    pool.periodic.add(atShutdown)
-    if (isImmediate) job.plan(submission.delay)
-    job.whole.become(follow(pool, job.whole, job.life(started), constFalse, () => pool.periodic.delete(atShutdown)))
-    pool.commit()
-    return Effect.succeed(new PeriodicHandle(pool, job))
-  })
+      const atShutdown = (): unknown =>
+        job.stop(pool.rejectedError("ShutDown", "is shut down, which ends its periodic jobs"))
+      pool.periodic.add(atShutdown)
+      if (isImmediate) job.plan(submission.delay)
+      job.whole.become(follow(pool, job.whole, job.life(started), constFalse, () => pool.periodic.delete(atShutdown)))
+      pool.commit()
+      return Effect.succeed(new PeriodicHandle(pool, job))
+    })

@@ -10,41 +10,41 @@ import * as Effect from "effect/Effect"
 import * as Fiber from "effect/Fiber"
 import { constFalse } from "effect/Function"
 import { RejectedError } from "../../errors.ts"
-import type { Executor } from "../../Executor.ts"
-import type { Outcome, Rejection } from "../../RejectionPolicy.ts"
 import type { TaskHandle } from "../../TaskHandle.ts"
-import * as check from "../check.ts"
-import type { Stats } from "../observed.ts"
+import * as check from "../options/check.ts"
+import type { Stats } from "../pool/observed.ts"
 import { admit, enqueue, mayStart } from "../pool/admission.ts"
 import { isPastBatchDeadline, maxWaitOf, overdueError } from "../pool/deadlines.ts"
 import { warnOnce } from "../pool/hooks.ts"
 import type { Job } from "../pool/job.ts"
+import type { Outcomes } from "../pool/policy.ts"
 import type { Pool } from "../pool/pool.ts"
 import { turnAway, withdraw } from "../pool/settle.ts"
 import type { Timer } from "../pool/timers.ts"
 import { type Diversion, forwardTo, type Restore, runFallback, runInCaller } from "./diversions.ts"
+import type { Target } from "./forwarded.ts"
 import { drop, type Undecided } from "./undecided.ts"
 import { waitUntil } from "./waiting.ts"
 
-type Decision = Effect.Effect<Outcome, RejectedError>
-type Diverted<A, E> = Effect.Effect<Outcome<A, E>, RejectedError & Outcome<A, E>>
+type Decision = Effect.Effect<object, RejectedError>
 
-// An outcome's effect is on the job; its value only carries types.
-const decided: Effect.Effect<Outcome> = Effect.succeed({} as Outcome)
+// An outcome's effect is on the job. Its value is there only for the public types.
+const decided: Effect.Effect<object> = Effect.succeed({})
 
-export class Refusal implements Rejection {
-  readonly executor: Executor
+/** `RejectionPolicy.ts` has its public type. */
+export class Refusal implements Outcomes {
+  readonly executor: object | undefined
   readonly #pool: Pool
   readonly #job: Job
   readonly #undecided: Undecided
   readonly #policyFiber = Fiber.getCurrent()!
   readonly #refusal: RejectedError["reason"]["_tag"]
   #reason: RejectedError["reason"] | undefined = undefined
-  #fallbackOutcome: Outcome | undefined = undefined
+  #fallbackOutcome: object | undefined = undefined
 
-  constructor(pool: Pool, executor: Executor, job: Job, undecided: Undecided) {
+  constructor(pool: Pool, job: Job, undecided: Undecided) {
     this.#refusal = pool.refusalOf(job)
-    this.executor = executor
+    this.executor = pool.executor
     this.#pool = pool
     this.#job = job
     this.#undecided = undecided
@@ -74,11 +74,12 @@ export class Refusal implements Rejection {
     )
   }
 
-  get discard(): Effect.Effect<Outcome> {
-    return Effect.orElseSucceed(
-      this.#ifUndecided(() => (drop(this.#pool, this.#job), decided)),
-      () => ({}) as Outcome
-    )
+  get discard(): Effect.Effect<object> {
+    const dropped = this.#ifUndecided(() => {
+      drop(this.#pool, this.#job)
+      return decided
+    })
+    return Effect.catch(dropped, () => decided)
   }
 
   get discardOldest(): Decision {
@@ -113,22 +114,21 @@ export class Refusal implements Rejection {
     return this.#waitForRoomOr(() => !job.wasDelayed && mayStart(this.#pool, job), runInCaller(this.#policyFiber))
   }
 
-  fallback<A, E, R>(effect: Effect.Effect<A, E, R>): Diverted<A, E> {
-    const decision = this.#waitForRoomOr(this.#isKeyFree, runFallback(effect as Effect.Effect<unknown, unknown>))
-    return Effect.map(decision, () => (this.#fallbackOutcome ??= {} as Outcome)) as Effect.Effect<Outcome, never>
+  fallback(effect: Effect.Effect<unknown, unknown>): Decision {
+    return Effect.map(this.#waitForRoomOr(this.#isKeyFree, runFallback(effect)), () => (this.#fallbackOutcome ??= {}))
   }
 
-  forward<A, E, Names extends string>(executor: Executor<A, E, Names>): Diverted<A, E> {
+  forward(target: Target): Decision {
     const [pool, job] = [this.#pool, this.#job]
     const decision = job.options.forwardedBy.includes(pool)
       ? this.#unlessAdmitted(() => this.abort)
-      : this.#waitForRoomOr(this.#isKeyFree, forwardTo(executor as unknown as Executor))
+      : this.#waitForRoomOr(this.#isKeyFree, forwardTo(target))
     return Effect.catchIf(
       decision,
       // The other pool may be the first to notice that the task's time is up, and fails with the task's own outcome.
       () => this.#undecided.wasWithdrawn || isPastBatchDeadline(pool, job),
       (error) => this.#unlessAdmitted(() => Effect.fail(error))
-    ) as Effect.Effect<Outcome, never>
+    )
   }
 
   /** The compiler cannot always see a fallback whose outcome the policy does not return. */
@@ -180,10 +180,14 @@ export class Refusal implements Rejection {
     return Effect.suspend(() => {
       let timer: Timer | undefined
       let isTimeUp = false
+      const onTimeUp = (): void => {
+        isTimeUp = true
+        pool.outbox.wake(job)
+      }
       const tryNow: Decision = this.#unlessAdmitted((restore) => {
         if (isItsTurn()) return Effect.andThen(divert(pool, job, undecided, restore), decided) as Decision
         if (isTimeUp) return Effect.fail(noRoomWithin(pool, timeout))
-        if (timeout !== Infinity) timer ??= pool.timers.after(timeout, () => ((isTimeUp = true), pool.outbox.wake(job)))
+        if (timeout !== Infinity) timer ??= pool.timers.after(timeout, onTimeUp)
         pool.waitingRoom.enter(job)
         const change = waitUntil(pool, job, () => !pool.waitingRoom.has(job) || isTimeUp || isItsTurn())
         return restore(Effect.andThen(change, tryNow))

@@ -8,11 +8,11 @@ import { identity } from "effect/Function"
 import * as Queue from "effect/Queue"
 import * as Sink from "effect/Sink"
 import * as Stream from "effect/Stream"
-import * as check from "../check.ts"
-import { wait } from "../policy.ts"
+import * as check from "../options/check.ts"
+import { wait } from "../pool/policy.ts"
 import { type Output, streamWindow } from "../pool/backend.ts"
+import type { Pool } from "../pool/pool.ts"
 import { type AnySubmitOptions, toSubmission } from "../pool/submission.ts"
-import type { OpenExecutor } from "./applyPolicy.ts"
 import { checkWork, makeJob, run, runJob } from "./submit.ts"
 
 export interface MapOptions extends AnySubmitOptions {
@@ -25,16 +25,16 @@ type AnyStream = Stream.Stream<unknown, unknown>
 /** `shape` makes what the output gets of an element's task. */
 const mapWith =
   (shape: (result: Effect.Effect<unknown, unknown>, element: unknown) => Effect.Effect<unknown, unknown>) =>
-  (self: OpenExecutor, input: AnyStream, toWork: (element: unknown) => unknown, options: MapOptions = {}): AnyStream =>
+  (pool: Pool, input: AnyStream, toWork: (element: unknown) => unknown, options: MapOptions = {}): AnyStream =>
     Stream.suspend(() => {
-      const { settings, workers } = self.pool
+      const { settings, workers } = pool
       const places = settings.maxSize * workers.concurrency
       const { concurrency = Math.min(places + settings.queueCapacity, 1024), ordered = true } = options
       const submission = toSubmission({ ...options, onRejected: options.onRejected ?? wait() }, [
         "ordered",
         "concurrency"
       ])
-      return Stream.mapEffect(input, (element) => shape(run(self, toWork(element), submission), element), {
+      return Stream.mapEffect(input, (element) => shape(run(pool, toWork(element), submission), element), {
         concurrency: check.integer("concurrency", concurrency, 1),
         unordered: !check.boolean("ordered", ordered)
       })
@@ -45,17 +45,17 @@ export const map = mapWith(identity)
 export const mapExit = mapWith((result, element) => Effect.map(Effect.exit(result), (exit) => ({ element, exit })))
 
 export const sink = (
-  self: OpenExecutor,
+  pool: Pool,
   toWork: (element: unknown) => unknown,
   options: MapOptions | undefined
 ): Sink.Sink<void, unknown, never, unknown> =>
   Sink.fromTransform((upstream) => {
-    const results = map(self, Stream.fromPull(Effect.succeed(upstream)), toWork, { ordered: false, ...options })
+    const results = map(pool, Stream.fromPull(Effect.succeed(upstream)), toWork, { ordered: false, ...options })
     return Effect.as(Stream.runDrain(results), [undefined] as const)
   })
 
 export const stream = (
-  self: OpenExecutor,
+  pool: Pool,
   work: unknown,
   options: AnySubmitOptions | undefined
 ): Stream.Stream<unknown, unknown> =>
@@ -64,14 +64,14 @@ export const stream = (
       const queue = yield* Queue.unbounded<unknown, unknown>()
       const output: Output = { queue, onRead: undefined }
       const job = makeJob(
-        self.pool,
-        checkWork(self.pool, work, true),
+        pool,
+        checkWork(pool, work, true),
         yield* Effect.context<never>(),
         { ...toSubmission(options), output },
         "stream"
       )
       // In a fiber of its own, because under `callerRuns` the submitter produces while the reader reads.
-      yield* runJob(self, job).pipe(
+      yield* runJob(pool, job).pipe(
         Effect.onExit((exit) => (Exit.isSuccess(exit) ? Queue.end(queue) : Queue.failCause(queue, exit.cause))),
         Effect.forkScoped({ startImmediately: true })
       )

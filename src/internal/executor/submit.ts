@@ -10,8 +10,8 @@ import { Job, type Source, unplaced } from "../pool/job.ts"
 import type { Pool } from "../pool/pool.ts"
 import { refuse } from "../pool/settle.ts"
 import { type AnySubmitOptions, type Submission, toSubmission } from "../pool/submission.ts"
-import { CurrentWorker } from "../task.ts"
-import { applyPolicy, type OpenExecutor } from "./applyPolicy.ts"
+import { CurrentWorker } from "../task/task.ts"
+import { applyPolicy } from "./applyPolicy.ts"
 import { Forwarded, type ForwardedOptions } from "./forwarded.ts"
 import { handleOf } from "./handle.ts"
 import { Undecided } from "./undecided.ts"
@@ -38,21 +38,20 @@ export const makeJob = (
 }
 
 /** Holds the job until it is due, then admits it. */
-export const postpone = (self: OpenExecutor, job: Job, delay: number): void => {
-  const { delayed, timers } = self.pool
+export const postpone = (pool: Pool, job: Job, delay: number): void => {
+  const { delayed, timers } = pool
   const timer = timers.after(delay, () => {
     job.become(unplaced)
-    if (!admitInTime(self.pool, job)) applyPolicyInBackground(self, job)
+    if (!admitInTime(pool, job)) applyPolicyInBackground(pool, job)
   })
   job.wasDelayed = true
   job.become({ _tag: "Delayed", timer }, delayed)
 }
 
 /** There is no submitter any more, so a refusal lands on the handle. */
-const applyPolicyInBackground = (self: OpenExecutor, job: Job): void => {
-  const { pool } = self
+const applyPolicyInBackground = (pool: Pool, job: Job): void => {
   const undecided = new Undecided(pool, job)
-  pool.background.fork(Effect.interruptible(applyPolicy(self, job, undecided)), job, () => {
+  pool.background.fork(Effect.interruptible(applyPolicy(pool, job, undecided)), job, () => {
     // A fallback that would not end after `shutdownNow` has been left behind.
     if (undecided.holdsJob && job.stop !== undefined) refuse(pool, job, job.stop)
   })
@@ -66,53 +65,57 @@ const admitInTime = (pool: Pool, job: Job): boolean => {
 }
 
 /** Places a new job, up to the commit. False leaves it to `applyPolicy`. */
-const place = (self: OpenExecutor, job: Job): boolean => {
-  if (job.options.addressee !== undefined) return address(self.pool, job)
-  if (job.options.delay === 0 || !self.pool.runState.isRunning) return admitInTime(self.pool, job)
-  postpone(self, job, job.options.delay)
+const place = (pool: Pool, job: Job): boolean => {
+  if (job.options.addressee !== undefined) return address(pool, job)
+  if (job.options.delay === 0 || !pool.runState.isRunning) return admitInTime(pool, job)
+  postpone(pool, job, job.options.delay)
   return true
 }
 
 /** Places a new job now. Gives its policy's Effect if that has to run. */
-export const enter = (self: OpenExecutor, job: Job): Effect.Effect<void, unknown> | undefined => {
-  const isPlaced = place(self, job)
-  self.pool.commit()
-  return isPlaced ? undefined : applyPolicy(self, job)
+export const enter = (pool: Pool, job: Job): Effect.Effect<void, unknown> | undefined => {
+  const isPlaced = place(pool, job)
+  pool.commit()
+  return isPlaced ? undefined : applyPolicy(pool, job)
 }
 
 /** Enters the job and waits for its result. Interruption cancels it. */
-export const runJob = (self: OpenExecutor, job: Job): Effect.Effect<unknown, unknown> =>
+export const runJob = (pool: Pool, job: Job): Effect.Effect<unknown, unknown> =>
   supervise(
-    self.pool,
+    pool,
     job,
-    Effect.suspend(() => enter(self, job) ?? Effect.void)
+    Effect.suspend(() => enter(pool, job) ?? Effect.void)
   )
 
 const supervise = (pool: Pool, job: Job, entry: Effect.Effect<void, unknown>): Effect.Effect<unknown, unknown> =>
   Effect.onInterrupt(Effect.andThen(entry, join(pool, job)), () => cancel(pool, [job]))
 
 /** The hot path. Admission and the canceller are one step, so no interruption can fall between them. */
-export const run = (self: OpenExecutor, work: unknown, options: Submission): Effect.Effect<unknown, unknown> =>
+export const run = (pool: Pool, work: unknown, options: Submission): Effect.Effect<unknown, unknown> =>
   Effect.callback<unknown, unknown>((resume) => {
-    const { pool } = self
     const fiber = Fiber.getCurrent()!
     const job = makeJob(pool, checkWork(pool, work, false), fiber.context, options, "run")
     // A task that waits on a pool takes the long way, which watches for starvation.
-    if (fiber.getRef(CurrentWorker) !== undefined) return resume(runJob(self, job))
-    if (!place(self, job)) resume(supervise(pool, job, applyPolicy(self, job)))
+    if (fiber.getRef(CurrentWorker) !== undefined) return resume(runJob(pool, job))
+    if (!place(pool, job)) resume(supervise(pool, job, applyPolicy(pool, job)))
     else if (job.exit === undefined) onSettled(job, resume)
     else resume(job.exit)
     pool.commit()
     return Effect.suspend(() => Effect.asVoid(cancel(pool, [job])))
   })
 
+/** Bad options are a defect of the Effect, and not of the call that makes it. */
+export const runWith = (pool: Pool, work: unknown, options?: AnySubmitOptions): Effect.Effect<unknown, unknown> =>
+  options === undefined
+    ? run(pool, work, toSubmission(undefined))
+    : Effect.suspend(() => run(pool, work, toSubmission(options)))
+
 export const submit = (
-  self: OpenExecutor,
+  pool: Pool,
   work: unknown,
   options: ForwardedOptions | undefined
 ): Effect.Effect<unknown, unknown> =>
   Effect.withFiber(({ context }) => {
-    const { pool } = self
     const forwarded = options?.[Forwarded]
     const own = toSubmission(options)
     // Only on real time do two pools' timers agree. On any other, no thread is ever too busy to fire them.
@@ -121,16 +124,16 @@ export const submit = (
     const job = makeJob(pool, checkWork(pool, work, submission.output !== undefined), context, submission, "submit")
     const handle = handleOf(pool, job)
     forwarded?.onSubmitted(handle)
-    const policy = enter(self, job)
+    const policy = enter(pool, job)
     return policy === undefined ? Effect.succeed(handle) : Effect.as(policy, handle)
   })
 
 export const execute = (
-  self: OpenExecutor,
+  pool: Pool,
   work: unknown,
   options: AnySubmitOptions | undefined
 ): Effect.Effect<void, unknown> =>
   Effect.withFiber(({ context }) => {
-    const job = makeJob(self.pool, checkWork(self.pool, work, false), context, toSubmission(options), "execute")
-    return enter(self, job) ?? Effect.void
+    const job = makeJob(pool, checkWork(pool, work, false), context, toSubmission(options), "execute")
+    return enter(pool, job) ?? Effect.void
   })

@@ -5,12 +5,11 @@ import * as Effect from "effect/Effect"
 import { constTrue } from "effect/Function"
 import type { AnyExit } from "../pool/backend.ts"
 import { warnOnce } from "../pool/hooks.ts"
-import type { Job } from "../pool/job.ts"
+import type { Job, Worker } from "../pool/job.ts"
 import type { Watchers } from "../pool/outbox.ts"
 import type { Condition, Pool } from "../pool/pool.ts"
 import { abort, acknowledge, cancelledError } from "../pool/settle.ts"
-import type { Worker } from "../pool/worker.ts"
-import { CurrentWorker } from "../task.ts"
+import { CurrentWorker } from "../task/task.ts"
 
 /** Runs a change to the pool as an Effect. */
 export const change = <A>(pool: Pool, apply: () => A): Effect.Effect<A> =>

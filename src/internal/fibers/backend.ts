@@ -8,7 +8,7 @@ import * as Fiber from "effect/Fiber"
 import * as Scheduler from "effect/Scheduler"
 import type * as Scope from "effect/Scope"
 import type { Backend, Host, Supervisor } from "../pool/backend.ts"
-import { buildServices, CancelGrace, CurrentWorker, type TaskSetDefinition } from "../task.ts"
+import { buildServices, CancelGrace, CurrentWorker, type TaskSetDefinition } from "../task/task.ts"
 import { FiberRunner, type ToEffect } from "./runner.ts"
 import { effectOf, makeCallerRunner, refuseMalformed } from "./thisThread.ts"
 

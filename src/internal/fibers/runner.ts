@@ -7,9 +7,9 @@ import * as Exit from "effect/Exit"
 import type * as Fiber from "effect/Fiber"
 import * as References from "effect/References"
 import type { SchedulerDispatcher } from "effect/Scheduler"
-import { runIn } from "../platform/asyncScope.ts"
+import { runIn } from "../runtime/asyncScope.ts"
 import type { Assignment, Runner, Supervisor } from "../pool/backend.ts"
-import { CurrentWorker, isCall } from "../task.ts"
+import { CurrentWorker, isCall } from "../task/task.ts"
 
 type AnyFiber = Fiber.Fiber<unknown, unknown>
 

@@ -11,8 +11,8 @@ import * as Semaphore from "effect/Semaphore"
 import * as Stream from "effect/Stream"
 import * as Tracer from "effect/Tracer"
 import { InvalidOptionsError } from "../../errors.ts"
-import * as check from "../check.ts"
-import { isTaskOf } from "../identity.ts"
+import * as check from "../options/check.ts"
+import { isTaskOf } from "../task/identity.ts"
 import {
   type Around,
   buildServices,
@@ -27,10 +27,10 @@ import {
   TaskSetTypeId,
   toEffect,
   withTaskSpan
-} from "../task.ts"
+} from "../task/task.ts"
 import type { Assignment, Backend, Host } from "../pool/backend.ts"
 import { drainInto } from "./output.ts"
-import { describeCause } from "../pool/launchOptions.ts"
+import { describeCause } from "../options/launch.ts"
 
 /** Throws `InvalidOptionsError`. */
 export const taskSetOf = (tasks: unknown): TaskSetDefinition =>

@@ -3,7 +3,7 @@
  */
 import * as Exit from "effect/Exit"
 import type { Link } from "../channel/link.ts"
-import { type Clear, setTimeLimit } from "../platform/liveTimer.ts"
+import { type Clear, setTimeLimit } from "../runtime/liveTimer.ts"
 import type { Assignment, Supervisor } from "../pool/backend.ts"
 
 /** While an answer may be on its way the kill is put off by this many milliseconds, so many times at most. */

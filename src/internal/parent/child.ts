@@ -3,7 +3,7 @@
  */
 import type { Claims } from "../channel/claims.ts"
 import type { Link } from "../channel/link.ts"
-import type { LaunchOptions } from "../pool/launchOptions.ts"
+import type { LaunchOptions } from "../options/launch.ts"
 
 export type OutputName = "stdout" | "stderr"
 

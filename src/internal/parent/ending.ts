@@ -1,4 +1,4 @@
-import { describeCause } from "../pool/launchOptions.ts"
+import { describeCause } from "../options/launch.ts"
 import type { Ending } from "./child.ts"
 
 /** How a worker ended, as the second half of a sentence. */

@@ -1,5 +1,5 @@
 import type { Link } from "../channel/link.ts"
-import { type Clear, setLiveTimer } from "../platform/liveTimer.ts"
+import { type Clear, setLiveTimer } from "../runtime/liveTimer.ts"
 import type { Supervisor } from "../pool/backend.ts"
 
 /** How much work to keep on offer, in milliseconds. The worker asks for more when half of it is gone. */

@@ -4,7 +4,7 @@
 import type * as Effect from "effect/Effect"
 import type * as Worker from "effect/workers/Worker"
 import type { InvalidOptionsError } from "../../errors.ts"
-import type { Hello } from "../platform/greeting.ts"
+import type { Hello } from "../runtime/greeting.ts"
 import type { Child, Ending, Launcher, Plan } from "./child.ts"
 
 export type Kind = "threads" | "processes"

@@ -7,10 +7,10 @@ import type { Link } from "../channel/link.ts"
 import { type Origin, TaskFlag, ToWorker } from "../channel/protocol.ts"
 import { codecOf, type TaskCodec } from "../codec/codec.ts"
 import { cloning } from "../codec/format.ts"
-import { hasOrigin, originOf, parentSpanIn } from "../origin.ts"
+import { hasOrigin, originOf, parentSpanIn } from "../task/origin.ts"
 import { transfersOf } from "../plain/module.ts"
 import type { AnyExit, Assignment } from "../pool/backend.ts"
-import type { Call, TaskSetDefinition } from "../task.ts"
+import type { Call, TaskSetDefinition } from "../task/task.ts"
 
 export class Sent {
   readonly assignment: Assignment

@@ -1,8 +1,8 @@
 import type * as Effect from "effect/Effect"
 import type * as Stream from "effect/Stream"
-import type { WorkerInfo } from "../observed.ts"
-import type { LaunchOptions } from "../pool/launchOptions.ts"
-import type { TaskSetDefinition } from "../task.ts"
+import type { WorkerInfo } from "../options/workerInfo.ts"
+import type { LaunchOptions } from "../options/launch.ts"
+import type { TaskSetDefinition } from "../task/task.ts"
 
 /** Reads what one worker writes to its stdout or stderr. The stream ends when that worker does. */
 export type OutputReader = (output: Stream.Stream<Uint8Array>, worker: WorkerInfo) => Effect.Effect<unknown, unknown>

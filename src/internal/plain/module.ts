@@ -1,8 +1,8 @@
 /**
  * The functions of a plain module, and what they give. Workers and fibers share this, so it has no Effect.
  */
-import { shared } from "../currentTask.ts"
-import { setPiscinaData } from "../platform/workerData.ts"
+import { shared } from "../task/current.ts"
+import { setPiscinaData } from "../runtime/workerData.ts"
 
 export type PlainFunction = (...args: ReadonlyArray<unknown>) => unknown
 

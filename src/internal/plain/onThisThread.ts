@@ -3,9 +3,9 @@
  */
 import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
-import { type CurrentTask, runAs } from "../currentTask.ts"
-import { setTimeLimit } from "../platform/liveTimer.ts"
-import { CancelGrace, type Drain } from "../task.ts"
+import { type CurrentTask, runAs } from "../task/current.ts"
+import { setTimeLimit } from "../runtime/liveTimer.ts"
+import { CancelGrace, type Drain } from "../task/task.ts"
 import { mismatchOf, type PlainFunction, unwrapMoved } from "./module.ts"
 
 export interface PlainCall {

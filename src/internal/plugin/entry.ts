@@ -3,7 +3,7 @@
  */
 import { createHash } from "node:crypto"
 import { basename, extname, join } from "node:path"
-import { builtExportsKey, workerUrlKey } from "../bundled.ts"
+import { builtExportsKey, workerUrlKey } from "../runtime/bundlers.ts"
 import type { Target } from "./sites.ts"
 
 /** Text as a JavaScript literal. Every path that reaches generated code goes through this. */

@@ -1,4 +1,4 @@
-import type { WorkerInfo } from "../observed.ts"
+import type { WorkerInfo } from "../options/workerInfo.ts"
 import type { Job } from "./job.ts"
 
 /** The jobs of a `broadcast`, each waiting for a place on one worker, outside the queue and its bound. */

@@ -5,12 +5,11 @@ import { watchWait } from "./deadlines.ts"
 import { assign } from "./dispatch.ts"
 import { eagerSizeOf, headroomOf, limitOf } from "./growth.ts"
 import { workerGone } from "./idleWorkers.ts"
-import type { Job } from "./job.ts"
+import type { Job, Worker } from "./job.ts"
 import type { Pool } from "./pool.ts"
 import { reclaimOffers } from "./reclaim.ts"
 import { refuse, turnAway } from "./settle.ts"
 import { spawn } from "./spawn.ts"
-import type { Worker } from "./worker.ts"
 
 /** Whether the job may start now, wherever that is. */
 export const mayStart = (pool: Pool, job: Job): boolean => !pool.runState.isPaused && !pool.backlog.isKeyBusy(job)

@@ -7,15 +7,15 @@ import { isOverdue, overdueError, shed } from "./deadlines.ts"
 import { assign, conclude, stopOnWorker } from "./dispatch.ts"
 import { eagerSizeOf, headroomOf } from "./growth.ts"
 import { retire, watchIdle } from "./idleWorkers.ts"
-import type { Job } from "./job.ts"
+import type { Job, Worker } from "./job.ts"
 import { windDown } from "./lifecycle.ts"
 import { shareOffers } from "./offers.ts"
 import { vacate } from "./places.ts"
 import type { Behaviour, Pool } from "./pool.ts"
+import { holdProgram } from "./programHold.ts"
 import { withdrawFromWorker } from "./reclaim.ts"
 import { refuse, turnAway } from "./settle.ts"
 import { replace, spawn } from "./spawn.ts"
-import type { Worker } from "./worker.ts"
 
 /** Takes the job that the worker should run next out of wherever it waits. */
 const takeFor = (pool: Pool, worker: Worker): Job | undefined => {
@@ -113,7 +113,7 @@ const advance = (pool: Pool, now: number | undefined): void => {
   } while (pool.waitingRoom.size > 0 && admitNextWaiter(pool))
   if (!runState.isRunning) windDown(pool)
   watchIdle(pool)
-  pool.hold?.update(pool)
+  if (pool.backend.allowsExitOnIdle) holdProgram(pool)
   if (pool.awaited.size > 0) wakeWatchers(pool)
 }
 

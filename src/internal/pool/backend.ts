@@ -6,9 +6,9 @@ import type * as Effect from "effect/Effect"
 import type * as Exit from "effect/Exit"
 import type * as Queue from "effect/Queue"
 import type { ExecutionError, InvalidOptionsError } from "../../errors.ts"
-import type { WorkerInfo } from "../observed.ts"
-import type { AsyncScope } from "../platform/asyncScope.ts"
-import type { LaunchOptions, Spawn } from "./launchOptions.ts"
+import type { WorkerInfo } from "../options/workerInfo.ts"
+import type { AsyncScope } from "../runtime/asyncScope.ts"
+import type { LaunchOptions, Spawn } from "../options/launch.ts"
 
 export type AnyExit = Exit.Exit<unknown, unknown>
 
@@ -150,6 +150,15 @@ export interface Host {
   readonly warn: (topic: string, detail: string) => void
   /** Completes when `shutdownNow` is called: from then on nothing may take long. */
   readonly stopping: Effect.Effect<void>
+}
+
+/**
+ * The `workers` option of an executor. `Names` are the tasks that they know, or `string` if they take any work.
+ * `Provided` are the services that they give a task call, or `unknown` if that is all it needs. `R` are the
+ * services that the executor must be built with.
+ */
+export interface Workers<out Names extends string = string, out Provided = unknown, out R = never> {
+  readonly "~effect-executor/Workers": { readonly names: Names; readonly provided: Provided; readonly services: R }
 }
 
 export const WorkersTypeId = "~effect-executor/Workers"

@@ -7,12 +7,11 @@ import type { AnyExit, Runner } from "./backend.ts"
 import { overdueError, stampStartBy, wasInTime, watchRun, watchWait } from "./deadlines.ts"
 import { measure } from "./growth.ts"
 import { forkHook } from "./hooks.ts"
-import type { Job, WithRunner } from "./job.ts"
+import type { Job, WithRunner, Worker } from "./job.ts"
 import { markRunning, markSent, vacate } from "./places.ts"
 import type { Pool } from "./pool.ts"
 import { reclaim, reclaimAllOffers, requeue } from "./reclaim.ts"
 import { clearDeadline, finalExit, markBegun, outcomeOf, refuse, settle } from "./settle.ts"
-import type { Worker } from "./worker.ts"
 
 /** Gives a job a free place on a worker. One that is booting holds the job until it is ready. */
 export const assign = (pool: Pool, worker: Worker, job: Job, now: number): void => {

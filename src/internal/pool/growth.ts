@@ -1,7 +1,7 @@
 /**
  * How many workers may have tasks: `maxSize`, or under `growth: "adaptive"` whatever the controller has found.
  */
-import type { TaskOutcome } from "../observed.ts"
+import type { TaskOutcome } from "./observed.ts"
 import type { Pool } from "./pool.ts"
 
 export const limitOf = (pool: Pool): number => pool.adaptive?.limit ?? pool.settings.maxSize

@@ -4,11 +4,10 @@
 import * as Cause from "effect/Cause"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
-import { CurrentWorker, isCall } from "../task.ts"
-import type { Job } from "./job.ts"
+import { CurrentWorker, isCall } from "../task/task.ts"
+import type { Job, Worker } from "./job.ts"
 import type { Pool } from "./pool.ts"
 import type { TaskInfo } from "./settings.ts"
-import type { Worker } from "./worker.ts"
 
 const taskInfo = ({ id, work }: Job, worker: Worker | undefined): TaskInfo => ({ id, work, worker: worker?.info })
 

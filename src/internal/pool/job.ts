@@ -15,13 +15,15 @@ import type * as Context from "effect/Context"
 import type { ExecutionError } from "../../errors.ts"
 import type { TaskHandle } from "../../TaskHandle.ts"
 import { type Chain, type Link, unlink } from "../collections/chain.ts"
-import { type AsyncScope, captureAsyncScope } from "../platform/asyncScope.ts"
+import { type AsyncScope, captureAsyncScope } from "../runtime/asyncScope.ts"
 import type { Item, ItemSlot } from "../queues/discipline.ts"
 import type { AnyExit, Assignment, Output, Runner } from "./backend.ts"
 import type { Watchers } from "./outbox.ts"
 import type { Submission } from "./submission.ts"
 import type { Timer } from "./timers.ts"
-import type { Worker } from "./worker.ts"
+import type { WorkerOf } from "./worker.ts"
+
+export type Worker = WorkerOf<Job>
 
 /** A fiber has the job: that of its policy, or one that follows it elsewhere. */
 export interface WithFiber {

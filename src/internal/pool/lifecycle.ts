@@ -2,7 +2,7 @@
  * The transitions that `runState.ts` lists.
  */
 import * as Effect from "effect/Effect"
-import type { State } from "../observed.ts"
+import type { State } from "./observed.ts"
 import { guarded } from "./hooks.ts"
 import { shrink } from "./idleWorkers.ts"
 import type { Job } from "./job.ts"

@@ -7,11 +7,10 @@ import { finish } from "./dispatch.ts"
 import { limitOf } from "./growth.ts"
 import { warn } from "./hooks.ts"
 import { retire } from "./idleWorkers.ts"
-import type { Job } from "./job.ts"
+import type { Job, Worker } from "./job.ts"
 import type { Pool } from "./pool.ts"
 import { reclaim } from "./reclaim.ts"
 import { endUnstarted, withdraw } from "./settle.ts"
-import type { Worker } from "./worker.ts"
 
 /** Fails jobs that no worker could be found for. */
 const failUnstarted = (pool: Pool, jobs: ReadonlyArray<Job>, error: ExecutionError): void => {

@@ -5,7 +5,7 @@
 import * as Context from "effect/Context"
 import * as Metric from "effect/Metric"
 import type { RejectedError } from "../../errors.ts"
-import type { Stats, TaskOutcome } from "../observed.ts"
+import type { Stats, TaskOutcome } from "./observed.ts"
 
 const boundaries = [0.0001, 0.0005, 0.001, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60]
 

@@ -3,7 +3,7 @@
  */
 import type * as Cause from "effect/Cause"
 import * as Context from "effect/Context"
-import { isCall } from "../task.ts"
+import { isCall } from "../task/task.ts"
 
 const cureFor = (work: unknown): string =>
   isCall(work)

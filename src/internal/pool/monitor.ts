@@ -4,11 +4,11 @@ import * as Effect from "effect/Effect"
 import * as Queue from "effect/Queue"
 import * as Stream from "effect/Stream"
 import type { RejectedError } from "../../errors.ts"
-import type { Event, EventBody, State, Stats, TaskOutcome, WorkerInfo } from "../observed.ts"
-import { isCall } from "../task.ts"
-import type { Job } from "./job.ts"
+import type { WorkerInfo } from "../options/workerInfo.ts"
+import type { Event, EventBody, State, Stats, TaskOutcome } from "./observed.ts"
+import { isCall } from "../task/task.ts"
+import type { Job, Worker } from "./job.ts"
 import type { Series } from "./metrics.ts"
-import type { Worker } from "./worker.ts"
 
 const eventBuffer = 8192
 

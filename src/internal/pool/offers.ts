@@ -4,10 +4,9 @@
  */
 import { maxWaitOf, stampStartBy } from "./deadlines.ts"
 import { headroomOf } from "./growth.ts"
-import type { Job } from "./job.ts"
+import type { Job, Worker } from "./job.ts"
 import type { Pool } from "./pool.ts"
 import { reclaim, reclaimOffers } from "./reclaim.ts"
-import type { Worker } from "./worker.ts"
 
 /** Whether a job may start without a word from the pool. */
 const allowsOffers = ({ backlog, fixed, runState, settings, workers }: Pool): boolean =>

@@ -4,10 +4,9 @@
 import type { Runner } from "./backend.ts"
 import { watchWait } from "./deadlines.ts"
 import { retireIfSurplus } from "./idleWorkers.ts"
-import { type Job, unplaced } from "./job.ts"
+import { type Job, unplaced, type Worker } from "./job.ts"
 import type { Pool } from "./pool.ts"
 import { clearDeadline, markBegun } from "./settle.ts"
-import type { Worker } from "./worker.ts"
 
 /** A job that its worker may yet find overdue counts as started only once the worker says so. */
 export const markSent = (pool: Pool, job: Job, worker: Worker, runner: Runner, now: number): void => {

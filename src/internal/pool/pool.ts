@@ -12,26 +12,24 @@ import type * as Context from "effect/Context"
 import * as Duration from "effect/Duration"
 import { ExecutionError, RejectedError } from "../../errors.ts"
 import { Chain } from "../collections/chain.ts"
-import type { Stats } from "../observed.ts"
-import { type AsyncScope, captureAsyncScope } from "../platform/asyncScope.ts"
+import type { Stats } from "./observed.ts"
+import { type AsyncScope, captureAsyncScope } from "../runtime/asyncScope.ts"
 import type { Discipline } from "../queues/discipline.ts"
 import { AdaptiveLimit } from "./adaptive.ts"
 import { AddressedJobs } from "./addressedJobs.ts"
 import type { AnyExit, Backend } from "./backend.ts"
 import { Background } from "./background.ts"
 import { Backlog } from "./backlog.ts"
-import type { Job, OnWorker, WithRunner } from "./job.ts"
+import type { Job, OnWorker, WithRunner, Worker } from "./job.ts"
 import { seriesFor } from "./metrics.ts"
 import { Monitor } from "./monitor.ts"
 import { Outbox, type Watchers } from "./outbox.ts"
-import { ProgramHold } from "./programHold.ts"
 import { RunState } from "./runState.ts"
 import type { Fixed, Settings } from "./settings.ts"
 import { Shedding } from "./shedding.ts"
 import { StartFailures } from "./startFailures.ts"
 import { Alarm, Timers } from "./timers.ts"
 import { WaitingRoom } from "./waitingRoom.ts"
-import type { Worker } from "./worker.ts"
 import { WorkerSet } from "./workerSet.ts"
 
 export interface PoolOptions {
@@ -66,12 +64,13 @@ export class Pool {
   readonly runState = new RunState()
   readonly outbox = new Outbox()
   readonly timers: Timers
-  readonly hold: ProgramHold | undefined
   readonly background: Background
   readonly monitor: Monitor
   readonly shedding: Shedding | undefined
   readonly adaptive: AdaptiveLimit | undefined
   readonly warned = new Set<string>()
+  /** Set while `programHold.ts` keeps the program alive. */
+  releaseProgram: (() => void) | undefined = undefined
 
   readonly workers: WorkerSet
   /** The workers whose fibers have not ended, retired ones included. */
@@ -95,6 +94,9 @@ export class Pool {
   /** Many fibers may wait for one condition, which is then checked once. */
   readonly awaited = new Map<Condition, Watchers>()
 
+  /** What its users hold, and its policies are shown. It is set once, when it has been made around the pool. */
+  executor: object | undefined = undefined
+
   private current: Settings
   private readonly last = { job: 0, arrival: 0, worker: 0 }
 
@@ -106,7 +108,6 @@ export class Pool {
     this.backend = options.backend
     this.behaviour = behaviour
     this.timers = new Timers(context, () => this.commit(), options.backend.allowsExitOnIdle)
-    this.hold = options.backend.allowsExitOnIdle ? new ProgramHold() : undefined
     this.background = new Background(this.outbox, this.timers, () => this.commit())
     this.keepAlive = new Alarm(this.timers)
     this.shedding = fixed.shed && new Shedding(fixed.shed)

@@ -1,4 +1,4 @@
-import { type Clear, setLiveTimer } from "../platform/liveTimer.ts"
+import { setLiveTimer } from "../runtime/liveTimer.ts"
 import type { Pool } from "./pool.ts"
 
 const isAtRest = ({ addressed, background, backlog, delayed, runState, withFibers, workers }: Pool): boolean =>
@@ -10,12 +10,9 @@ const isAtRest = ({ addressed, background, backlog, delayed, runState, withFiber
  * Under `allowExitOnIdle` neither a ready worker nor the pool's timer keeps the program alive. This does so in their
  * place, for as long as the pool has work or is shutting down.
  */
-export class ProgramHold {
-  private release: Clear | undefined = undefined
-
-  update(pool: Pool): void {
-    if (!isAtRest(pool)) return void (this.release ??= setLiveTimer(Infinity, () => {}))
-    this.release?.()
-    this.release = undefined
-  }
+export const holdProgram = (pool: Pool): void => {
+  if (isAtRest(pool)) {
+    pool.releaseProgram?.()
+    pool.releaseProgram = undefined
+  } else pool.releaseProgram ??= setLiveTimer(Infinity, () => {})
 }

@@ -4,11 +4,10 @@
  */
 import { watchWait } from "./deadlines.ts"
 import { workerGone } from "./idleWorkers.ts"
-import { type Job, type OnWorker, unplaced } from "./job.ts"
+import { type Job, type OnWorker, unplaced, type Worker } from "./job.ts"
 import { vacate } from "./places.ts"
 import type { Pool } from "./pool.ts"
 import { refuse } from "./settle.ts"
-import type { Worker } from "./worker.ts"
 
 /** True if the job has not started and now never will on its worker. One that is in a hook stays where it is. */
 const recall = (job: Job): boolean => {

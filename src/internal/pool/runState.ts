@@ -9,7 +9,7 @@
  *
  * `lifecycle.ts` makes them.
  */
-import type { State } from "../observed.ts"
+import type { State } from "./observed.ts"
 import type { Job } from "./job.ts"
 
 export class RunState {

@@ -1,13 +1,14 @@
 import type * as Cause from "effect/Cause"
+import type * as Duration from "effect/Duration"
 import type * as Effect from "effect/Effect"
 import type * as Exit from "effect/Exit"
 import { InvalidOptionsError } from "../../errors.ts"
-import type { Changes } from "../../Executor.ts"
-import * as check from "../check.ts"
-import type { Stats, WorkerInfo } from "../observed.ts"
-import { type Policy, policyOf } from "../policy.ts"
+import * as check from "../options/check.ts"
+import type { WorkerInfo } from "../options/workerInfo.ts"
+import type { Stats } from "./observed.ts"
+import { type Policy, policyOf, type RejectionPolicy } from "./policy.ts"
 import type { Entry, QueueDefinition } from "../queues/discipline.ts"
-import type { Spawn } from "./launchOptions.ts"
+import type { Spawn } from "../options/launch.ts"
 
 /** A task, as a hook sees it. */
 export interface TaskInfo {
@@ -50,7 +51,25 @@ export interface Fixed {
   readonly periodicAfterShutdown: boolean
 }
 
-/** What `configure` can change. It is replaced whole, so a bad value changes nothing. */
+/** What `executor.configure` can change. Each is the option of that name. */
+export interface Changes<A = never, E = never> {
+  /** Lowering it restarts the clocks of the idle workers. */
+  readonly coreSize?: number | undefined
+  /** Lowering it retires idle workers at once, and busy ones as they finish. */
+  readonly maxSize?: number | undefined
+  /** Lowering it restarts the clocks of the idle workers. */
+  readonly keepAlive?: Duration.Input | undefined
+  /** Setting it restarts the clocks of the idle workers. */
+  readonly allowCoreTimeout?: boolean | undefined
+  /** Lowering it below the tasks now waiting drops none of them. */
+  readonly queueCapacity?: number | undefined
+  /** Applies to the tasks that find no room from now on. */
+  readonly onRejected?: RejectionPolicy<A, E> | undefined
+  /** Applies to workers started from now on. */
+  readonly spawn?: Spawn | undefined
+}
+
+/** The same, checked. It is replaced whole, so a bad value changes nothing. */
 export interface Settings {
   readonly coreSize: number
   readonly maxSize: number

@@ -4,13 +4,12 @@
 import * as Cause from "effect/Cause"
 import * as Exit from "effect/Exit"
 import { ExecutionError, type RejectedError } from "../../errors.ts"
-import type { TaskOutcome } from "../observed.ts"
+import type { TaskOutcome } from "./observed.ts"
 import type { AnyExit } from "./backend.ts"
 import { report } from "./hooks.ts"
-import { type Job, unplaced } from "./job.ts"
+import { type Job, unplaced, type Worker } from "./job.ts"
 import { explainMissingServices } from "./missingService.ts"
 import type { Pool } from "./pool.ts"
-import type { Worker } from "./worker.ts"
 
 /** Gives a job its one outcome. Whatever held it must have let go. */
 export const settle = (pool: Pool, job: Job, exit: AnyExit, worker?: Worker): void => {

@@ -6,26 +6,26 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Predicate from "effect/Predicate"
 import { ExecutionError } from "../../errors.ts"
-import * as check from "../check.ts"
-import { liveSleep } from "../liveClock.ts"
-import { runIn } from "../platform/asyncScope.ts"
+import * as check from "../options/check.ts"
+import { liveSleep } from "../runtime/liveClock.ts"
+import { runIn } from "../runtime/asyncScope.ts"
 import type { Runner, Supervisor } from "./backend.ts"
 import { isOverdue } from "./deadlines.ts"
 import { began, declined, finish, start } from "./dispatch.ts"
 import { warn } from "./hooks.ts"
-import type { Job } from "./job.ts"
+import type { Job, Worker } from "./job.ts"
 import {
   checkLaunchOptions,
   describeCause,
   launchFields,
   type LaunchOptions,
   type SpawnSettings
-} from "./launchOptions.ts"
+} from "../options/launch.ts"
 import { lose } from "./lostWorker.ts"
 import { refill, sharePlaces } from "./offers.ts"
 import type { Pool } from "./pool.ts"
 import { reclaim, reclaimOffers, requeue } from "./reclaim.ts"
-import { Worker } from "./worker.ts"
+import { WorkerOf } from "./worker.ts"
 
 /** Asks the `spawn` factory about the next worker. What that throws comes back as a failed start. */
 const plan = (pool: Pool): [worker: Worker, prelude: Effect.Effect<LaunchOptions>] => {
@@ -38,9 +38,9 @@ const plan = (pool: Pool): [worker: Worker, prelude: Effect.Effect<LaunchOptions
     check.satisfying("spawn.name", name, Predicate.isString(name), "a string")
     check.knownFields(launch, ["name", ...launchFields], "spawn.")
     const pause = backoff > 0 ? liveSleep(backoff) : Effect.void
-    return [new Worker({ id, name }, streak > 0), Effect.as(pause, checkLaunchOptions(launch))]
+    return [new WorkerOf<Job>({ id, name }, streak > 0), Effect.as(pause, checkLaunchOptions(launch))]
   } catch (defect) {
-    return [new Worker(info, true), Effect.andThen(liveSleep(backoff), Effect.die(defect))]
+    return [new WorkerOf<Job>(info, true), Effect.andThen(liveSleep(backoff), Effect.die(defect))]
   }
 }
 

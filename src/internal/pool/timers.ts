@@ -4,7 +4,7 @@ import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Scheduler from "effect/Scheduler"
 import { Heap, type HeapNode } from "../collections/heap.ts"
-import { type Clear, setLiveTimer } from "../platform/liveTimer.ts"
+import { type Clear, setLiveTimer } from "../runtime/liveTimer.ts"
 
 interface Due {
   readonly at: number

@@ -4,21 +4,20 @@
 import type { ExecutionError } from "../../errors.ts"
 import { ValueLink } from "../collections/chain.ts"
 import type { Slot } from "../collections/slot.ts"
-import type { WorkerInfo } from "../observed.ts"
+import type { WorkerInfo } from "../options/workerInfo.ts"
 import type { Runner } from "./backend.ts"
-import type { Job } from "./job.ts"
 
-export type WorkerState =
+export type WorkerState<Job> =
   /** `isRetry` if it was started after a failure that nothing has made up for yet. */
   | { readonly _tag: "Booting"; readonly isRetry: boolean }
   | { readonly _tag: "Ready"; readonly runner: Runner; hasFinishedATask: boolean }
   /** Its fiber may still be closing it, and its jobs may still be in their hooks. */
-  | { readonly _tag: "Gone"; readonly startFailure: ExecutionError | undefined; successor: Worker | undefined }
+  | { readonly _tag: "Gone"; readonly startFailure: ExecutionError | undefined; successor: WorkerOf<Job> | undefined }
 
-/** `WorkerSet` makes every change to `state`, `fate` and `jobs`. */
-export class Worker {
+/** `WorkerSet` makes every change to `state`, `fate` and `jobs`. A job refers to its worker too, so `job.ts` fills in `Job`. */
+export class WorkerOf<Job> {
   readonly info: WorkerInfo
-  state: WorkerState
+  state: WorkerState<Job>
   /** Why it takes no further task. It leaves once it has none. */
   fate: "retired" | "recycled" | undefined = undefined
   /** The jobs that hold its places, oldest first. */
@@ -35,7 +34,7 @@ export class Worker {
   /** Its place in whichever list of available workers it is in. */
   slot: Slot | undefined = undefined
   /** Reused each time that it becomes idle. */
-  readonly link: ValueLink<Worker> = new ValueLink<Worker>(this)
+  readonly link: ValueLink<WorkerOf<Job>> = new ValueLink(this)
   /** Interrupts its fiber. */
   dismiss: () => void = () => {}
 

@@ -1,10 +1,9 @@
 import type { ExecutionError } from "../../errors.ts"
 import { Chain } from "../collections/chain.ts"
 import { Heap } from "../collections/heap.ts"
-import type { WorkerInfo } from "../observed.ts"
+import type { WorkerInfo } from "../options/workerInfo.ts"
 import type { Runner } from "./backend.ts"
-import type { Job } from "./job.ts"
-import type { Worker } from "./worker.ts"
+import type { Job, Worker } from "./job.ts"
 
 const leastBusy = (a: Worker, b: Worker): number => a.jobs.length - b.jobs.length || a.info.id - b.info.id
 

@@ -52,6 +52,11 @@ export interface EvictionOrder {
   displaced?(newcomer: Item): Item | undefined
 }
 
+/** The `queue` option of an executor. */
+export interface WorkQueue {
+  readonly "~effect-executor/WorkQueue": unknown
+}
+
 export const WorkQueueTypeId = "~effect-executor/WorkQueue"
 
 export interface QueueDefinition {

@@ -13,9 +13,9 @@ import type * as Scope from "effect/Scope"
 import * as Tracer from "effect/Tracer"
 import { type Origin, TaskFlag, ToParent } from "../channel/protocol.ts"
 import { Codec, codecOf } from "../codec/codec.ts"
-import { findSet } from "../identity.ts"
-import { contextOf } from "../origin.ts"
-import type { Greeting } from "../platform/greeting.ts"
+import { findSet } from "../task/identity.ts"
+import { contextOf } from "../task/origin.ts"
+import type { Greeting } from "../runtime/greeting.ts"
 import {
   buildServices,
   CurrentRun,
@@ -26,7 +26,7 @@ import {
   lostValueWarning,
   type TaskSetDefinition,
   withTaskSpan
-} from "../task.ts"
+} from "../task/task.ts"
 import { forwardingLogger } from "./forwardLogs.ts"
 import { ForwardingRegistry } from "./forwardMetrics.ts"
 import { ForwardingTracer } from "./forwardSpans.ts"

@@ -1,8 +1,8 @@
 import * as Context from "effect/Context"
 import type * as Metric from "effect/Metric"
 import { type MetricUpdates, type Series, ToParent } from "../channel/protocol.ts"
-import { seriesOf } from "../metricSeries.ts"
-import { CurrentRun } from "../task.ts"
+import { seriesOf } from "../task/metricSeries.ts"
+import { CurrentRun } from "../task/task.ts"
 import type { Outbox } from "./outbox.ts"
 
 type Metadata = Metric.Metric.Metadata<unknown, unknown>

@@ -2,13 +2,13 @@
  * The worker of a plain module. Nothing that it imports loads Effect.
  */
 import { connect } from "#platform/worker"
-import { workerUrlKey } from "../bundled.ts"
+import { workerUrlKey } from "../runtime/bundlers.ts"
 import { type LogLine, TaskFlag, ToParent } from "../channel/protocol.ts"
 import type { Encoder, Ending } from "../codec/ending.ts"
 import { cloning } from "../codec/format.ts"
 import type { Reader } from "../codec/reader.ts"
 import { snapshot } from "../codec/snapshot.ts"
-import { shared } from "../currentTask.ts"
+import { shared } from "../task/current.ts"
 import {
   type FunctionNamed,
   isThenable,
@@ -18,9 +18,9 @@ import {
   transfersOf,
   unwrapMoved
 } from "../plain/module.ts"
-import type { Greeting } from "../platform/greeting.ts"
-import { importFile } from "../platform/importFile.ts"
-import { setMainModule, setThreadData } from "../platform/workerData.ts"
+import type { Greeting } from "../runtime/greeting.ts"
+import { importFile } from "../runtime/importFile.ts"
+import { setMainModule, setThreadData } from "../runtime/workerData.ts"
 import { failed, type Handler, interrupted, type Run } from "./run.ts"
 import { type Live, serve, type Session } from "./serve.ts"
 

@@ -5,7 +5,7 @@ import type { Claims } from "../channel/claims.ts"
 import { type Origin, type Setup, type SpanRef, TaskFlag } from "../channel/protocol.ts"
 import { type Encoder, type Ending, Uncodable } from "../codec/ending.ts"
 import type { Reader } from "../codec/reader.ts"
-import type { CurrentTask } from "../currentTask.ts"
+import type { CurrentTask } from "../task/current.ts"
 import type { Outbox } from "./outbox.ts"
 
 /** Runs the tasks of one name: an Effect task, or a plain function. */

@@ -5,7 +5,7 @@
 import * as Effect from "effect/Effect"
 import type { Executor } from "../../../Executor.ts"
 import type { Inside } from "../../executor/inside.ts"
-import type { Stats } from "../../observed.ts"
+import type { Stats } from "../../pool/observed.ts"
 import type { StoreClient } from "../client.ts"
 
 /** How long a node waits after a failed start before it tries again. */

@@ -2,7 +2,7 @@
  * node-postgres's options, from a URL, from options, or from the application's own pool.
  */
 import * as Predicate from "effect/Predicate"
-import * as check from "../../check.ts"
+import * as check from "../../options/check.ts"
 import { type Address, asksForTls, type DriverOptions, invalidConnection, invalidUrl } from "../address.ts"
 
 /** node-postgres reads names in lower case only, and crashes on any text for `ssl` but these. */

@@ -6,7 +6,7 @@ import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import { RejectedError } from "../../../errors.ts"
-import * as check from "../../check.ts"
+import * as check from "../../options/check.ts"
 
 export const defaultKeepResults = 3_600_000
 

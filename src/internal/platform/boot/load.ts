@@ -1,6 +1,6 @@
-import { builtExportsKey, bundlerAdvice, workerUrlKey } from "../../bundled.ts"
-import type { Greeting } from "../greeting.ts"
-import { importFile } from "../importFile.ts"
+import { builtExportsKey, bundlerAdvice, workerUrlKey } from "../../runtime/bundlers.ts"
+import type { Greeting } from "../../runtime/greeting.ts"
+import { importFile } from "../../runtime/importFile.ts"
 
 /** A task set, or the entry of a plain module. */
 interface Servable {

@@ -1,8 +1,8 @@
 /**
  * What a process of `Workers.processes` runs, by `--eval`.
  */
-import { crashOf } from "../crash.ts"
-import { awaitGreeting } from "../greeting.ts"
+import { crashOf } from "../../runtime/crash.ts"
+import { awaitGreeting } from "../../runtime/greeting.ts"
 import { Descriptor } from "../node/descriptors.ts"
 import type { ProcessHello } from "../node/hello.ts"
 import { onCrash } from "../node/onCrash.ts"

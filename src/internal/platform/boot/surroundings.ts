@@ -4,7 +4,7 @@
 import type { OutputName } from "../../parent/child.ts"
 import type { Boot } from "../node/hello.ts"
 import { runtime } from "../node/runtime.ts"
-import { setMainModule } from "../workerData.ts"
+import { setMainModule } from "../../runtime/workerData.ts"
 
 export const outputNames = ["stdout", "stderr"] as const
 

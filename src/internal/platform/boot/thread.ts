@@ -1,8 +1,8 @@
 /**
  * What a thread of `Workers.threads` runs on Node, Bun and Deno.
  */
-import { crashOf } from "../crash.ts"
-import { awaitGreeting } from "../greeting.ts"
+import { crashOf } from "../../runtime/crash.ts"
+import { awaitGreeting } from "../../runtime/greeting.ts"
 import { type OwnThreadHello, pieceOverhead, type ThreadNotice } from "../node/hello.ts"
 import { onHandledCrash } from "../node/onCrash.ts"
 import { runtime } from "../node/runtime.ts"

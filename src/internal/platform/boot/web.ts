@@ -1,8 +1,8 @@
 /**
  * What a Web Worker of `Workers.threads` runs.
  */
-import { crashOf } from "../crash.ts"
-import { awaitGreeting } from "../greeting.ts"
+import { crashOf } from "../../runtime/crash.ts"
+import { awaitGreeting } from "../../runtime/greeting.ts"
 import { lifetime } from "../web/lifetime.ts"
 import type { WebHello } from "../web/port.ts"
 import { loadAndServe } from "./load.ts"

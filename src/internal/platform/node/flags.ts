@@ -4,8 +4,8 @@
 import { existsSync } from "node:fs"
 import { join, resolve } from "node:path"
 import { pathToFileURL } from "node:url"
-import { builtin } from "../builtins.ts"
-import type { ResourceLimits } from "../../pool/launchOptions.ts"
+import { builtin } from "../../runtime/builtins.ts"
+import type { ResourceLimits } from "../../options/launch.ts"
 
 export interface Flag {
   /** With dashes for underscores, as Node reads it. */

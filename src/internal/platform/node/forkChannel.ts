@@ -3,7 +3,7 @@
  * as base64, since the channel may carry only JSON.
  */
 import { Readable } from "node:stream"
-import type { Crash } from "../crash.ts"
+import type { Crash } from "../../runtime/crash.ts"
 
 export interface ForkMessage {
   readonly "effect-executor/frames": string

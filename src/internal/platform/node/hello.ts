@@ -3,8 +3,8 @@
  */
 import type { MessagePort } from "node:worker_threads"
 import type { OutputName } from "../../parent/child.ts"
-import type { Crash } from "../crash.ts"
-import type { Hello } from "../greeting.ts"
+import type { Crash } from "../../runtime/crash.ts"
+import type { Hello } from "../../runtime/greeting.ts"
 
 /** What a boot script of ours needs. */
 export interface Boot {

@@ -1,5 +1,5 @@
 import { openSync } from "node:fs"
-import { crashOf } from "../crash.ts"
+import { crashOf } from "../../runtime/crash.ts"
 import { FileClaims } from "./fileClaims.ts"
 import { ForkInput, type ForkMessage, messageOf, sendInPieces } from "./forkChannel.ts"
 import type { ForkHello } from "./hello.ts"

@@ -4,7 +4,7 @@
 import { readFileSync } from "node:fs"
 import type { WorkerOptions } from "node:worker_threads"
 import type { Plan } from "../../parent/child.ts"
-import { cannotHonour, type ResourceLimits } from "../../pool/launchOptions.ts"
+import { cannotHonour, type ResourceLimits } from "../../options/launch.ts"
 import * as Flags from "./flags.ts"
 import { runtime } from "./runtime.ts"
 

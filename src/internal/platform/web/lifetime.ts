@@ -2,8 +2,8 @@
  * A Web Worker outlives an uncaught error, and tells nobody when it closes. This makes it end as a thread of
  * Node does, and say so behind its last frame.
  */
-import { type Crash, crashOf } from "../crash.ts"
-import { isClose } from "../greeting.ts"
+import { type Crash, crashOf } from "../../runtime/crash.ts"
+import { isClose } from "../../runtime/greeting.ts"
 import type { LastWords, WebPort } from "./port.ts"
 
 interface Lifetime {

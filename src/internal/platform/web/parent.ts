@@ -4,7 +4,7 @@
 import * as Effect from "effect/Effect"
 import * as Worker from "effect/workers/Worker"
 import { InvalidOptionsError } from "../../../errors.ts"
-import { bundlerAdvice } from "../../bundled.ts"
+import { bundlerAdvice } from "../../runtime/bundlers.ts"
 import type { Kind, OwnWorkers } from "../../parent/runtime.ts"
 import { spawnThread } from "./thread.ts"
 

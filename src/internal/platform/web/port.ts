@@ -1,6 +1,6 @@
 import { isPortMessage, type Port } from "../../channel/port.ts"
-import type { Crash } from "../crash.ts"
-import type { Hello } from "../greeting.ts"
+import type { Crash } from "../../runtime/crash.ts"
+import type { Hello } from "../../runtime/greeting.ts"
 
 /** The browser's `MessagePort`. The project is compiled without the DOM's types. */
 export interface WebPort {

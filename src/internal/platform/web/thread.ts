@@ -5,9 +5,9 @@ import { ThreadClaims } from "../../channel/threadClaims.ts"
 import { ThreadLink } from "../../channel/threadLink.ts"
 import type { Ending, Plan } from "../../parent/child.ts"
 import type { Adopt, Spawned } from "../../parent/runtime.ts"
-import { cannotHonour } from "../../pool/launchOptions.ts"
+import { cannotHonour } from "../../options/launch.ts"
 import { webScript } from "../boot/scripts.js"
-import { errorOf } from "../crash.ts"
+import { errorOf } from "../../runtime/crash.ts"
 import { type LastWords, portOf, type WebHello, type WebPort } from "./port.ts"
 
 interface WebWorker {

@@ -1,6 +1,6 @@
 import * as Predicate from "effect/Predicate"
-import * as check from "../check.ts"
-import type { WorkerInfo } from "../observed.ts"
+import * as check from "./check.ts"
+import type { WorkerInfo } from "./workerInfo.ts"
 
 /** As for Node's `Worker`. */
 export interface ResourceLimits {

@@ -9,9 +9,9 @@ import * as Predicate from "effect/Predicate"
 import type * as Schema from "effect/Schema"
 import type * as Scope from "effect/Scope"
 import type * as Stream from "effect/Stream"
-import type { Origin } from "./channel/protocol.ts"
-import type { CurrentTask } from "./currentTask.ts"
-import type { WorkerInfo } from "./observed.ts"
+import type { Origin } from "../channel/protocol.ts"
+import type { CurrentTask } from "./current.ts"
+import type { WorkerInfo } from "../options/workerInfo.ts"
 
 // Strings, not symbols: a bundle may hold a second copy of this module.
 export const TaskTypeId = "~effect-executor/Task"

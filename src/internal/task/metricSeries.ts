@@ -3,7 +3,7 @@
  */
 import * as Context from "effect/Context"
 import * as Metric from "effect/Metric"
-import type { Series } from "./channel/protocol.ts"
+import type { Series } from "../channel/protocol.ts"
 
 type Metadata = Metric.Metric.Metadata<unknown, unknown>
 

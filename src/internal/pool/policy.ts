@@ -3,12 +3,26 @@
  */
 import type * as Duration from "effect/Duration"
 import type * as Effect from "effect/Effect"
-import type { Rejection, RejectionPolicy } from "../RejectionPolicy.ts"
-import * as check from "./check.ts"
+import * as check from "../options/check.ts"
 
 const PolicyTypeId = "~effect-executor/RejectionPolicy"
 
-export interface Policy {
+/** What becomes of a task that finds no room. It may give the caller an `A` or an `E`, and needs `R`. */
+export interface RejectionPolicy<out A = never, out E = never, out R = never> {
+  readonly "~effect-executor/RejectionPolicy": { readonly result: A; readonly error: E; readonly services: R }
+  /** What `stats.onRejected` shows. */
+  readonly name: string
+}
+
+/** As much of the public `Rejection` as the policies of this file need. */
+export interface Outcomes extends Record<
+  "abort" | "callerRuns" | "discard" | "discardOldest",
+  Effect.Effect<unknown, unknown>
+> {
+  wait(options: { readonly timeout?: Duration.Input | undefined }): Effect.Effect<unknown, unknown>
+}
+
+export interface Policy<Rejection = Outcomes> {
   readonly name: string
   readonly decide: (rejection: Rejection) => Effect.Effect<unknown, unknown, unknown>
   /** It turns no newcomer away, so a fair queue has no reason to displace a task. */
@@ -26,8 +40,9 @@ export const policyOf = (value: unknown): Policy => {
   return policy
 }
 
-export const define = <A = never, E = never, R = never>(policy: Policy): RejectionPolicy<A, E, R> =>
-  ({ name: policy.name, [PolicyTypeId]: policy }) as unknown as RejectionPolicy<A, E, R>
+export const define = <A = never, E = never, R = never, Rejection = Outcomes>(
+  policy: Policy<Rejection>
+): RejectionPolicy<A, E, R> => ({ name: policy.name, [PolicyTypeId]: policy }) as unknown as RejectionPolicy<A, E, R>
 
 export const abort = define({ name: "abort", decide: (rejection) => rejection.abort })
 

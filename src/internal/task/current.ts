@@ -2,7 +2,7 @@
  * How code that is handed nothing finds the task that it runs for. There is no Effect here, since plain
  * modules import it.
  */
-import { type AsyncStorage, makeAsyncStorage } from "./platform/asyncScope.ts"
+import { type AsyncStorage, makeAsyncStorage } from "../runtime/asyncScope.ts"
 
 export interface CurrentTask {
   /** Made when it is first asked for. */

@@ -1,6 +1,6 @@
 import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
-import { setTimeLimit } from "./platform/liveTimer.ts"
+import { setTimeLimit } from "./liveTimer.ts"
 
 /**
  * Runs an effect on real time. A `TestClock` drives the pool's own timers, but threads, processes and

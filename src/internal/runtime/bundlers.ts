@@ -1,7 +1,7 @@
 /**
  * What the bundler plugin and the running program agree on, and what to say when a build lacks the plugin.
  */
-import { variable } from "./platform/builtins.ts"
+import { variable } from "./builtins.ts"
 
 /** A global that holds, in a worker, the URL that it was started for. */
 export const workerUrlKey = "effect-executor/workerOf"

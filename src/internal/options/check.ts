@@ -7,8 +7,8 @@ import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import * as Predicate from "effect/Predicate"
-import { InvalidOptionsError } from "../errors.ts"
-import { inspect } from "./platform/inspect.ts"
+import { InvalidOptionsError } from "../../errors.ts"
+import { inspect } from "../runtime/inspect.ts"
 
 /** Shows a value on one line, with its control characters escaped. */
 export const show = (value: unknown): string => (Duration.isDuration(value) ? Duration.format(value) : inspect(value))

@@ -1,7 +1,7 @@
 /**
  * Loads a module as the program's own `import` or `require` would, whichever of them it was written for.
  */
-import { isLoaderError } from "../bundled.ts"
+import { isLoaderError } from "./bundlers.ts"
 import { builtin } from "./builtins.ts"
 
 const isNode = !("Bun" in globalThis || "Deno" in globalThis)

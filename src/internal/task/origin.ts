@@ -6,7 +6,7 @@ import * as Headers from "effect/http/Headers"
 import * as UrlParams from "effect/http/UrlParams"
 import * as References from "effect/References"
 import * as Tracer from "effect/Tracer"
-import type { Origin, SpanRef } from "./channel/protocol.ts"
+import type { Origin, SpanRef } from "../channel/protocol.ts"
 import { Attempt } from "./task.ts"
 
 export const refOf = (span: Tracer.AnySpan): SpanRef => ({

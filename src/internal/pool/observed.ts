@@ -2,13 +2,8 @@
  * What an executor shows of itself. `Executor` exports these types.
  */
 import type * as Duration from "effect/Duration"
-import type { RejectedError } from "../errors.ts"
-
-/** Which worker: ids count from 1 and are never reused, and the name is `<pool>-<id>` unless `spawn` gives one. */
-export interface WorkerInfo {
-  readonly id: number
-  readonly name: string
-}
+import type { RejectedError } from "../../errors.ts"
+import type { WorkerInfo } from "../options/workerInfo.ts"
 
 /** A pool moves through these in order, and skips `stopping` unless `shutdownNow` is called. */
 export type State = "running" | "shuttingDown" | "stopping" | "terminated"
