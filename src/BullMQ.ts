@@ -247,7 +247,7 @@ export const result = <PA, PE, Names extends string, A, E>(
     const call: unknown = Predicate.isFunction(task) ? (task as () => unknown)() : undefined
     if (!isCall(call)) throw check.invalid("task", task, "a task, such as the one that was called for handOff")
     const backend = insideOf(executor)?.backend
-    const refusal = backend?.refusal(call, false)
+    const refusal = backend?.whyUnrunnable(call, false)
     if (refusal !== undefined) throw new TypeError(`The executor that BullMQ.result was given ${refusal}`)
     if (!isId(id)) return Effect.fail(unknownId(id))
     return Backend.isCluster(backend)

@@ -2,7 +2,7 @@ import { describe, expect, it } from "@effect/vitest"
 import { Cause, DateTime, Exit, Option, Schema, SchemaGetter } from "effect"
 import { deepStrictEqual } from "node:assert"
 import { Codec, codecOf, readExit } from "../../src/internal/codec/codec.ts"
-import { sendExit } from "../../src/internal/codec/ending.ts"
+import { sendExit } from "../../src/internal/codec/wireExit.ts"
 import { Writer } from "../../src/internal/codec/writer.ts"
 import { cross, destinations, randomFrom, readerOf, written } from "./support.ts"
 

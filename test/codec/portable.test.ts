@@ -13,7 +13,7 @@ class StrictDecoder extends TextDecoder {
 }
 
 it("the schemaless codec needs no Effect, Buffer, process or SharedArrayBuffer, and keeps to one format", () => {
-  const contents = ["reader", "writer", "ending"].map((name) => `export * from "./${name}.ts"`).join("\n")
+  const contents = ["reader", "writer", "wireExit"].map((name) => `export * from "./${name}.ts"`).join("\n")
   const { metafile, outputFiles } = buildSync({
     stdin: { contents, resolveDir: `${import.meta.dirname}/../../src/internal/codec` },
     ...{ bundle: true, write: false, metafile: true, platform: "browser", globalName: "codec" }

@@ -1,12 +1,12 @@
 // The parent's parts, each alone, for what they do that changes no outcome on a sound worker.
 import { Context } from "effect"
 import { describe, expect, it, onTestFinished, vi } from "vitest"
-import { PortLink } from "../../src/internal/channel/portLink.ts"
+import { PortTransport } from "../../src/internal/channel/portTransport.ts"
 import { ToParent } from "../../src/internal/channel/protocol.ts"
 import { sharedBytes } from "../../src/internal/channel/ring.ts"
 import { ThreadClaims } from "../../src/internal/channel/threadClaims.ts"
 import { taskSetOf } from "../../src/internal/fibers/thisThread.ts"
-import { originOf } from "../../src/internal/task/origin.ts"
+import { originOf } from "../../src/internal/task/callerContext.ts"
 import { Connection } from "../../src/internal/parent/connection.ts"
 import { Pacer } from "../../src/internal/parent/lookAhead.ts"
 import { Sender } from "../../src/internal/parent/sender.ts"
@@ -19,7 +19,7 @@ const senderOn = (link) =>
 
 describe("taking a task back", () => {
   it("succeeds if it was never sent, and again once it has", () => {
-    const [sender, assignment] = [senderOn(new PortLink({ post() {} })), assignmentOf()]
+    const [sender, assignment] = [senderOn(new PortTransport({ post() {} })), assignmentOf()]
     expect(sender.recall(assignment)).toBe(true)
     sender.send(assignment, false)
     expect([sender.recall(assignment), sender.recall(assignment)]).toEqual([true, true])
@@ -29,12 +29,12 @@ describe("taking a task back", () => {
 describe("a connection", () => {
   it("kills a worker that says it has begun a task which has no place yet", () => {
     let deliver
-    const link = new PortLink({ post() {}, listen: (listener) => (deliver = listener) })
+    const link = new PortTransport({ post() {}, listen: (listener) => (deliver = listener) })
     const [sender, offer, kill] = [senderOn(link), assignmentOf(false), vi.fn()]
     const supervisor = { assignments: [], began: vi.fn(), stalled() {} }
     const connection = new Connection({ child: { link, kill }, sender, settings: {}, supervisor })
     connection.offer(offer)
-    const worker = new PortLink({ post: deliver })
+    const worker = new PortTransport({ post: deliver })
     worker.writer.begin(ToParent.Began).int(offer.ticket)
     worker.send()
     expect([kill.mock.calls.length, supervisor.began.mock.calls.length]).toEqual([1, 0])

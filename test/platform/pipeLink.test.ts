@@ -1,12 +1,12 @@
 import { EventEmitter } from "node:events"
 import { expect, it } from "vitest"
-import { PipeLink } from "../../src/internal/platform/node/pipeLink.ts"
+import { PipeTransport } from "../../src/internal/platform/node/pipeTransport.ts"
 
 it.each([1, 2, 3, 5, 7, 64])(
   "a pipe that arrives %i bytes at a time gives each frame as soon as it is whole",
   (size) => {
     const pipe = new EventEmitter()
-    const link = new PipeLink(pipe, (bytes) => {
+    const link = new PipeTransport(pipe, (bytes) => {
       for (let at = 0; at < bytes.length; at += size) pipe.emit("data", bytes.subarray(at, at + size))
     })
     const received = []

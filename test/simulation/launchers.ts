@@ -2,7 +2,7 @@
  * Takes the place of `parent/launchers.ts`: each worker is an actor that runs the product's own `serve`.
  */
 import * as Effect from "effect/Effect"
-import { post } from "../../src/internal/channel/link.ts"
+import { post } from "../../src/internal/channel/transport.ts"
 import { serve } from "../../src/internal/worker/serve.ts"
 import { currentActor } from "./scheduler.ts"
 import { join } from "./wires.ts"
@@ -12,7 +12,7 @@ const launch = ({ name, onEnd }) => {
   const { random, system } = scheduler
   const { world } = locals
   const actor = scheduler.spawn(name)
-  const wires = join(world.link, actor, world.delay)
+  const wires = join(world.transport, actor, world.delay)
 
   const end = (ending, lastWords?) => {
     if (actor.isDead) return
@@ -30,17 +30,17 @@ const launch = ({ name, onEnd }) => {
   let close
   const closeRequested = new Promise((resolve) => (close = resolve))
   actor.timer(world.bootTime(), () => {
-    const { claims, link } = wires.worker()
+    const { claims, transport } = wires.worker()
     // A frame of any kind about no task, or on a pipe, bytes that are no frame at all.
     actor.locals.babble = () => {
       const bytes = Array.from({ length: random.between(1, 12) }, () => random.between(0, 255))
       world.hasBabbled = true
-      if (world.link === "pipe" && random.chance(0.5)) return wires.up.post(Buffer.from(bytes))
-      bytes.reduce((writer, byte) => writer.byte(byte), link.writer.begin(random.between(0, 15)).int(0))
-      post(link, true)
+      if (world.transport === "pipe" && random.chance(0.5)) return wires.up.post(Buffer.from(bytes))
+      bytes.reduce((writer, byte) => writer.byte(byte), transport.writer.begin(random.between(0, 15)).int(0))
+      post(transport, true)
     }
     const endpoint = {
-      link,
+      transport,
       claims,
       closeRequested,
       memoryInUse: () => actor.locals.memory ?? 0,
@@ -52,7 +52,7 @@ const launch = ({ name, onEnd }) => {
   })
   return {
     ...wires.parent,
-    whyNoLookAhead: world.link === "port" ? "it has no shared memory" : undefined,
+    whyNoLookAhead: world.transport === "port" ? "it has no shared memory" : undefined,
     requestClose: () => wires.down.after("close", close),
     kill() {
       world.onKill(actor)

@@ -62,7 +62,7 @@ class World {
   readonly isCalm: boolean
   readonly isPlain: boolean
   readonly hasSpareCore: boolean
-  readonly link: string
+  readonly transport: string
   readonly kind: string
   readonly scheduler: Simulation.Scheduler
   private readonly random: Random
@@ -77,14 +77,14 @@ class World {
     const random = (this.random = new Random(2 * seed))
     this.isCalm = random.chance(0.5)
     this.isPlain = random.chance(0.5)
-    this.link = random.pick(["ring", "ring", "ring", "webRing", "port", "pipe", "pipe"])
+    this.transport = random.pick(["ring", "ring", "ring", "webRing", "port", "pipe", "pipe"])
     this.hasSpareCore = seed % 4 > 0
-    this.kind = this.link === "pipe" ? "processes" : "threads"
+    this.kind = this.transport === "pipe" ? "processes" : "threads"
     this.longestDelay = random.pick([0, 0.1, this.isCalm ? 2 : 50])
     this.scheduler = new Simulation.Scheduler(random, weatherFor(random, this.isCalm), (seed + 1) * 2 ** 22)
     this.scheduler.parent.locals.world = this
-    const { isCalm, isPlain, link } = this
-    this.note("world", { link, isCalm, isPlain, ...this.scheduler.weather })
+    const { isCalm, isPlain, transport } = this
+    this.note("world", { transport, isCalm, isPlain, ...this.scheduler.weather })
   }
 
   readonly delay = () =>
@@ -131,12 +131,12 @@ class World {
 
   canRecallAll() {
     const isAtRest = ({ hasMicrotasks, isOnStack }) => !hasMicrotasks && !isOnStack
-    return this.link !== "port" && this.isCalm && this.scheduler.workers.every(isAtRest)
+    return this.transport !== "port" && this.isCalm && this.scheduler.workers.every(isAtRest)
   }
 
   /** Without shared memory nobody can tell. Workers that keep dying before their first task fail the queue. */
   mostLostUnstarted() {
-    return this.link === "port" || this.hasBabbled || this.idleDeaths > 3 ? Infinity : 3 * this.cutShort
+    return this.transport === "port" || this.hasBabbled || this.idleDeaths > 3 ? Infinity : 3 * this.cutShort
   }
 }
 

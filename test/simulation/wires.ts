@@ -1,13 +1,13 @@
 /**
- * What joins a simulated worker to its parent: the product's own links and claims, over simulated ports and pipes.
+ * What joins a simulated worker to its parent: the product's own transports and claims, over simulated ports and pipes.
  */
 import { PortClaims } from "../../src/internal/channel/portClaims.ts"
-import { PortLink } from "../../src/internal/channel/portLink.ts"
+import { PortTransport } from "../../src/internal/channel/portTransport.ts"
 import { sharedBytes } from "../../src/internal/channel/ring.ts"
 import { ThreadClaims } from "../../src/internal/channel/threadClaims.ts"
-import { ThreadLink } from "../../src/internal/channel/threadLink.ts"
+import { RingTransport } from "../../src/internal/channel/ringTransport.ts"
 import { claimFileBytes, FileClaims } from "../../src/internal/platform/node/fileClaims.ts"
-import { PipeLink } from "../../src/internal/platform/node/pipeLink.ts"
+import { PipeTransport } from "../../src/internal/platform/node/pipeTransport.ts"
 import { type Actor, currentActor } from "./scheduler.ts"
 
 /** Messages that go one way, in order. Each is there once it is posted, and its event comes after a delay. */
@@ -64,7 +64,7 @@ const portOf = (incoming: Wire, outgoing: Wire, canPoll: boolean) => ({
 
 /** Two pieces of one write may arrive apart, and its writer may die between them. */
 const pipeOf = (incoming: Wire, outgoing: Wire, beforeWrite = () => {}) =>
-  new PipeLink({ on: (_, listener) => incoming.listen(listener), destroy: () => incoming.close() }, (bytes) => {
+  new PipeTransport({ on: (_, listener) => incoming.listen(listener), destroy: () => incoming.close() }, (bytes) => {
     const { random } = currentActor()!.scheduler
     const cut = random.chance(0.2) ? random.between(1, bytes.length) : bytes.length
     beforeWrite()
@@ -75,9 +75,12 @@ const pipeOf = (incoming: Wire, outgoing: Wire, beforeWrite = () => {}) =>
 const rings = (canPoll: boolean) => (down: Wire, up: Wire) => {
   const memory = new SharedArrayBuffer(sharedBytes)
   return {
-    parent: { link: new ThreadLink(portOf(up, down, canPoll), memory, "parent"), claims: new ThreadClaims(memory) },
+    parent: {
+      transport: new RingTransport(portOf(up, down, canPoll), memory, "parent"),
+      claims: new ThreadClaims(memory)
+    },
     worker: () => ({
-      link: new ThreadLink(portOf(down, up, canPoll), memory, "worker"),
+      transport: new RingTransport(portOf(down, up, canPoll), memory, "worker"),
       claims: new ThreadClaims(memory)
     }),
     // Node may tell of a thread's end before it gives the thread's last messages.
@@ -92,8 +95,8 @@ const joints = {
   port(down: Wire, up: Wire) {
     const [own, theirs] = [new PortClaims(), new PortClaims()]
     return {
-      parent: { link: new PortLink(portOf(up, down, false)), claims: own },
-      worker: () => ({ link: new PortLink(portOf(down, up, false)), claims: theirs }),
+      parent: { transport: new PortTransport(portOf(up, down, false)), claims: own },
+      worker: () => ({ transport: new PortTransport(portOf(down, up, false)), claims: theirs }),
       /** Only a worker that ends by itself can say what it had claimed. */
       lastWords() {
         const claimed = theirs.claimed.slice()
@@ -116,15 +119,15 @@ const joints = {
     }
     worker.mustNotInterrupt = () => isRecalling
     return {
-      parent: { link: pipeOf(up, down, () => claims.publish()), claims },
-      worker: () => ({ link: pipeOf(down, up), claims: new FileClaims(file) })
+      parent: { transport: pipeOf(up, down, () => claims.publish()), claims },
+      worker: () => ({ transport: pipeOf(down, up), claims: new FileClaims(file) })
     }
   }
 }
 
-export type LinkKind = keyof typeof joints
+export type TransportKind = keyof typeof joints
 
-export const join = (kind: LinkKind, worker: Actor, delay: () => number) => {
+export const join = (kind: TransportKind, worker: Actor, delay: () => number) => {
   const [down, up] = [new Wire(worker, delay), new Wire(worker.scheduler.parent, delay)]
   return { ...joints[kind](down, up, worker), down, up }
 }

@@ -6,18 +6,18 @@ import { Reader } from "../../src/internal/codec/reader.ts"
 import { Writer } from "../../src/internal/codec/writer.ts"
 import { currentTask } from "../../src/internal/task/current.ts"
 import { Loop } from "../../src/internal/worker/loop.ts"
-import { Outbox } from "../../src/internal/worker/outbox.ts"
+import { Frames } from "../../src/internal/worker/frames.ts"
 
 /** A loop that has been at rest, on a clock that only its tasks and the test move. */
 const loopOf = (taskMillis: number) => {
-  const [clock, frames, story] = [{ now: 100 }, [], []]
+  const [clock, incoming, story] = [{ now: 100 }, [], []]
   const spy = vi.spyOn(performance, "now").mockImplementation(() => clock.now)
   onTestFinished(() => spy.mockRestore())
-  const link = {
+  const transport = {
     writer: new Writer("threads"),
     send() {},
     flush: (isUrgent) => isUrgent && story.push("wake"),
-    read: (onFrame) => frames.splice(0).forEach((bytes) => onFrame(new Reader(bytes)))
+    read: (onFrame) => incoming.splice(0).forEach((bytes) => onFrame(new Reader(bytes)))
   }
   const nothing = { read() {}, write() {} }
   const start = (run) => {
@@ -25,20 +25,20 @@ const loopOf = (taskMillis: number) => {
     clock.now += taskMillis
     run.finish({ _tag: "Success", value: undefined })
   }
-  const endpoint = { link, claims: new PortClaims(), nextTurn: () => story.push("yield") }
+  const endpoint = { transport, claims: new PortClaims(), nextTurn: () => story.push("yield") }
   const setup = { concurrency: 1, maxTasks: Infinity, maxMemory: Infinity }
-  const loop = new Loop(endpoint, new Outbox(link, Infinity), setup, () => ({
+  const loop = new Loop(endpoint, new Frames(transport, Infinity), setup, () => ({
     payload: nothing,
     result: nothing,
     start
   }))
-  const add = ({ bytes, length }) => frames.push(Buffer.from(bytes.subarray(0, length)))
+  const add = ({ bytes, length }) => incoming.push(Buffer.from(bytes.subarray(0, length)))
   add(new Writer("threads").begin(ToWorker.Declare).value("task"))
   const receive = (...tickets) => {
     for (const ticket of tickets) add(new Writer("threads").begin(ToWorker.Task).int(ticket).int(0).byte(0))
     loop.onArrival()
   }
-  return { clock, outbox: loop.outbox, receive, story }
+  return { clock, frames: loop.frames, receive, story }
 }
 
 describe("a worker's loop", () => {
@@ -63,8 +63,8 @@ describe("a worker's loop", () => {
   })
 
   it("does not wake its parent for a log line", () => {
-    const { outbox, story } = loopOf(0)
-    outbox.report(ToParent.Log, 0, () => "a line")
+    const { frames, story } = loopOf(0)
+    frames.report(ToParent.Log, 0, () => "a line")
     expect(story).toEqual([])
   })
 

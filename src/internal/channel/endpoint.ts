@@ -1,9 +1,9 @@
 import type { Claims } from "./claims.ts"
-import type { Link } from "./link.ts"
+import type { Transport } from "./transport.ts"
 
 /** All that a worker needs of its runtime. `connect` of `#platform/worker` makes one from the pool's greeting. */
 export interface Endpoint {
-  readonly link: Link
+  readonly transport: Transport
   readonly claims: Claims
   /** Resolves when the parent says to close, or has gone. */
   readonly closeRequested: Promise<void>

@@ -9,7 +9,7 @@ export const wakeUp = 0
 
 export type PortMessage = Parcel | typeof wakeUp
 
-/** A `MessagePort`, as a link sees it. */
+/** A `MessagePort`, as a transport sees it. */
 export interface Port {
   post(message: PortMessage, transfers?: ReadonlyArray<unknown>): void
   listen(onMessage: (message: PortMessage) => void): void
@@ -18,7 +18,7 @@ export interface Port {
   close(): void
 }
 
-/** Tells a link's messages from the notices that a platform sends on the same port, which are plain objects. */
+/** Tells a transport's messages from the notices that a platform sends on the same port, which are plain objects. */
 export const isPortMessage = (message: unknown): message is PortMessage => message === wakeUp || Array.isArray(message)
 
 /** Posts the frame that has been built, and clears the writer. */

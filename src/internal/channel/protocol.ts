@@ -6,7 +6,7 @@
  *   offered -> claimed    by the worker, just before it starts the task
  *   offered -> recalled   by the parent, to withdraw the task or to give it to another worker
  *
- * These hold on every kind of link:
+ * These hold on every kind of transport:
  *
  * 1. A task is claimed or recalled, and never both. So it starts at most once, and one that was recalled never does.
  * 2. A worker claims tasks in the order they were sent, whenever one of its `concurrency` places is free. So when a
@@ -32,8 +32,8 @@ export const ToWorker = {
   Setup: 0,
   /** A task's name. Tasks are numbered in the order in which they are declared. */
   Declare: 1,
-  /** `Origin`: it holds for the tasks that follow. */
-  Origin: 2,
+  /** `CallerContext`: it holds for the tasks that follow. */
+  CallerContext: 2,
   /** The moment at which this frame was sent. */
   Clock: 3,
   /** Ticket, the task's number, `TaskFlag`s, what those announce, payload. */
@@ -101,7 +101,7 @@ export interface Setup {
   readonly worker: { readonly id: number; readonly name: string }
   readonly set: SetIdentity
   /** The pool's own, for what the layer does. */
-  readonly origin: Origin
+  readonly caller: CallerContext
   readonly concurrency: number
   /** How many elements a streaming task may send ahead of what has been read. */
   readonly streamWindow: number
@@ -111,10 +111,10 @@ export interface Setup {
 }
 
 /** What a task needs of its submitter's context, beside the span. */
-export interface Origin {
+export interface CallerContext {
   /** Whether anything would see a span. */
   readonly hasTracer: boolean
-  /** The references that `origin.ts` carries, by their keys. Undefined stands for a default. */
+  /** The references that `task/callerContext.ts` carries, by their keys. Undefined stands for a default. */
   readonly references: ReadonlyMap<string, unknown>
 }
 
@@ -154,13 +154,13 @@ export type SpanEnd = readonly [
 ]
 
 /** A metric with one set of attributes. `options` are those of the constructor for its `type`. */
-export interface Series {
+export interface MetricSeries {
   readonly type: string
   readonly id: string
   readonly options: object
 }
 
 export type MetricUpdates = readonly [
-  declared: ReadonlyArray<readonly [number: number, series: Series]>,
+  declared: ReadonlyArray<readonly [number: number, series: MetricSeries]>,
   updates: ReadonlyArray<readonly [series: number, isModification: boolean, input: unknown]>
 ]

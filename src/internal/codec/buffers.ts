@@ -8,7 +8,7 @@ import { LocalTag, Tag } from "./format.ts"
 import { noteCopy } from "./garbage.ts"
 import { damaged, type Input } from "./input.ts"
 import type { Output } from "./output.ts"
-import { cannotBeSent, cannotBeStored, needsThreads } from "./refusals.ts"
+import { cannotBeSent, cannotBeStored, needsThreads } from "./unsendable.ts"
 import { allocate, isPooled, isShared, viewOf } from "./memory.ts"
 
 /** From this size a copy travels beside the frame, so that its bytes are copied only once. */
@@ -33,21 +33,21 @@ interface Use extends Span {
 }
 
 /** Bytes that overlapping views cover. */
-interface Run extends Span {
+interface Extent extends Span {
   readonly uses: Array<Use>
 }
 
-const runsOf = (uses: Array<Use>): Array<Run> => {
-  const runs: Array<Run> = []
+const extentsOf = (uses: Array<Use>): Array<Extent> => {
+  const extents: Array<Extent> = []
   for (const use of uses.sort((a, b) => a.start - b.start)) {
-    const last = runs.at(-1)
-    if (last === undefined || use.start >= last.end) runs.push({ start: use.start, end: use.end, uses: [use] })
+    const last = extents.at(-1)
+    if (last === undefined || use.start >= last.end) extents.push({ start: use.start, end: use.end, uses: [use] })
     else {
       last.end = Math.max(last.end, use.end)
       last.uses.push(use)
     }
   }
-  return runs
+  return extents
 }
 
 const isOutOfBounds = (view: ArrayBufferView): boolean => {
@@ -117,16 +117,16 @@ export class BufferWriter {
   finish(transferable: ReadonlySet<unknown> | undefined): void {
     for (const [buffer, uses] of this.uses) {
       if (this.output.destination !== "store") this.send(buffer, uses, transferable?.has(buffer) === true)
-      else if (runsOf(uses.filter(({ end, start }) => end > start)).some((run) => run.uses.length > 1))
+      else if (extentsOf(uses.filter(({ end, start }) => end > start)).some((extent) => extent.uses.length > 1))
         throw cannotBeStored(buffer, "views that overlap in one buffer", "Send a copy of each")
     }
   }
 
   private send(buffer: ArrayBufferLike, uses: Array<Use>, isTransferable: boolean): void {
     const { output } = this
-    const runs = runsOf(uses)
+    const extents = extentsOf(uses)
     // Unrelated `Buffer`s lie side by side in a slab, and must neither take it along nor arrive as one.
-    const isSlab = (isTransferable || runs.length > 1) && isPooled(buffer, runs[0].end - runs[0].start)
+    const isSlab = (isTransferable || extents.length > 1) && isPooled(buffer, extents[0].end - extents[0].start)
     const isMoved = isTransferable && !isSlab && !isShared(buffer) && output.destination === "threads"
     if (isMoved || isShared(buffer)) {
       output.movesBuffers ||= isMoved
@@ -135,16 +135,16 @@ export class BufferWriter {
     } else if ((buffer as ArrayBuffer).resizable) {
       // Resizing can bring any of its bytes into a view.
       this.copy(buffer, [{ start: 0, end: buffer.byteLength, uses }], buffer.maxByteLength)
-    } else if (isSlab) for (const run of runs) this.copy(buffer, [run], none)
-    else this.copy(buffer, runs, none)
+    } else if (isSlab) for (const extent of extents) this.copy(buffer, [extent], none)
+    else this.copy(buffer, extents, none)
   }
 
-  /** Makes one buffer of some runs. If it has several views, each keeps its alignment. */
-  private copy(buffer: ArrayBufferLike, runs: Array<Run>, maxByteLength: number): void {
+  /** Makes one buffer of some extents. If it has several views, each keeps its alignment. */
+  private copy(buffer: ArrayBufferLike, extents: Array<Extent>, maxByteLength: number): void {
     const { output } = this
-    const isAlone = runs.length === 1 && runs[0].uses.length === 1
+    const isAlone = extents.length === 1 && extents[0].uses.length === 1
     let size = 0
-    const places = runs.map(({ end, start }) => {
+    const places = extents.map(({ end, start }) => {
       const place = isAlone ? 0 : size + ((start - size) % widestElement)
       size = place + end - start
       return place
@@ -163,11 +163,11 @@ export class BufferWriter {
     }
     // The target is not zeroed, and alignment leaves gaps.
     if (!isAlone) target.fill(0)
-    for (const [i, { end, start, uses }] of runs.entries()) {
+    for (const [i, { end, start, uses }] of extents.entries()) {
       target.set(new Uint8Array(buffer, start, end - start), places[i])
       for (const use of uses) {
         const offset = places[i] + use.start - start
-        if (isAttached) this.fill(use, use === runs[0].uses[0] ? LocalTag.Copied : Tag.View, where, offset)
+        if (isAttached) this.fill(use, use === extents[0].uses[0] ? LocalTag.Copied : Tag.View, where, offset)
         else this.fill(use, LocalTag.Range, where - use.at, offset)
       }
     }

@@ -7,7 +7,7 @@ import * as Predicate from "effect/Predicate"
 import { compile, formOf } from "./compiled/compile.ts"
 import type { Form } from "./compiled/form.ts"
 import { declarationsOf } from "./declarations.ts"
-import { describe, type Direction, EndingTag, ReasonTag } from "./ending.ts"
+import { describe, type Direction, ExitTag, ReasonTag } from "./wireExit.ts"
 import { type Declarations, LocalTag } from "./format.ts"
 import { damaged } from "./input.ts"
 import { type AnySchema, decoderOf, encoderOf, type Parse, takeTransferable } from "./parse.ts"
@@ -171,15 +171,15 @@ export const readCause = (reader: Reader, codec?: Codec): Cause.Cause<unknown> =
 }
 
 export const readExit = (reader: Reader, codec: TaskCodec<TaskSchemas>, isStream: boolean, fail: Fail): AnyExit => {
-  let ending: number = EndingTag.Success
+  let tag: number = ExitTag.Success
   try {
-    ending = reader.byte()
-    if (ending === EndingTag.Success) return isStream ? Exit.void : Exit.succeed(codec.result.read(reader))
-    if (ending === EndingTag.Failure) return Exit.failCause(readCause(reader, codec.error))
-    const direction = ending === EndingTag.Uncodable && reader.value()
+    tag = reader.byte()
+    if (tag === ExitTag.Success) return isStream ? Exit.void : Exit.succeed(codec.result.read(reader))
+    if (tag === ExitTag.Failure) return Exit.failCause(readCause(reader, codec.error))
+    const direction = tag === ExitTag.Uncodable && reader.value()
     if (direction !== "payload" && direction !== "result" && direction !== "error") throw damaged("it has no ending")
     return codecFailure(direction, reader.value(), fail, codec.task.name, reader.value())
   } catch (problem) {
-    return codecFailure(ending === EndingTag.Success ? "result" : "error", problem, fail, codec.task.name)
+    return codecFailure(tag === ExitTag.Success ? "result" : "error", problem, fail, codec.task.name)
   }
 }

@@ -13,7 +13,7 @@ import { addressSchemas } from "./addresses.ts"
 import { cloning, type Declarations } from "./format.ts"
 import { baseKindOf, blankError, classNameOf } from "./kinds.ts"
 import { type AnySchema, schemaOf } from "./parse.ts"
-import { cannotBeStored, Refusal } from "./refusals.ts"
+import { cannotBeStored, UnsendableError } from "./unsendable.ts"
 import { storedNames } from "./storedNames.ts"
 
 interface Declared {
@@ -197,7 +197,7 @@ const takeApart = (value: object, all: Iterable<Declared>): readonly [Declared, 
       if (arrived === prototype) return [declared, parts]
       if (areCopies(prototype, arrived)) copy ??= [declared, parts]
       else
-        problem ??= new Refusal(
+        problem ??= new UnsendableError(
           value,
           `an instance of ${classNameOf(value)} would arrive as ${classNameOf(arrived)}. Add its class to the Schema`
         )

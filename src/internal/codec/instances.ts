@@ -3,7 +3,7 @@
  */
 import type { Destination } from "./format.ts"
 import { classNameOf, kindOf } from "./kinds.ts"
-import { cannotBeSent, needsThreads, type Refusal } from "./refusals.ts"
+import { cannotBeSent, needsThreads, type UnsendableError } from "./unsendable.ts"
 
 const onlyData = new WeakMap<object, boolean>()
 
@@ -49,7 +49,11 @@ const hasFields = (value: object): boolean => {
 const onlyMoved = /^(MessagePort|(Readable|Writable|Transform)Stream|FileHandle|OffscreenCanvas)$/
 
 /** Why an instance cannot be sent as its own enumerable fields, if it cannot. `isCloning` is as in `Declarations`. */
-export const refusalOf = (value: object, destination: Destination, isCloning: boolean): Refusal | undefined => {
+export const whyUnsendable = (
+  value: object,
+  destination: Destination,
+  isCloning: boolean
+): UnsendableError | undefined => {
   const name = classNameOf(value)
   if (onlyMoved.test(name)) {
     if (destination !== "threads") return needsThreads(value, `a ${name}`)

@@ -1,11 +1,11 @@
 import { BufferWriter } from "./buffers.ts"
 import { type Declarations, deepest, errorKinds, LocalTag, shallow, Tag, tooDeep } from "./format.ts"
-import { isOnlyData, looksOrdinary, refusalOf, survivesCloning } from "./instances.ts"
+import { isOnlyData, looksOrdinary, whyUnsendable, survivesCloning } from "./instances.ts"
 import { baseKindOf, classNameOf, errorKeys, isEnumerable, type Kind, kindOf } from "./kinds.ts"
 import type { Output } from "./output.ts"
 import { addedKeys, isIndex, isOnlyElements, type Key, keysOf, symbolsOf, usableEntries } from "./properties.ts"
 import { recipes } from "./recipes.ts"
-import { cannotBeSent, cannotBeStored, needsThreads, Refusal } from "./refusals.ts"
+import { cannotBeSent, cannotBeStored, needsThreads, UnsendableError } from "./unsendable.ts"
 import { Seen } from "./seen.ts"
 import { mostKeys, shapeOfKeys } from "./shapes.ts"
 
@@ -138,7 +138,7 @@ export class ValueWriter {
     try {
       this.start(value)
     } catch (problem) {
-      if (!(problem instanceof Refusal)) throw problem
+      if (!(problem instanceof UnsendableError)) throw problem
       this.pending = pending
       this.seen.forgetLast(value)
       output.rewind(length, allowance)
@@ -299,7 +299,7 @@ export class ValueWriter {
       if (!this.isStored) this.extend(value, addedKeys(value))
       return this.attach(value)
     }
-    const refusal = refusalOf(value, output.destination, isCloning)
+    const refusal = whyUnsendable(value, output.destination, isCloning)
     if (refusal !== undefined) throw refusal
     return this.plain(value)
   }

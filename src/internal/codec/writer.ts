@@ -1,6 +1,6 @@
 import type { Declarations } from "./format.ts"
 import { Output } from "./output.ts"
-import { Refusal } from "./refusals.ts"
+import { UnsendableError } from "./unsendable.ts"
 import { snapshot } from "./snapshot.ts"
 import { ValueWriter } from "./valueWriter.ts"
 
@@ -27,7 +27,7 @@ export class Writer extends Output {
       this.expectFrame(frames)
       values.finish()
     } catch (problem) {
-      throw problem instanceof Refusal ? problem.within(value) : problem
+      throw problem instanceof UnsendableError ? problem.within(value) : problem
     }
     return this
   }

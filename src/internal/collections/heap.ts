@@ -1,7 +1,7 @@
-import type { Slot } from "./slot.ts"
+import type { Removable } from "./removable.ts"
 
 /** A value's place in a `Heap`. Its index is -1 once it has left. */
-export class HeapNode<A> implements Slot {
+export class HeapNode<A> implements Removable {
   readonly value: A
   index: number
   private readonly heap: Heap<A>

@@ -14,7 +14,7 @@ import type { Pool } from "../pool/pool.ts"
 import { acknowledge, settle } from "../pool/settle.ts"
 import { followHandle } from "./follow.ts"
 import { Handle } from "./handle.ts"
-import { Refusal } from "./rejection.ts"
+import { RejectionImpl } from "./rejection.ts"
 import { Undecided } from "./undecided.ts"
 import { cancel } from "./waiting.ts"
 
@@ -43,10 +43,10 @@ export const applyPolicy = (pool: Pool, job: Job, holder?: Undecided): Effect.Ef
     const own = Effect.withFiber((fiber) => {
       if (isForked) undecided.policyFiber = fiber
       if (!undecided.holdsJob) return Effect.void
-      const refusal = new Refusal(pool, job, undecided)
-      const outcome = policy.decide(refusal) as Effect.Effect<unknown, unknown>
+      const rejection = new RejectionImpl(pool, job, undecided)
+      const outcome = policy.decide(rejection) as Effect.Effect<unknown, unknown>
       return policy.isCustom
-        ? Effect.tap(outcome, (value) => Effect.sync(() => refusal.warnIfOutcomeIsDropped(value)))
+        ? Effect.tap(outcome, (value) => Effect.sync(() => rejection.warnIfOutcomeIsDropped(value)))
         : outcome
     })
     const decision = policy.isCustom
@@ -80,7 +80,7 @@ const conclude = (pool: Pool, job: Job, undecided: Undecided, exit: AnyExit): Ef
   // A submitter gets the failure itself. A delayed job has none.
   if (!job.wasDelayed) acknowledge(job)
   const error = Cause.squash(exit.cause)
-  const otherwise = pool.refusalOf(job)
+  const otherwise = pool.rejectionReason(job)
   pool.waitingRoom.leave(job)
   pool.monitor.rejected(job, error instanceof RejectedError ? error.reason._tag : otherwise)
   settle(pool, job, exit)

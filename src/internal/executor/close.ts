@@ -1,6 +1,14 @@
 import * as Effect from "effect/Effect"
 import { stoppingGrace } from "../pool/background.ts"
-import { dueAt, halt, isInCaller, jobsInCallers, refuseAll, shutdown, shutdownNow } from "../pool/lifecycle.ts"
+import {
+  dueAt,
+  cancelAll,
+  isInCaller,
+  jobsInCallers,
+  failAllWaiting,
+  shutdown,
+  shutdownNow
+} from "../pool/lifecycle.ts"
 import type { Pool } from "../pool/pool.ts"
 import { awaitCondition, isTerminated } from "./waiting.ts"
 
@@ -15,14 +23,14 @@ export const close = (pool: Pool): Effect.Effect<void> =>
     shutdown(pool)
     // Waiting for a periodic job, or for a task due after the deadline, could only end in `shutdownNow`.
     for (const stop of pool.periodic) stop()
-    refuseAll(
+    failAllWaiting(
       pool,
       [...pool.delayed].filter((job) => dueAt(job) > deadline)
     )
     let hasGivenUp = false
     let timer = timers.at(deadline, () => {
       shutdownNow(pool)
-      halt(pool, jobsInCallers(pool))
+      cancelAll(pool, jobsInCallers(pool))
       timer = timers.after(stoppingGrace, () => (hasGivenUp = true))
     })
     pool.commit()

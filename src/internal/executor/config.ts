@@ -25,7 +25,7 @@ export type ConfigField =
   | "growth"
   | "onRejected"
 
-interface Reader {
+interface Parser {
   readonly expected: string
   /** Gets the text trimmed. Undefined refuses it. */
   readonly read: (text: string) => unknown
@@ -34,7 +34,7 @@ interface Reader {
 /** `CallerRuns`, `caller-runs`, `CALLER_RUNS` and the JDK's `CallerRunsPolicy` are one word. */
 const fold = (text: string): string => text.toLowerCase().replace(/[\s_-]|policy$/g, "")
 
-const word = (values: Record<string, unknown>, expected = `one of ${Object.keys(values).join(", ")}`): Reader => ({
+const word = (values: Record<string, unknown>, expected = `one of ${Object.keys(values).join(", ")}`): Parser => ({
   expected,
   read: (text) => Object.entries(values).find(([name]) => fold(name) === fold(text))?.[1]
 })
@@ -42,12 +42,12 @@ const word = (values: Record<string, unknown>, expected = `one of ${Object.keys(
 const isEndless = (text: string): boolean => /^(infinity|infinite|unlimited|unbounded)$/i.test(text)
 
 // A comma or a point groups digits in one country and starts a fraction in another, so neither is guessed at.
-const count: Reader = {
+const count: Parser = {
   expected: "a whole number in plain digits, such as 8",
   read: (text) => (/^\+?\d+(_\d{3})*$/.test(text) ? Number(text.replaceAll("_", "")) : undefined)
 }
 
-const limit: Reader = {
+const limit: Parser = {
   expected: `${count.expected}, or "unlimited"`,
   read: (text) => (isEndless(text) ? Infinity : count.read(text))
 }
@@ -65,7 +65,7 @@ const units: ReadonlyArray<readonly [RegExp, number]> = [
   [/^(w|weeks?)$/i, 604_800_000]
 ]
 
-const duration: Reader = {
+const duration: Parser = {
   expected: `a duration with its unit, such as "30s", "500 ms", "1m 30s" or "2 minutes"`,
   read(text) {
     if (text === "0") return 0
@@ -85,7 +85,7 @@ const flag = word(
   "true or false"
 )
 
-const readers = {
+const parsers = {
   coreSize: count,
   maxSize: limit,
   queueCapacity: limit,
@@ -96,11 +96,11 @@ const readers = {
   prestart: flag,
   growth: word({ whenFull: "whenFull", eager: "eager", adaptive: "adaptive" }),
   onRejected: word({ abort, callerRuns, discard, discardOldest, wait: wait() })
-} satisfies Record<ConfigField, Reader>
+} satisfies Record<ConfigField, Parser>
 
 const parse = (field: ConfigField, source: string, text: string): unknown => {
   // Some ways of setting an environment keep the quotes.
-  const value = readers[field].read(
+  const value = parsers[field].read(
     text
       .trim()
       .replace(/^(["'])(.*)\1$/, "$2")
@@ -109,7 +109,7 @@ const parse = (field: ConfigField, source: string, text: string): unknown => {
   if (value !== undefined) return value
   throw new InvalidOptionsError({
     field,
-    message: `${source} must be ${readers[field].expected}, but is ${check.show(text)}`
+    message: `${source} must be ${parsers[field].expected}, but is ${check.show(text)}`
   })
 }
 
@@ -128,7 +128,7 @@ export const readOptions: (
   ...given
 }) {
   const options: Record<string, unknown> = { ...given }
-  for (const field of Object.keys(readers) as Array<ConfigField>) {
+  for (const field of Object.keys(parsers) as Array<ConfigField>) {
     const own = given[field]
     const suffix = field.replace(/[A-Z]/g, "_$&").toUpperCase()
     const name = prefix === "" ? suffix : `${String(prefix).replace(/_$/, "")}_${suffix}`

@@ -8,7 +8,7 @@ import type { Job } from "../pool/job.ts"
 import type { Pool } from "../pool/pool.ts"
 import { reclaimAllOffers } from "../pool/reclaim.ts"
 import { type Changes, revise } from "../pool/settings.ts"
-import { takeBack } from "../pool/settle.ts"
+import { withdrawOnRequest } from "../pool/settle.ts"
 import { spawn } from "../pool/spawn.ts"
 
 export const warnIfMaxIsUnreachable = (pool: Pool): void => {
@@ -63,7 +63,7 @@ export const prestart = (pool: Pool, most: number): number => {
 export const drainQueue = (pool: Pool): Array<Job> => {
   reclaimAllOffers(pool)
   const error = pool.rejectedError("Discarded", "gave the task back to the caller of drainQueue before it started")
-  return pool.backlog.toArray().filter((job) => takeBack(pool, job, error))
+  return pool.backlog.toArray().filter((job) => withdrawOnRequest(pool, job, error))
 }
 
 export const pause = (pool: Pool): void => {

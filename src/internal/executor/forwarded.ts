@@ -1,6 +1,6 @@
 import type * as Effect from "effect/Effect"
 import type { TaskHandle } from "../../TaskHandle.ts"
-import type { Output } from "../pool/backend.ts"
+import type { StreamOutput } from "../pool/backend.ts"
 import type { BatchDeadline, SubmitOptions } from "../pool/submission.ts"
 
 /** The option with which one executor tells another's `submit` what the public options cannot. */
@@ -16,7 +16,7 @@ export interface ForwardedOptions extends SubmitOptions {
     /** The pools that have had the task, so that two which forward to each other stop. */
     readonly by: ReadonlyArray<object>
     /** A streaming task goes on writing to its first reader. */
-    readonly output: Output | undefined
+    readonly output: StreamOutput | undefined
     readonly batchDeadline: BatchDeadline | undefined
     onSubmitted(handle: TaskHandle): void
   }

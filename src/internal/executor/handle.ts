@@ -7,7 +7,7 @@ import type { Job } from "../pool/job.ts"
 import { dueAt } from "../pool/lifecycle.ts"
 import type { Pool } from "../pool/pool.ts"
 import type { AnyExit } from "../pool/backend.ts"
-import { cancelledError, takeBack, turnAway } from "../pool/settle.ts"
+import { cancelledError, withdrawOnRequest, failIfWaiting } from "../pool/settle.ts"
 import { awaitBegun, awaitExit, cancel, change, join } from "./waiting.ts"
 
 export const delayOf = (pool: Pool, job: Job | undefined): Duration.Duration =>
@@ -32,7 +32,7 @@ export class Handle implements TaskHandle {
     const [pool, job] = [handle.#pool, handle.#job]
     if (job.exit !== undefined) return !job.hasBegun
     other.outbox.defer(() => pool.commit())
-    return turnAway(pool, job, cancelledError(pool))
+    return failIfWaiting(pool, job, cancelledError(pool))
   }
 
   get id(): number {
@@ -65,7 +65,7 @@ export class Handle implements TaskHandle {
   }
 
   get withdraw(): Effect.Effect<boolean> {
-    return change(this.#pool, () => takeBack(this.#pool, this.#job, cancelledError(this.#pool)))
+    return change(this.#pool, () => withdrawOnRequest(this.#pool, this.#job, cancelledError(this.#pool)))
   }
 
   get delay(): Effect.Effect<Duration.Duration> {

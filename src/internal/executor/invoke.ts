@@ -9,7 +9,7 @@ import * as check from "../options/check.ts"
 import type { WorkerInfo } from "../options/workerInfo.ts"
 import { timedOut } from "../pool/deadlines.ts"
 import type { Job } from "../pool/job.ts"
-import { abort } from "../pool/settle.ts"
+import { cancelJob } from "../pool/settle.ts"
 import type { Pool } from "../pool/pool.ts"
 import { type AnySubmitOptions, toSubmission } from "../pool/submission.ts"
 import type { AnyExit } from "../pool/backend.ts"
@@ -39,7 +39,7 @@ const withJobs = <A>(
       const body = use(jobs, Effect.forEach(jobs, enterOne, { discard: true }))
       const expire = (): void => {
         const error = timedOut(pool, timeout)
-        for (const job of jobs.toReversed()) abort(pool, job, error)
+        for (const job of jobs.toReversed()) cancelJob(pool, job, error)
       }
       const timer = batchDeadline && pool.timers.at(batchDeadline.at, expire)
       return Effect.onExit(restore(body), () => {

@@ -26,7 +26,7 @@ import { periodic } from "./periodic.ts"
 import { recycle } from "./recycle.ts"
 import { map, mapExit, sink, stream } from "./streams.ts"
 import { execute, runWith, submit } from "./submit.ts"
-import { awaitCondition, awaitIdle, awaitTermination, change, wasHalted } from "./waiting.ts"
+import { awaitCondition, awaitIdle, awaitTermination, change, wasStopped } from "./waiting.ts"
 
 const executorFor = (pool: Pool) => {
   /** Gives an operation its pool. */
@@ -91,7 +91,7 @@ export const make: (options: AnyOptions) => Effect.Effect<Members, InvalidOption
     const backend = yield* workers.open({
       warn: (topic, detail) => warn(topic, detail),
       fail: (reason, detail) => executionError(fixed.name, reason, detail),
-      stopping: Effect.suspend(() => awaitCondition(pool, wasHalted))
+      stopping: Effect.suspend(() => awaitCondition(pool, wasStopped))
     })
     const pool: Pool = new Pool(
       { fixed, settings: withDefaultMaxSize(options, settings, backend), context, discipline, backend },

@@ -16,7 +16,7 @@ import * as check from "../options/check.ts"
 import { report } from "../pool/hooks.ts"
 import { Job } from "../pool/job.ts"
 import type { Pool } from "../pool/pool.ts"
-import { cancelledError, markBegun, turnAway } from "../pool/settle.ts"
+import { cancelledError, markBegun, failIfWaiting } from "../pool/settle.ts"
 import { type Submission, type SubmitOptions, toSubmission } from "../pool/submission.ts"
 import { follow } from "./follow.ts"
 import { delayOf, Handle } from "./handle.ts"
@@ -60,7 +60,7 @@ class Periodic {
     const { pool } = this
     this.ending = error
     pool.outbox.defer(() => this.stopped.openUnsafe())
-    if (this.run !== undefined) turnAway(pool, this.run, error)
+    if (this.run !== undefined) failIfWaiting(pool, this.run, error)
     return true
   }
 

@@ -19,11 +19,11 @@ import { warnOnce } from "../pool/hooks.ts"
 import type { Job } from "../pool/job.ts"
 import type { Outcomes } from "../pool/policy.ts"
 import type { Pool } from "../pool/pool.ts"
-import { turnAway, withdraw } from "../pool/settle.ts"
+import { failIfWaiting, withdraw } from "../pool/settle.ts"
 import type { Timer } from "../pool/timers.ts"
 import { type Diversion, forwardTo, type Restore, runFallback, runInCaller } from "./diversions.ts"
 import type { Target } from "./forwarded.ts"
-import { drop, type Undecided } from "./undecided.ts"
+import { discard, type Undecided } from "./undecided.ts"
 import { waitUntil } from "./waiting.ts"
 
 type Decision = Effect.Effect<object, RejectedError>
@@ -32,18 +32,18 @@ type Decision = Effect.Effect<object, RejectedError>
 const decided: Effect.Effect<object> = Effect.succeed({})
 
 /** `RejectionPolicy.ts` has its public type. */
-export class Refusal implements Outcomes {
+export class RejectionImpl implements Outcomes {
   readonly executor: object | undefined
   readonly #pool: Pool
   readonly #job: Job
   readonly #undecided: Undecided
   readonly #policyFiber = Fiber.getCurrent()!
-  readonly #refusal: RejectedError["reason"]["_tag"]
+  readonly #reasonTag: RejectedError["reason"]["_tag"]
   #reason: RejectedError["reason"] | undefined = undefined
   #fallbackOutcome: object | undefined = undefined
 
   constructor(pool: Pool, job: Job, undecided: Undecided) {
-    this.#refusal = pool.refusalOf(job)
+    this.#reasonTag = pool.rejectionReason(job)
     this.executor = pool.executor
     this.#pool = pool
     this.#job = job
@@ -51,7 +51,7 @@ export class Refusal implements Outcomes {
   }
 
   get reason(): RejectedError["reason"] {
-    return (this.#reason ??= this.#pool.rejectedError(this.#refusal).reason)
+    return (this.#reason ??= this.#pool.rejectedError(this.#reasonTag).reason)
   }
 
   get work(): TaskHandle["work"] {
@@ -64,7 +64,7 @@ export class Refusal implements Outcomes {
 
   get abort(): Effect.Effect<never, RejectedError> {
     const pool = this.#pool
-    return Effect.suspend(() => Effect.fail(pool.rejectedError(pool.refusalOf(this.#job))))
+    return Effect.suspend(() => Effect.fail(pool.rejectedError(pool.rejectionReason(this.#job))))
   }
 
   get retry(): Effect.Effect<boolean, RejectedError> {
@@ -76,7 +76,7 @@ export class Refusal implements Outcomes {
 
   get discard(): Effect.Effect<object> {
     const dropped = this.#ifUndecided(() => {
-      drop(this.#pool, this.#job)
+      discard(this.#pool, this.#job)
       return decided
     })
     return Effect.catch(dropped, () => decided)
@@ -86,8 +86,8 @@ export class Refusal implements Outcomes {
     return this.#unlessAdmitted(() => {
       const [pool, job] = [this.#pool, this.#job]
       const victim = evict(pool, job)
-      if (victim !== undefined) drop(pool, victim)
-      if (victim === undefined || !enqueue(pool, job, pool.timers.now())) drop(pool, job)
+      if (victim !== undefined) discard(pool, victim)
+      if (victim === undefined || !enqueue(pool, job, pool.timers.now())) discard(pool, job)
       return decided
     })
   }
@@ -169,7 +169,7 @@ export class Refusal implements Outcomes {
       this.#undecided.markTried()
       if (!pool.runState.isOpenTo(job)) return this.abort
       if (!isLate(pool, job)) return admit(pool, job) ? decided : decide(restore)
-      turnAway(pool, job, overdueError(pool, job))
+      failIfWaiting(pool, job, overdueError(pool, job))
       return tooLate(pool, job)
     })
   }

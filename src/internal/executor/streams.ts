@@ -10,7 +10,7 @@ import * as Sink from "effect/Sink"
 import * as Stream from "effect/Stream"
 import * as check from "../options/check.ts"
 import { wait } from "../pool/policy.ts"
-import { type Output, streamWindow } from "../pool/backend.ts"
+import { type StreamOutput, streamWindow } from "../pool/backend.ts"
 import type { Pool } from "../pool/pool.ts"
 import { type AnySubmitOptions, toSubmission } from "../pool/submission.ts"
 import { checkWork, makeJob, run, runJob } from "./submit.ts"
@@ -62,7 +62,7 @@ export const stream = (
   Stream.unwrap(
     Effect.gen(function* () {
       const queue = yield* Queue.unbounded<unknown, unknown>()
-      const output: Output = { queue, onRead: undefined }
+      const output: StreamOutput = { queue, onRead: undefined }
       const job = makeJob(
         pool,
         checkWork(pool, work, true),

@@ -8,7 +8,7 @@ import { address, admit } from "../pool/admission.ts"
 import { isPastBatchDeadline, overdueError } from "../pool/deadlines.ts"
 import { Job, type Source, unplaced } from "../pool/job.ts"
 import type { Pool } from "../pool/pool.ts"
-import { refuse } from "../pool/settle.ts"
+import { settleUnstarted } from "../pool/settle.ts"
 import { type AnySubmitOptions, type Submission, toSubmission } from "../pool/submission.ts"
 import { CurrentWorker } from "../task/task.ts"
 import { applyPolicy } from "./applyPolicy.ts"
@@ -19,7 +19,7 @@ import { cancel, join, onSettled } from "./waiting.ts"
 
 /** Throws, so that the submitter dies, if the work can never run on these workers. */
 export const checkWork = (pool: Pool, work: unknown, isStream: boolean): unknown => {
-  const refusal = pool.backend.refusal(work, isStream)
+  const refusal = pool.backend.whyUnrunnable(work, isStream)
   if (refusal !== undefined) throw new TypeError(`Executor ${JSON.stringify(pool.fixed.name)} ${refusal}`)
   return work
 }
@@ -53,14 +53,14 @@ const applyPolicyInBackground = (pool: Pool, job: Job): void => {
   const undecided = new Undecided(pool, job)
   pool.background.fork(Effect.interruptible(applyPolicy(pool, job, undecided)), job, () => {
     // A fallback that would not end after `shutdownNow` has been left behind.
-    if (undecided.holdsJob && job.stop !== undefined) refuse(pool, job, job.stop)
+    if (undecided.holdsJob && job.stop !== undefined) settleUnstarted(pool, job, job.stop)
   })
 }
 
 /** A batch's earlier tasks may have run in the caller until after its deadline. */
 const admitInTime = (pool: Pool, job: Job): boolean => {
   if (!isPastBatchDeadline(pool, job)) return admit(pool, job)
-  refuse(pool, job, overdueError(pool, job))
+  settleUnstarted(pool, job, overdueError(pool, job))
   return true
 }
 

@@ -2,7 +2,7 @@ import type * as Fiber from "effect/Fiber"
 import { watchWait } from "../pool/deadlines.ts"
 import type { Job, WithFiber } from "../pool/job.ts"
 import type { Pool } from "../pool/pool.ts"
-import { acknowledge, clearDeadline, refuse, releaseKey } from "../pool/settle.ts"
+import { acknowledge, clearDeadline, settleUnstarted, releaseKey } from "../pool/settle.ts"
 
 type AnyFiber = Fiber.Fiber<unknown, unknown>
 
@@ -92,7 +92,7 @@ export class Undecided implements WithFiber {
     const { job, pool } = this
     this.current = undefined
     if (this.holdsJob) decide()
-    if (this.holdsJob && job.stop !== undefined) refuse(pool, job, job.stop)
+    if (this.holdsJob && job.stop !== undefined) settleUnstarted(pool, job, job.stop)
     if (!this.holdsJob) return
     releaseKey(pool, job)
     clearDeadline(pool, job)
@@ -103,7 +103,7 @@ export class Undecided implements WithFiber {
 
   /** Drops a job that its policy has left behind. If it tried to have it run, that is a loss to report. */
   dropIfAbandoned(): void {
-    if (this.isPolicyOver && this.holdsJob && !this.isBusy) drop(this.pool, this.job, !this.hasTried)
+    if (this.isPolicyOver && this.holdsJob && !this.isBusy) discard(this.pool, this.job, !this.hasTried)
   }
 
   private interrupt(fiber: AnyFiber | undefined): void {
@@ -112,9 +112,9 @@ export class Undecided implements WithFiber {
 }
 
 /** Drops a job that has not started. One that a policy chose to drop is no failure to report, but after shutdown it is. */
-export const drop = (pool: Pool, job: Job, wasChosen = true): void => {
+export const discard = (pool: Pool, job: Job, wasChosen = true): void => {
   const isOpen = pool.runState.isOpenTo(job)
   if (wasChosen && isOpen && !job.wasDelayed) acknowledge(job)
   pool.waitingRoom.leave(job)
-  refuse(pool, job, pool.rejectedError(isOpen ? "Discarded" : "ShutDown"))
+  settleUnstarted(pool, job, pool.rejectedError(isOpen ? "Discarded" : "ShutDown"))
 }

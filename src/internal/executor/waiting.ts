@@ -8,7 +8,7 @@ import { warnOnce } from "../pool/hooks.ts"
 import type { Job, Worker } from "../pool/job.ts"
 import type { Watchers } from "../pool/outbox.ts"
 import type { Condition, Pool } from "../pool/pool.ts"
-import { abort, acknowledge, cancelledError } from "../pool/settle.ts"
+import { cancelJob, acknowledge, cancelledError } from "../pool/settle.ts"
 import { CurrentWorker } from "../task/task.ts"
 
 /** Runs a change to the pool as an Effect. */
@@ -94,7 +94,7 @@ export const cancel = (pool: Pool, jobs: ReadonlyArray<Job>): Effect.Effect<bool
     if (open.length === 0) return Effect.succeed(false)
     const error = cancelledError(pool)
     for (const job of open) acknowledge(job)
-    const stopped = open.filter((job) => abort(pool, job, error))
+    const stopped = open.filter((job) => cancelJob(pool, job, error))
     pool.commit()
     return Effect.as(
       Effect.forEach(open, (job) => awaitExit(pool, job), { discard: true }),
@@ -133,7 +133,7 @@ const isQuiet: Condition = ({ addressed, backlog, waitingRoom, workers }) =>
 
 export const isTerminated: Condition = ({ runState }) => runState.name === "terminated"
 
-export const wasHalted: Condition = ({ runState }) => runState.wasHalted
+export const wasStopped: Condition = ({ runState }) => runState.wasStopped
 
 export const awaitIdle = (pool: Pool): Effect.Effect<void> =>
   fromOutside(pool, "awaitIdle", awaitCondition(pool, isQuiet))

@@ -10,7 +10,7 @@ import type * as Scope from "effect/Scope"
 import type { Backend, Host, Supervisor } from "../pool/backend.ts"
 import { buildServices, CancelGrace, CurrentWorker, type TaskSetDefinition } from "../task/task.ts"
 import { FiberRunner, type ToEffect } from "./runner.ts"
-import { effectOf, makeCallerRunner, refuseMalformed } from "./thisThread.ts"
+import { effectOf, makeCallerRunner, whyNotWork } from "./thisThread.ts"
 
 /** The options of `Workers.fibers`, checked. */
 export interface FiberSettings {
@@ -52,7 +52,7 @@ export const open = Effect.fnUntraced(function* (
     ...(yield* makeCallerRunner(host, set, data, cancelGrace)),
     concurrency,
     isLight: true,
-    refusal: refuseMalformed,
+    whyUnrunnable: whyNotWork,
     serve(supervisor) {
       const life = Effect.provideService(
         Effect.scopedWith((scope) => work(supervisor, scope)),

@@ -54,7 +54,7 @@ export const checkData = (set: TaskSetDefinition, data: unknown): unknown => {
 }
 
 /** Refuses what is not work at all. */
-export const refuseMalformed = (work: unknown, isStream: boolean): string | undefined => {
+export const whyNotWork = (work: unknown, isStream: boolean): string | undefined => {
   if (isCall(work) || Effect.isEffect(work) || (isStream && Stream.isStream(work))) return undefined
   if (Stream.isStream(work)) return "was given a Stream: read it with executor.stream"
   const hint = Predicate.isFunction(work)
@@ -64,12 +64,12 @@ export const refuseMalformed = (work: unknown, isStream: boolean): string | unde
 }
 
 /** Refuses what cannot leave this thread, and a call that a worker would take for one to another task. */
-export const refuseClosures = (set: TaskSetDefinition, kind: string): Backend["refusal"] => {
+export const whyNotInSet = (set: TaskSetDefinition, kind: string): Backend["whyUnrunnable"] => {
   const copies = new WeakSet<Definition>()
   return (work, isStream) => {
     if (!isCall(work)) {
       return (
-        refuseMalformed(work, isStream) ??
+        whyNotWork(work, isStream) ??
         `runs on ${kind}, which cannot take a plain Effect or Stream: it is a closure. Define a Task, add it to the TaskSet, and submit a call to it`
       )
     }

@@ -6,14 +6,14 @@ import * as Latch from "effect/Latch"
 import type * as Scope from "effect/Scope"
 import { type ExecutionError, InvalidOptionsError } from "../../errors.ts"
 import { Writer } from "../codec/writer.ts"
-import { makeCallerRunner, refuseClosures } from "../fibers/thisThread.ts"
+import { makeCallerRunner, whyNotInSet } from "../fibers/thisThread.ts"
 import { liveSleep } from "../runtime/liveClock.ts"
 import { type Clear, setTimeLimit } from "../runtime/liveTimer.ts"
 import { nextTurn } from "../runtime/nextTurn.ts"
 import type { Backend, Host, Supervisor } from "../pool/backend.ts"
 import { cannotHonour, describeCause, mergeLaunchOptions } from "../options/launch.ts"
-import type { Child, Ending, Launcher, OutputName } from "./child.ts"
-import { describeDeath, describeEnding } from "./ending.ts"
+import type { Child, WorkerExit, Launcher, OutputName } from "./child.ts"
+import { describeDeath, describeExit } from "./describeExit.ts"
 import { shakeHands, writeData } from "./handshake.ts"
 import { readOutput } from "./output.ts"
 import type { WorkerSettings } from "./settings.ts"
@@ -79,21 +79,21 @@ const serve = Effect.fnUntraced(
       const from = module === undefined ? {} : { module }
       supervisor.lost(host.fail({ _tag: "WorkerStartFailed", ...from, cause }, detail), isFinal)
     }
-    const onEnd = (ending: Ending): void => {
+    const onEnd = (exit: WorkerExit): void => {
       if (hasEnded) return
       hasEnded = true
       patience?.()
       const death = (): ExecutionError => {
-        const { hasRunOthers, nonsense } = session
-        const why = describeDeath(ending, { cancelGrace, hasRunOthers, nonsense, wasKilled: !!patience })
-        return host.fail({ _tag: "WorkerDied", ...ending }, `worker ${name} died: ${why}`)
+        const { hasRunOthers, protocolError } = session
+        const why = describeDeath(exit, { cancelGrace, hasRunOthers, protocolError, wasKilled: !!patience })
+        return host.fail({ _tag: "WorkerDied", ...exit }, `worker ${name} died: ${why}`)
       }
       session.end(death())
       // After the rest of the exit event, which the runtime and the application may be listening to as well.
       nextTurn(() => gone.openUnsafe())
       // Asked again, since the last frames may have told of other tasks.
       if (ready.isOpen()) supervisor.lost(death())
-      else failStart(ending.cause ?? new Error(`${describeEnding(ending)} before it was ready`))
+      else failStart(exit.cause ?? new Error(`${describeExit(exit)} before it was ready`))
     }
     const kill = (): void => {
       if (hasEnded) return
@@ -165,7 +165,7 @@ export const open = Effect.fnUntraced(function* (
     ...(yield* makeCallerRunner(host, set, data, settings.cancelGrace)),
     concurrency: settings.concurrency,
     allowsExitOnIdle: settings.allowExitOnIdle,
-    refusal: refuseClosures(set, kind),
+    whyUnrunnable: whyNotInSet(set, kind),
     serve: (supervisor) => serve(shared, supervisor)
   }
 })

@@ -2,7 +2,7 @@
  * The tasks of one worker that have been told to stop, and the decision to kill it for one that does not.
  */
 import * as Exit from "effect/Exit"
-import type { Link } from "../channel/link.ts"
+import type { Transport } from "../channel/transport.ts"
 import { type Clear, setTimeLimit } from "../runtime/liveTimer.ts"
 import type { Assignment, Supervisor } from "../pool/backend.ts"
 
@@ -20,7 +20,7 @@ interface Cancellation {
 }
 
 export interface Killable {
-  readonly link: Link
+  readonly transport: Transport
   readonly framesRead: number
   /** Reads what the worker has sent. */
   receive(): void
@@ -82,7 +82,7 @@ export class Cancellations {
     if (!this.pending.has(ticket)) return
     const frames = framesBefore ?? worker.framesRead
     // An offer that could not be taken back has been claimed, so the end of some task has been sent.
-    const isArriving = supervisor.offered > 0 || (worker.link.isMidFrame && worker.framesRead === frames)
+    const isArriving = supervisor.offered > 0 || (worker.transport.isMidFrame && worker.framesRead === frames)
     const hasNeighbours = supervisor.assignments.some((other) => other !== assignment)
     if (isArriving && looksLeft > 0)
       cancellation.clearTimer = setTimeLimit(lookAgainMillis, () =>

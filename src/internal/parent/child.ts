@@ -2,19 +2,19 @@
  * A thread or process as the pool sees it, and what starts one.
  */
 import type { Claims } from "../channel/claims.ts"
-import type { Link } from "../channel/link.ts"
+import type { Transport } from "../channel/transport.ts"
 import type { LaunchOptions } from "../options/launch.ts"
 
 export type OutputName = "stdout" | "stderr"
 
-export interface Ending {
+export interface WorkerExit {
   readonly code?: number | undefined
   readonly signal?: string | undefined
   readonly cause?: unknown
 }
 
 export interface Child {
-  readonly link: Link
+  readonly transport: Transport
   readonly claims: Claims
   /** Why no task may wait in this child behind another, if none may. */
   readonly whyNoLookAhead?: string | undefined
@@ -39,7 +39,7 @@ export interface Plan extends LaunchOptions {
   /** Says that an option is not honoured as it was given. */
   warn(detail: string): void
   /** Called once, after the child has gone and everything it sent can be read. */
-  onEnd(ending: Ending): void
+  onEnd(exit: WorkerExit): void
 }
 
 export interface Launcher {

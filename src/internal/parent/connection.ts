@@ -5,7 +5,7 @@
 import * as Exit from "effect/Exit"
 import * as Queue from "effect/Queue"
 import type { ExecutionError } from "../../errors.ts"
-import { type Link, post } from "../channel/link.ts"
+import { type Transport, post } from "../channel/transport.ts"
 import { ToParent, ToWorker } from "../channel/protocol.ts"
 import { codecFailure, readExit } from "../codec/codec.ts"
 import { damaged } from "../codec/input.ts"
@@ -14,7 +14,7 @@ import type { Assignment, Host, Runner, Sending, Supervisor } from "../pool/back
 import type { Call } from "../task/task.ts"
 import { Cancellations, type Killable } from "./cancellations.ts"
 import type { Child } from "./child.ts"
-import { Pacer } from "./lookAhead.ts"
+import { LookAhead } from "./lookAhead.ts"
 import type { Replay } from "./replay.ts"
 import type { Sender, Sent } from "./sender.ts"
 import type { WorkerSettings } from "./settings.ts"
@@ -40,29 +40,29 @@ export interface ConnectionOptions {
 }
 
 export class Connection implements Runner, Killable {
-  readonly link: Link
+  readonly transport: Transport
   framesRead = 0
   /** Why the worker was killed, if that was for a frame that made no sense. */
-  nonsense: unknown = undefined
+  protocolError: unknown = undefined
   private readonly options: ConnectionOptions
   private readonly supervisor: Supervisor
   private readonly sender: Sender
-  private readonly pacer: Pacer | undefined
+  private readonly lookAhead: LookAhead | undefined
   private readonly cancellations: Cancellations
   private isReady = false
-  /** A worker that is `dying` is sent nothing more. What it had sent still counts, until the link is `closed`. */
+  /** A worker that is `dying` is sent nothing more. What it had sent still counts, until the transport is `closed`. */
   private state: "open" | "dying" | "closed" = "open"
   private hasFinishedATask = false
 
   constructor(options: ConnectionOptions) {
     const { child, sender, settings, supervisor } = options
     this.options = options
-    this.link = child.link
+    this.transport = child.transport
     this.supervisor = supervisor
     this.sender = sender
-    this.pacer = settings.lookAhead ? new Pacer(supervisor, child.link, this.receive) : undefined
+    this.lookAhead = settings.lookAhead ? new LookAhead(supervisor, child.transport, this.receive) : undefined
     this.cancellations = new Cancellations(supervisor, this, settings.cancelGrace)
-    child.link.listen(this.receive)
+    child.transport.listen(this.receive)
   }
 
   /** Whether the worker has had more tasks than one. */
@@ -79,7 +79,7 @@ export class Connection implements Runner, Killable {
     } catch (problem) {
       return codecFailure("payload", problem, this.options.host.fail, (assignment.work as Call).name)
     }
-    this.link.flush(true)
+    this.transport.flush(true)
     if (assignment.output !== undefined) this.watchReads(assignment)
     return this.sender.wasMoved ? "committed" : undefined
   }
@@ -128,18 +128,18 @@ export class Connection implements Runner, Killable {
     this.read()
     if (this.state === "closed") return
     if (this.supervisor.assignments.length === 0) this.sender.rest()
-    const isDozing = this.state === "open" && this.pacer?.step() === true
-    this.link.rest?.(isDozing)
+    const isDozing = this.state === "open" && this.lookAhead?.step() === true
+    this.transport.rest?.(isDozing)
   }
 
   /** The worker has gone. What is assigned to it meanwhile is not sent. */
   end(error: ExecutionError): void {
     const { replay } = this.options
     if (this.state === "open") this.state = "dying"
-    this.link.close()
+    this.transport.close()
     this.read()
     this.state = "closed"
-    this.pacer?.stop()
+    this.lookAhead?.stop()
     this.cancellations.close()
     const exit = Exit.fail(error)
     replay.abandon(exit)
@@ -154,9 +154,9 @@ export class Connection implements Runner, Killable {
   private read(): void {
     if (this.state === "closed") return
     try {
-      this.link.read(this.onFrame)
+      this.transport.read(this.onFrame)
     } catch (problem) {
-      this.nonsense = problem
+      this.protocolError = problem
       this.state = "closed"
       this.supervisor.stalled()
       this.kill()
@@ -210,20 +210,20 @@ export class Connection implements Runner, Killable {
     this.isReady = true
     this.sender.hasOwnTracer = hasOwnTracer
     this.sendClock()
-    this.link.flush(true)
+    this.transport.flush(true)
     this.options.onReady(this)
   }
 
   /** The worker learns this thread's clock from the quickest of these frames. It goes with the next flush. */
   private sendClock(): void {
-    this.link.writer.begin(ToWorker.Clock).float(performance.now())
-    this.link.send()
+    this.transport.writer.begin(ToWorker.Clock).float(performance.now())
+    this.transport.send()
   }
 
   private tell(kind: number, ticket: number, count = 0): void {
     if (this.state !== "open") return
-    this.link.writer.begin(kind).int(ticket).int(count)
-    post(this.link, true)
+    this.transport.writer.begin(kind).int(ticket).int(count)
+    post(this.transport, true)
   }
 
   private watchReads({ output, ticket }: Assignment): void {
@@ -234,10 +234,10 @@ export class Connection implements Runner, Killable {
     const { assignment, codec } = sent
     const millis = reader.float()
     const endedAt = reader.float()
-    const exit = sent.spoiled ?? readExit(reader, codec, assignment.output !== undefined, this.options.host.fail)
+    const exit = sent.streamFailure ?? readExit(reader, codec, assignment.output !== undefined, this.options.host.fail)
     this.sender.release(sent)
     this.hasFinishedATask = true
-    this.pacer?.record(millis)
+    this.lookAhead?.record(millis)
     if (sent.spanFrom !== undefined) this.options.replay.taskSpan(sent, endedAt - millis, endedAt, exit)
     if (this.cancellations.end(sent.ticket)) this.supervisor.finished(assignment, exit, millis, endedAt)
   }
@@ -248,11 +248,11 @@ export class Connection implements Runner, Killable {
   }
 
   private onElement(sent: Sent, reader: Reader): void {
-    if (sent.spoiled !== undefined) return
+    if (sent.streamFailure !== undefined) return
     try {
       Queue.offerUnsafe(sent.assignment.output!.queue, sent.codec.result.read(reader))
     } catch (problem) {
-      sent.spoiled = codecFailure("result", problem, this.options.host.fail, sent.codec.task.name)
+      sent.streamFailure = codecFailure("result", problem, this.options.host.fail, sent.codec.task.name)
       this.sendCancel(sent.ticket)
     }
   }

@@ -2,12 +2,12 @@
  * The first words with a thread or process: what it is to load, and whether it could.
  */
 import type * as Context from "effect/Context"
-import { post } from "../channel/link.ts"
+import { post } from "../channel/transport.ts"
 import { type Setup, ToWorker } from "../channel/protocol.ts"
 import { Codec } from "../codec/codec.ts"
 import type { Writer } from "../codec/writer.ts"
 import { identityOf } from "../task/identity.ts"
-import { originOf } from "../task/origin.ts"
+import { callerContextOf } from "../task/callerContext.ts"
 import { type Host, type Runner, streamWindow, type Supervisor } from "../pool/backend.ts"
 import type { Child } from "./child.ts"
 import { Connection } from "./connection.ts"
@@ -30,19 +30,19 @@ export interface Handshake {
 export const writeData = (writer: Writer, { data, set }: WorkerSettings): unknown =>
   set.data && new Codec(set.data).write(writer, data, false)
 
-export const shakeHands = (handshake: Handshake): Pick<Connection, "hasRunOthers" | "nonsense" | "end"> => {
+export const shakeHands = (handshake: Handshake): Pick<Connection, "hasRunOthers" | "protocolError" | "end"> => {
   const { child, context, settings, supervisor } = handshake
   const { concurrency, maxMemory, maxMessageSize, maxTasks, set } = settings
-  const { link } = child
-  const origin = originOf(context)
-  const sender = new Sender(link, child.claims, set, maxMessageSize, origin)
+  const { transport } = child
+  const caller = callerContextOf(context)
+  const sender = new Sender(transport, child.claims, set, maxMessageSize, caller)
   const replay = new Replay(supervisor.info.name, context)
   const connection = new Connection({ ...handshake, sender, replay })
   const limits = { concurrency, streamWindow, maxMemory, maxMessageSize, maxTasks }
   try {
-    const setup: Setup = { worker: supervisor.info, set: identityOf(set), origin, ...limits }
-    writeData(link.writer.begin(ToWorker.Setup).value(setup), settings)
-    post(link, true)
+    const setup: Setup = { worker: supervisor.info, set: identityOf(set), caller, ...limits }
+    writeData(transport.writer.begin(ToWorker.Setup).value(setup), settings)
+    post(transport, true)
   } catch (problem) {
     // The start-up data is the user's, and may have changed since it was checked.
     handshake.onStartFailed(problem)

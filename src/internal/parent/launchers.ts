@@ -10,11 +10,11 @@ import type { Host } from "../pool/backend.ts"
 import { cannotHonour, launchFields } from "../options/launch.ts"
 import type { TaskSetDefinition } from "../task/task.ts"
 import type { Launcher, Plan } from "./child.ts"
-import { launchOn, type Road } from "./platformWorker.ts"
+import { launchOn, type Spawning } from "./platformWorker.ts"
 import type { Adopt, Kind, OwnWorkers } from "./runtime.ts"
 
 /** A worker imports its module, so that must not be the one which starts the pool. */
-const refusalOfMainProgram = (own: OwnWorkers, url: string): string | undefined =>
+const whyMainProgramFails = (own: OwnWorkers, url: string): string | undefined =>
   own.isMainProgram(url) || Reflect.get(globalThis, Symbol.for(workerUrlKey)) === url
     ? `The TaskSet is in ${pathOf(url)}, which also starts this pool, so every worker would run the program again. ` +
       `Keep the tasks in a module of their own, and in a bundle make that module an entry point of its own. ${bundlerAdvice}`
@@ -37,16 +37,16 @@ export const ownLauncher = Effect.fnUntraced(function* (
   set: TaskSetDefinition
 ): Effect.fn.Return<Launcher, InvalidOptionsError> {
   yield* requireEffectsWorkers
-  const refusal = own.refusal(kind, set.url) ?? refusalOfMainProgram(own, set.url)
+  const refusal = own.whyUnavailable(kind, set.url) ?? whyMainProgramFails(own, set.url)
   if (refusal !== undefined) return yield* new InvalidOptionsError({ field: "workers", message: refusal })
   const warning = warningOfSource(set.url)
   if (warning !== undefined) host.warn("source", warning)
-  const road: Road = {
+  const spawning: Spawning = {
     platform: yield* own.platform,
     spawn: (plan) => own.spawn(kind, plan, set.entry ?? set.url),
     adviceOn: (cause) => (own.isLoaderError(cause) ? bundlerAdvice : undefined)
   }
-  return { module: pathOf(set.url), print: own.print, launch: (plan) => launchOn(road, plan) }
+  return { module: pathOf(set.url), print: own.print, launch: (plan) => launchOn(spawning, plan) }
 })
 
 /** Why `Workers.platform` has no use for an option. */
@@ -62,7 +62,7 @@ export const platformLauncher = Effect.fnUntraced(function* (
 ): Effect.fn.Return<Launcher, InvalidOptionsError, Worker.WorkerPlatform | Worker.Spawner> {
   yield* requireEffectsWorkers
   const spawner = yield* Worker.Spawner
-  const road: Road = {
+  const spawning: Spawning = {
     platform: yield* Worker.WorkerPlatform,
     spawn(plan: Plan) {
       for (const field of launchFields) if (plan[field] !== undefined) plan.warn(cannotHonour(field, spawnerDecides))
@@ -75,5 +75,5 @@ export const platformLauncher = Effect.fnUntraced(function* (
     },
     adviceOn: (_, hasAnswered) => (hasAnswered ? undefined : entryAdvice)
   }
-  return { print() {}, launch: (plan) => launchOn(road, plan) }
+  return { print() {}, launch: (plan) => launchOn(spawning, plan) }
 })

@@ -1,4 +1,4 @@
-import type { Link } from "../channel/link.ts"
+import type { Transport } from "../channel/transport.ts"
 import { type Clear, setLiveTimer } from "../runtime/liveTimer.ts"
 import type { Supervisor } from "../pool/backend.ts"
 
@@ -11,9 +11,9 @@ const longTask = 3
 const stallMillis = 10
 
 /** Look-ahead, the worker's half: how many tasks to ask the pool for, and when to give them back. */
-export class Pacer {
+export class LookAhead {
   private readonly supervisor: Supervisor
-  private readonly link: Link
+  private readonly transport: Transport
   private readonly receive: () => void
   /** A moving average of running time, in milliseconds. */
   private typical = longTask
@@ -22,9 +22,9 @@ export class Pacer {
   private progressedAt = 0
   private doze: Clear | undefined = undefined
 
-  constructor(supervisor: Supervisor, link: Link, receive: () => void) {
+  constructor(supervisor: Supervisor, transport: Transport, receive: () => void) {
     this.supervisor = supervisor
-    this.link = link
+    this.transport = transport
     this.receive = receive
   }
 
@@ -36,7 +36,7 @@ export class Pacer {
 
   /** Tops the offers up. While any are out, which it gives, a timer collects results and notices a stall. */
   step(): boolean {
-    const { link, supervisor } = this
+    const { transport, supervisor } = this
     const now = performance.now()
     if (this.hasProgressed) this.progressedAt = now
     this.hasProgressed = false
@@ -45,7 +45,7 @@ export class Pacer {
       if (before > 0) supervisor.stalled()
     } else if (this.typical < longTask) {
       supervisor.refill(Math.min(Math.ceil(offeredMillis / this.typical), mostOffers))
-      if (supervisor.offered > before) link.flush(false)
+      if (supervisor.offered > before) transport.flush(false)
     }
     if (supervisor.offered === 0) return false
     this.doze ??= setLiveTimer(1, this.wake)

@@ -1,6 +1,6 @@
 /**
  * The one road to a thread or process. Effect's platform has it spawned, carries the greeting, reports its
- * errors and asks it to close. Tasks travel on the link that the greeting sets up.
+ * errors and asks it to close. Tasks travel on the transport that the greeting sets up.
  */
 import * as Cause from "effect/Cause"
 import * as Duration from "effect/Duration"
@@ -14,7 +14,7 @@ import { nextTurn } from "../runtime/nextTurn.ts"
 import type { Child, Plan } from "./child.ts"
 import type { Spawned } from "./runtime.ts"
 
-export interface Road {
+export interface Spawning {
   readonly platform: Worker.WorkerPlatform["Service"]
   spawn(plan: Plan): Spawned
   /** Added to the greeting. */
@@ -26,20 +26,20 @@ export interface Road {
 const reportOf = (cause: Cause.Cause<WorkerError>): unknown =>
   Cause.hasFails(cause) ? (Cause.squash(cause) as WorkerError).reason.cause : Cause.squash(cause)
 
-export const launchOn = (road: Road, plan: Plan): Child => {
+export const launchOn = (spawning: Spawning, plan: Plan): Child => {
   let made: Spawned | undefined
   let hasAnswered = false
   const spawner = (): object => {
-    made = road.spawn(plan)
+    made = spawning.spawn(plan)
     // A task's dependencies may post what they like, and a platform throws on a message that it cannot index.
     intercept(made.native, (message) => message === null || message === undefined)
     return made.native
   }
-  const life = Effect.flatMap(road.platform.spawn<unknown, Hello>(plan.id), (worker) => {
+  const life = Effect.flatMap(spawning.platform.spawn<unknown, Hello>(plan.id), (worker) => {
     const greet = Effect.suspend(() => {
       if (hasAnswered) return Effect.void
       hasAnswered = true
-      return Effect.orDie(worker.send({ ...made!.hello, ...road.hello }, made!.transfers))
+      return Effect.orDie(worker.send({ ...made!.hello, ...spawning.hello }, made!.transfers))
     })
     return worker.run(() => Effect.void, { onSpawn: greet })
   })
@@ -67,21 +67,21 @@ export const launchOn = (road: Road, plan: Plan): Child => {
       resolve(spawned.causeOf(reportOf(exit.cause)))
     })
   )
-  void spawned.gone.then(async (ending) => {
+  void spawned.gone.then(async (exit) => {
     // Only Node's platform hears of an exit without an error.
     if (fiber.pollUnsafe() === undefined) nextTurn(() => fiber.interruptUnsafe())
     const cause = await reported
-    plan.onEnd({ ...ending, cause: ending.cause ?? cause })
+    plan.onEnd({ ...exit, cause: exit.cause ?? cause })
     if (spawned.release !== undefined) nextTurn(spawned.release)
   })
-  const { unref, claims, kill, link, whyNoLookAhead } = spawned
+  const { unref, claims, kill, transport, whyNoLookAhead } = spawned
   return {
-    link,
+    transport,
     claims,
     whyNoLookAhead,
     kill,
     unref,
-    adviceOn: (cause) => road.adviceOn(cause, hasAnswered),
+    adviceOn: (cause) => spawning.adviceOn(cause, hasAnswered),
     requestClose: () => fiber.interruptUnsafe()
   }
 }

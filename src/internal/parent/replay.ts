@@ -20,7 +20,7 @@ import type { Sent } from "./sender.ts"
 /** Whom something is reported for: a task's submitter, or the pool. */
 type Audience = Pick<Assignment, "context" | "asyncScope">
 
-/** A logger or a tracer that throws must neither break the link nor change how a task ends. */
+/** A logger or a tracer that throws must neither break the transport nor change how a task ends. */
 const harmlessly = ({ asyncScope }: Audience, report: () => void): void => {
   try {
     runIn(asyncScope, report)

@@ -5,19 +5,19 @@ import type * as Effect from "effect/Effect"
 import type * as Worker from "effect/workers/Worker"
 import type { InvalidOptionsError } from "../../errors.ts"
 import type { Hello } from "../runtime/greeting.ts"
-import type { Child, Ending, Launcher, Plan } from "./child.ts"
+import type { Child, WorkerExit, Launcher, Plan } from "./child.ts"
 
 export type Kind = "threads" | "processes"
 
 /** A worker that has just been made, and what Effect's platform does not do for it. */
-export interface Spawned extends Pick<Child, "link" | "claims" | "whyNoLookAhead" | "kill" | "unref"> {
+export interface Spawned extends Pick<Child, "transport" | "claims" | "whyNoLookAhead" | "kill" | "unref"> {
   /** The runtime's own `Worker` or `ChildProcess`. */
   readonly native: object
   readonly hello: Hello
   /** What is moved to the worker with `hello`. */
   readonly transfers: ReadonlyArray<unknown>
   /** Resolves once it has gone and everything it sent can be read. */
-  readonly gone: Promise<Ending>
+  readonly gone: Promise<WorkerExit>
   /** The cause of its end, given that of the platform's error. */
   causeOf(reported: unknown): unknown
   /** Frees what the claims use, once the pool has stopped asking them. */
@@ -32,7 +32,7 @@ export interface OwnWorkers extends Pick<Launcher, "print"> {
   /** Fails with an error that says what to install. */
   readonly platform: Effect.Effect<Worker.WorkerPlatform["Service"], InvalidOptionsError>
   /** Why no worker of this kind can run the module at `url` here, if none can. */
-  refusal(kind: Kind, url: string): string | undefined
+  whyUnavailable(kind: Kind, url: string): string | undefined
   isMainProgram(url: string): boolean
   /** Whether a start failed because the module, or one that it imports, could not be found or read. */
   isLoaderError(cause: unknown): boolean

@@ -3,11 +3,11 @@
  */
 import type * as Context from "effect/Context"
 import { type Claims, slotOf, Tickets } from "../channel/claims.ts"
-import type { Link } from "../channel/link.ts"
-import { type Origin, TaskFlag, ToWorker } from "../channel/protocol.ts"
+import type { Transport } from "../channel/transport.ts"
+import { type CallerContext, TaskFlag, ToWorker } from "../channel/protocol.ts"
 import { codecOf, type TaskCodec } from "../codec/codec.ts"
 import { cloning } from "../codec/format.ts"
-import { hasOrigin, originOf, parentSpanIn } from "../task/origin.ts"
+import { hasCallerContext, callerContextOf, parentSpanIn } from "../task/callerContext.ts"
 import { transfersOf } from "../plain/module.ts"
 import type { AnyExit, Assignment } from "../pool/backend.ts"
 import type { Call, TaskSetDefinition } from "../task/task.ts"
@@ -21,7 +21,7 @@ export class Sent {
   /** When it was sent, for as long as it is up to this thread to make the task's span. */
   spanFrom: number | undefined = undefined
   /** Why its stream could not be read. */
-  spoiled: AnyExit | undefined = undefined
+  streamFailure: AnyExit | undefined = undefined
 
   constructor(assignment: Assignment, ticket: number, codec: TaskCodec, isMoved: boolean) {
     this.assignment = assignment
@@ -38,7 +38,7 @@ export class Sender {
   wasMoved = false
   /** Whether the worker makes spans that never come here. */
   hasOwnTracer = false
-  private readonly link: Link
+  private readonly transport: Transport
   private readonly claims: Claims
   private readonly set: TaskSetDefinition
   private readonly maxMessageSize: number
@@ -48,14 +48,20 @@ export class Sender {
   /** The last submitter's context, and what the worker has been told of it. */
   private context: Context.Context<never> | undefined = undefined
   private span: ReturnType<typeof parentSpanIn> = undefined
-  private origin: Origin
+  private caller: CallerContext
 
-  constructor(link: Link, claims: Claims, set: TaskSetDefinition, maxMessageSize: number, origin: Origin) {
-    this.link = link
+  constructor(
+    transport: Transport,
+    claims: Claims,
+    set: TaskSetDefinition,
+    maxMessageSize: number,
+    caller: CallerContext
+  ) {
+    this.transport = transport
     this.claims = claims
     this.set = set
     this.maxMessageSize = maxMessageSize
-    this.origin = origin
+    this.caller = caller
   }
 
   /** Undefined once the task is over. */
@@ -66,10 +72,10 @@ export class Sender {
 
   /** Throws if the payload cannot cross. False if it cannot be an offer. */
   send(assignment: Assignment, isOffer: boolean): boolean {
-    const { claims, link } = this
+    const { claims, transport } = this
     const { payload, task } = assignment.work as Call
     const { codec, number } = this.declared.get(task.name) ?? this.introduce(task.name)
-    if (assignment.context !== this.context) this.sendOrigin(assignment.context)
+    if (assignment.context !== this.context) this.sendCallerContext(assignment.context)
     const { span } = this
     const flags =
       (assignment.isWatched ? TaskFlag.Watched : 0) |
@@ -77,7 +83,7 @@ export class Sender {
       (span ? TaskFlag.Traced | (span.sampled ? TaskFlag.Sampled : 0) : 0)
     const ticket = this.tickets.take()
     try {
-      const writer = link.writer.begin(ToWorker.Task, this.maxMessageSize).int(ticket).int(number).byte(flags)
+      const writer = transport.writer.begin(ToWorker.Task, this.maxMessageSize).int(ticket).int(number).byte(flags)
       const flagsAt = writer.length - 1
       if (assignment.isWatched) writer.float(assignment.startBy)
       if (span) {
@@ -91,17 +97,17 @@ export class Sender {
       if (writer.movesBuffers && isOffer) return false
       if (writer.movesBuffers) writer.bytes[flagsAt] |= TaskFlag.Moved
       const sent = new Sent(assignment, ticket, codec, writer.movesBuffers)
-      if (span && this.origin.hasTracer && !this.hasOwnTracer) sent.spanFrom = performance.now()
+      if (span && this.caller.hasTracer && !this.hasOwnTracer) sent.spanFrom = performance.now()
       this.lastSize = writer.size
       claims.offer(ticket)
-      link.send()
+      transport.send()
       this.slots[slotOf(ticket)] = sent
       assignment.ticket = ticket
       return true
     } finally {
       if (assignment.ticket !== ticket) {
         this.tickets.release(ticket)
-        link.writer.clear()
+        transport.writer.clear()
       }
     }
   }
@@ -129,18 +135,18 @@ export class Sender {
 
   private introduce(name: string): { readonly number: number; readonly codec: TaskCodec } {
     const declared = { number: this.declared.size, codec: codecOf(this.set.tasks.get(name)!) }
-    this.link.writer.begin(ToWorker.Declare).value(name)
-    this.link.send()
+    this.transport.writer.begin(ToWorker.Declare).value(name)
+    this.transport.send()
     this.declared.set(name, declared)
     return declared
   }
 
-  private sendOrigin(context: Context.Context<never>): void {
-    if (!hasOrigin(context, this.origin)) {
-      const origin = originOf(context)
-      this.link.writer.begin(ToWorker.Origin).value(origin)
-      this.link.send()
-      this.origin = origin
+  private sendCallerContext(context: Context.Context<never>): void {
+    if (!hasCallerContext(context, this.caller)) {
+      const caller = callerContextOf(context)
+      this.transport.writer.begin(ToWorker.CallerContext).value(caller)
+      this.transport.send()
+      this.caller = caller
     }
     this.context = context
     this.span = parentSpanIn(context)

@@ -8,7 +8,7 @@ import { workerGone } from "./idleWorkers.ts"
 import type { Job, Worker } from "./job.ts"
 import type { Pool } from "./pool.ts"
 import { reclaimOffers } from "./reclaim.ts"
-import { refuse, turnAway } from "./settle.ts"
+import { settleUnstarted, failIfWaiting } from "./settle.ts"
 import { spawn } from "./spawn.ts"
 
 /** Whether the job may start now, wherever that is. */
@@ -86,7 +86,7 @@ export const startAccepted = (pool: Pool, job: Job): void => {
   const now = (job.queuedAt = pool.timers.now())
   const worker = mayStart(pool, job) ? pool.workers.available : undefined
   job.arrival = pool.nextArrival()
-  if (pool.runState.name === "stopping") refuse(pool, job, pool.rejectedError("ShutDown"))
+  if (pool.runState.name === "stopping") settleUnstarted(pool, job, pool.rejectedError("ShutDown"))
   else if (worker !== undefined) giveTo(pool, worker, job, now)
   else pool.backlog.readmit(job)
 }
@@ -95,8 +95,8 @@ export const startAccepted = (pool: Pool, job: Job): void => {
 export const address = (pool: Pool, job: Job): true => {
   const worker = pool.workers.get(job.options.addressee!)
   job.queuedAt = pool.timers.now()
-  if (!pool.runState.isRunning) refuse(pool, job, pool.rejectedError("ShutDown"))
-  else if (worker === undefined) refuse(pool, job, workerGone(pool))
+  if (!pool.runState.isRunning) settleUnstarted(pool, job, pool.rejectedError("ShutDown"))
+  else if (worker === undefined) settleUnstarted(pool, job, workerGone(pool))
   else {
     reclaimOffers(pool, worker)
     pool.addressed.add(job)
@@ -109,7 +109,7 @@ const displace = (pool: Pool, job: Job, now: number): boolean => {
   if (pool.waitingRoom.has(job) || (job.options.policy ?? pool.settings.policy).isPatient) return false
   const victim = pool.backlog.displacedBy(job)
   if (victim === undefined) return false
-  turnAway(
+  failIfWaiting(
     pool,
     victim,
     pool.rejectedError("Discarded", "was full, and gave the task's place to a group with fewer tasks waiting")

@@ -14,7 +14,7 @@ import { vacate } from "./places.ts"
 import type { Behaviour, Pool } from "./pool.ts"
 import { holdProgram } from "./programHold.ts"
 import { withdrawFromWorker } from "./reclaim.ts"
-import { refuse, turnAway } from "./settle.ts"
+import { settleUnstarted, failIfWaiting } from "./settle.ts"
 import { replace, spawn } from "./spawn.ts"
 
 /** Takes the job that the worker should run next out of wherever it waits. */
@@ -35,7 +35,7 @@ const takeFor = (pool: Pool, worker: Worker): Job | undefined => {
 }
 
 const startInTime = (pool: Pool, worker: Worker, job: Job, now: number): void => {
-  if (isOverdue(pool, job, now)) refuse(pool, job, overdueError(pool, job))
+  if (isOverdue(pool, job, now)) settleUnstarted(pool, job, overdueError(pool, job))
   else assign(pool, worker, job, now)
 }
 
@@ -68,7 +68,7 @@ const startMissingWorkers = (pool: Pool): void => {
 
 const admitWaiter = (pool: Pool, job: Job | undefined): boolean => {
   if (job === undefined) return false
-  if (isOverdue(pool, job, pool.timers.now())) return turnAway(pool, job, overdueError(pool, job))
+  if (isOverdue(pool, job, pool.timers.now())) return failIfWaiting(pool, job, overdueError(pool, job))
   if (!admit(pool, job)) return false
   pool.waitingRoom.leave(job)
   return true

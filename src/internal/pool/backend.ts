@@ -16,7 +16,7 @@ export type AnyExit = Exit.Exit<unknown, unknown>
 export const streamWindow = 16
 
 /** Where a streaming task's elements wait for their reader. */
-export interface Output {
+export interface StreamOutput {
   readonly queue: Queue.Queue<unknown, unknown>
   /** Set by the worker, which keeps at most `streamWindow` elements that it has not been told were read. */
   onRead: ((count: number) => void) | undefined
@@ -37,7 +37,7 @@ export interface Assignment {
    * worker that comes to it later answers `Supervisor.declined`: this thread may be too busy to take it back.
    */
   readonly startBy: number
-  readonly output: Output | undefined
+  readonly output: StreamOutput | undefined
   /** Whether the pool needs to hear `Supervisor.began`. It does for every task with a `timeout` or a `startBy`. */
   readonly isWatched: boolean
   /** Whether nobody waits for the outcome, as under `execute`. */
@@ -131,7 +131,7 @@ export interface Backend {
   /** A ready worker does not keep the program alive, so the pool must while it has work. */
   readonly allowsExitOnIdle?: boolean
   /** Why this work can never run here, if it cannot. */
-  refusal(work: unknown, isStream: boolean): string | undefined
+  whyUnrunnable(work: unknown, isStream: boolean): string | undefined
   /**
    * The life of one worker, as a fiber that the pool interrupts to retire it. It ends only once the
    * worker is gone. A failure counts as `Supervisor.lost`.

@@ -11,7 +11,7 @@ import type { Timer, Timers } from "./timers.ts"
 export const stoppingGrace = 5000
 
 /** On whose behalf a fiber runs: the pool's maker, or a task's submitter. */
-export interface Origin {
+export interface Owner {
   readonly context: Context.Context<never>
   readonly asyncScope: AsyncScope
 }
@@ -39,7 +39,7 @@ export class Background {
    * Runs `effect` after the commit, and gives the function that interrupts it. It starts uninterruptible, so
    * that it can set up its clean-up first. `onEnd` is called once, however it ends, and may change the pool.
    */
-  fork(effect: Effect.Effect<unknown, unknown>, origin: Origin, onEnd?: (exit: AnyExit) => void): () => void {
+  fork(effect: Effect.Effect<unknown, unknown>, owner: Owner, onEnd?: (exit: AnyExit) => void): () => void {
     const { outbox, running, timers } = this
     let fiber: Fiber.Fiber<unknown, unknown>
     let timer: Timer | undefined
@@ -58,7 +58,7 @@ export class Background {
     running.add(hurry)
     if (this.isHurried) hurry()
     outbox.defer(() => {
-      fiber = runIn(origin.asyncScope, () => Effect.runForkWith(origin.context)(effect, { uninterruptible: true }))
+      fiber = runIn(owner.asyncScope, () => Effect.runForkWith(owner.context)(effect, { uninterruptible: true }))
       fiber.addObserver((exit) => {
         end(exit)
         this.commit()

@@ -1,12 +1,12 @@
-import { Chain, unlink } from "../collections/chain.ts"
+import { LinkedList, unlink } from "../collections/linkedList.ts"
 import { Heap } from "../collections/heap.ts"
-import type { Slot } from "../collections/slot.ts"
-import type { Discipline, EvictionOrder, ItemSlot } from "../queues/discipline.ts"
+import type { Removable } from "../collections/removable.ts"
+import type { Discipline, EvictionOrder, ItemRemover } from "../queues/discipline.ts"
 import { type Job, type JobState, unplaced } from "./job.ts"
 
 const byArrival = (a: Job, b: Job): number => a.arrival - b.arrival
 
-const queuedIn = (slot: ItemSlot): JobState => ({ _tag: "Queued", slot })
+const queuedIn = (position: ItemRemover): JobState => ({ _tag: "Queued", position })
 
 /**
  * Every admitted job that has no place on a worker yet, whether it is in the queue, behind a key or on offer.
@@ -15,13 +15,13 @@ const queuedIn = (slot: ItemSlot): JobState => ({ _tag: "Queued", slot })
 export class Backlog {
   private readonly discipline: Discipline
   /** All of them, longest waiting first. */
-  private readonly arrivals = new Chain<Job>()
+  private readonly arrivals = new LinkedList<Job>()
   /** Jobs that left the discipline without starting. They go first. */
   private readonly returned = new Heap<Job>(byArrival)
   /** A key is here while a job holds it, with the jobs that wait for it. */
-  private readonly keys = new Map<string | number, Chain<Job> | undefined>()
+  private readonly keys = new Map<string | number, LinkedList<Job> | undefined>()
   private evictions: EvictionOrder | undefined = undefined
-  private readonly ranks = new Map<Job, Slot>()
+  private readonly ranks = new Map<Job, Removable>()
   private runnableCount = 0
   private offeredCount = 0
 
@@ -80,7 +80,7 @@ export class Backlog {
   /** False if a user's queue refuses the job. The caller has checked the capacity. */
   add(job: Job): boolean {
     if (this.isKeyBusy(job)) {
-      const line = this.keys.get(job.options.key!) ?? new Chain<Job>()
+      const line = this.keys.get(job.options.key!) ?? new LinkedList<Job>()
       this.keys.set(job.options.key!, line)
       job.state = queuedIn(line.append(job))
     } else {
@@ -129,9 +129,9 @@ export class Backlog {
     this.offeredCount--
   }
 
-  remove(job: Job, slot: ItemSlot): void {
+  remove(job: Job, position: ItemRemover): void {
     if (!this.isKeyBusy(job)) this.runnableCount--
-    slot.remove(job)
+    position.remove(job)
     this.leave(job)
   }
 
@@ -168,9 +168,9 @@ export class Backlog {
   }
 
   private enqueue(job: Job): boolean {
-    const slot = this.discipline.offer(job)
-    if (slot === undefined) return false
-    job.state = queuedIn(slot)
+    const position = this.discipline.offer(job)
+    if (position === undefined) return false
+    job.state = queuedIn(position)
     this.runnableCount++
     return true
   }

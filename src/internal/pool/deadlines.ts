@@ -7,7 +7,7 @@
 import type { ExecutionError, RejectedError } from "../../errors.ts"
 import type { Job } from "./job.ts"
 import type { Pool } from "./pool.ts"
-import { abort, turnAway } from "./settle.ts"
+import { cancelJob, failIfWaiting } from "./settle.ts"
 
 export const maxWaitOf = (pool: Pool, job: Job): number =>
   // Time in `beforeExecute` is not waiting.
@@ -48,14 +48,14 @@ export const watchWait = (pool: Pool, job: Job): void => {
   if (maxWait === Infinity) return
   job.deadline ??= pool.timers.at(job.queuedAt + maxWait, () => {
     job.deadline = undefined
-    turnAway(pool, job, pool.rejectedError("Expired"))
+    failIfWaiting(pool, job, pool.rejectedError("Expired"))
   })
 }
 
 /** Starts the `timeout` clock of a job that has begun. */
 export const watchRun = (pool: Pool, job: Job): void => {
   if (job.timeout === Infinity) return
-  job.deadline ??= pool.timers.after(job.timeout, () => abort(pool, job, timedOut(pool, job.timeout)))
+  job.deadline ??= pool.timers.after(job.timeout, () => cancelJob(pool, job, timedOut(pool, job.timeout)))
 }
 
 /** Whether a worker's own measurements show that the job ended before any timer should have fired. */
@@ -70,6 +70,6 @@ export const shed = (pool: Pool, now: number): void => {
   const error = pool.rejectedError("Expired", "is overloaded and shed the task. Try again later, or raise maxSize")
   for (const job of backlog.oldestFirst) {
     if (job.queuedAt >= cutoff) break
-    turnAway(pool, job, error)
+    failIfWaiting(pool, job, error)
   }
 }

@@ -11,7 +11,7 @@ import type { Job, WithRunner, Worker } from "./job.ts"
 import { markRunning, markSent, vacate } from "./places.ts"
 import type { Pool } from "./pool.ts"
 import { reclaim, reclaimAllOffers, requeue } from "./reclaim.ts"
-import { clearDeadline, finalExit, markBegun, outcomeOf, refuse, settle } from "./settle.ts"
+import { clearDeadline, finalExit, markBegun, outcomeOf, settleUnstarted, settle } from "./settle.ts"
 
 /** Gives a job a free place on a worker. One that is booting holds the job until it is ready. */
 export const assign = (pool: Pool, worker: Worker, job: Job, now: number): void => {
@@ -64,7 +64,7 @@ export const declined = (pool: Pool, job: Job): void => {
   const error = job.stop ?? overdueError(pool, job)
   if (job.state._tag !== "Sent") return finish(pool, job, Exit.fail(error))
   if (!job.isPrepared) vacate(pool, job, job.state.worker, pool.timers.now())
-  refuse(pool, job, error)
+  settleUnstarted(pool, job, error)
 }
 
 /** Interrupts a job that its worker has claimed. */

@@ -4,7 +4,7 @@
 import type { ExecutionError, RejectedError } from "../../errors.ts"
 import type { Event } from "./observed.ts"
 import type { Pool } from "./pool.ts"
-import { turnAway } from "./settle.ts"
+import { failIfWaiting } from "./settle.ts"
 import type { Worker } from "./job.ts"
 
 /** What the job of a `broadcast` fails with if its worker leaves first. */
@@ -19,7 +19,7 @@ export const retire = (
   startFailure?: ExecutionError
 ): void => {
   pool.workers.remove(worker, startFailure)
-  for (const job of pool.addressed.of(worker.info)) turnAway(pool, job, workerGone(pool))
+  for (const job of pool.addressed.of(worker.info)) failIfWaiting(pool, job, workerGone(pool))
   pool.monitor.workerStopped(worker.info, reason)
   pool.outbox.defer(() => worker.dismiss())
 }
@@ -34,7 +34,7 @@ export const shrink = (pool: Pool, size: number): void => {
 /** After `maxSize` was lowered, the first busy workers to finish a task take no other, and leave with their last. */
 export const retireIfSurplus = (pool: Pool, worker: Worker): void => {
   if (pool.workers.staying > pool.settings.maxSize) pool.workers.seal(worker, "retired")
-  if (worker.fate === "retired" && worker.jobs.length === 0 && !worker.isGone) retire(pool, worker, "retired")
+  if (worker.leavingAs === "retired" && worker.jobs.length === 0 && !worker.isGone) retire(pool, worker, "retired")
 }
 
 const mayExpire = ({ settings, workers }: Pool): boolean =>

@@ -14,10 +14,10 @@
 import type * as Context from "effect/Context"
 import type { ExecutionError } from "../../errors.ts"
 import type { TaskHandle } from "../../TaskHandle.ts"
-import { type Chain, type Link, unlink } from "../collections/chain.ts"
+import { type LinkedList, type ListNode, unlink } from "../collections/linkedList.ts"
 import { type AsyncScope, captureAsyncScope } from "../runtime/asyncScope.ts"
-import type { Item, ItemSlot } from "../queues/discipline.ts"
-import type { AnyExit, Assignment, Output, Runner } from "./backend.ts"
+import type { Item, ItemRemover } from "../queues/discipline.ts"
+import type { AnyExit, Assignment, StreamOutput, Runner } from "./backend.ts"
 import type { Watchers } from "./outbox.ts"
 import type { Submission } from "./submission.ts"
 import type { Timer } from "./timers.ts"
@@ -54,7 +54,7 @@ export type JobState =
   | { readonly _tag: "New" }
   | { readonly _tag: "Delayed"; readonly timer: Timer }
   /** In the backlog: in the queue, or behind its key. */
-  | { readonly _tag: "Queued"; readonly slot: ItemSlot }
+  | { readonly _tag: "Queued"; readonly position: ItemRemover }
   /** Waiting for the one worker that may run it. */
   | { readonly _tag: "Addressed" }
   | WithFiber
@@ -69,8 +69,8 @@ export const unplaced: JobState = { _tag: "New" }
 /** Which operation made the job. A `batch` is an `invokeAll` or `invokeAny`. */
 export type Source = "run" | "submit" | "execute" | "stream" | "batch" | "periodic"
 
-/** A million of these may be queued, so mind the number of fields. It is its own link in the list of those in its state. */
-export class Job implements Item, Assignment, Link<Job> {
+/** A million of these may be queued, so mind the number of fields. It is its own node in the list of those in its state. */
+export class Job implements Item, Assignment, ListNode<Job> {
   readonly id: number
   readonly work: Item["work"]
   readonly context: Context.Context<never>
@@ -79,9 +79,9 @@ export class Job implements Item, Assignment, Link<Job> {
   readonly source: Source
 
   state: JobState = unplaced
-  chain: Chain<Job> | undefined = undefined
-  previous: Link<Job> | undefined = undefined
-  next: Link<Job> | undefined = undefined
+  list: LinkedList<Job> | undefined = undefined
+  previous: ListNode<Job> | undefined = undefined
+  next: ListNode<Job> | undefined = undefined
 
   /** Rises in order of admission. */
   arrival = 0
@@ -118,7 +118,7 @@ export class Job implements Item, Assignment, Link<Job> {
   }
 
   /** Leaves the list of its old state, and joins the end of `list`. The backlog keeps its own order. */
-  become(state: JobState, list?: Chain<Job>): void {
+  become(state: JobState, list?: LinkedList<Job>): void {
     unlink(this)
     list?.insertAfter(list.last, this)
     this.state = state
@@ -149,7 +149,7 @@ export class Job implements Item, Assignment, Link<Job> {
     return this.latestStart ?? Infinity
   }
 
-  get output(): Output | undefined {
+  get output(): StreamOutput | undefined {
     return this.options.output
   }
 

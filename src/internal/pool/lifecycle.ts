@@ -8,7 +8,7 @@ import { shrink } from "./idleWorkers.ts"
 import type { Job } from "./job.ts"
 import type { Pool } from "./pool.ts"
 import { reclaim } from "./reclaim.ts"
-import { abort, haltError, turnAway } from "./settle.ts"
+import { cancelJob, shutdownNowError, failIfWaiting } from "./settle.ts"
 
 export const isInCaller = ({ state }: Job): boolean => "isInCaller" in state && state.isInCaller
 
@@ -27,21 +27,21 @@ const become = (pool: Pool, state: State): void => {
   // Their policies look again, and are refused.
   for (const job of pool.waitingRoom.toArray()) if (!job.wasDelayed) pool.waitingRoom.leave(job)
   // These can be withdrawn only while they wait for room in another pool.
-  refuseAll(pool, jobsInCallers(pool))
+  failAllWaiting(pool, jobsInCallers(pool))
 }
 
 /** Fails those of the jobs that have not started, and gives them. */
-export const refuseAll = (pool: Pool, jobs: ReadonlyArray<Job>): Array<Job> => {
+export const failAllWaiting = (pool: Pool, jobs: ReadonlyArray<Job>): Array<Job> => {
   if (jobs.length === 0) return []
   const error = pool.rejectedError("ShutDown")
-  return jobs.filter((job) => turnAway(pool, job, error))
+  return jobs.filter((job) => failIfWaiting(pool, job, error))
 }
 
 /** Refuses the jobs that have not started, which it gives, and interrupts the others. */
-export const halt = (pool: Pool, jobs: ReadonlyArray<Job>): Array<Job> => {
-  const unstarted = refuseAll(pool, jobs)
-  const error = haltError(pool)
-  for (const job of jobs) abort(pool, job, error)
+export const cancelAll = (pool: Pool, jobs: ReadonlyArray<Job>): Array<Job> => {
+  const unstarted = failAllWaiting(pool, jobs)
+  const error = shutdownNowError(pool)
+  for (const job of jobs) cancelJob(pool, job, error)
   return unstarted
 }
 
@@ -50,7 +50,7 @@ export const shutdown = (pool: Pool): void => {
   become(pool, "shuttingDown")
   if (!pool.fixed.periodicAfterShutdown) for (const stop of pool.periodic) stop()
   if (pool.fixed.delayedAfterShutdown) return
-  refuseAll(
+  failAllWaiting(
     pool,
     [...pool.delayed].filter((job) => job.source !== "periodic")
   )
@@ -61,7 +61,7 @@ export const shutdownNow = (pool: Pool): Array<Job> => {
   if (pool.runState.name === "stopping" || pool.runState.name === "terminated") return []
   become(pool, "stopping")
   for (const worker of pool.workers.values()) reclaim(pool, worker)
-  const unstarted = refuseAll(pool, [
+  const unstarted = failAllWaiting(pool, [
     ...pool.addressed.toArray(),
     ...pool.backlog.toArray(),
     ...jobsInBackground(pool),
@@ -69,7 +69,7 @@ export const shutdownNow = (pool: Pool): Array<Job> => {
   ])
   // What is left on offer has been claimed too: it is running, or its result is on the way.
   const claimed = [...pool.workers.values()].flatMap(({ jobs, offers }) => [...jobs, ...offers])
-  halt(pool, [...claimed, ...jobsInBackground(pool)])
+  cancelAll(pool, [...claimed, ...jobsInBackground(pool)])
   for (const stop of pool.periodic) stop()
   pool.background.hurry()
   return unstarted

@@ -10,7 +10,7 @@ import { retire } from "./idleWorkers.ts"
 import type { Job, Worker } from "./job.ts"
 import type { Pool } from "./pool.ts"
 import { reclaim } from "./reclaim.ts"
-import { endUnstarted, withdraw } from "./settle.ts"
+import { failAfterHooks, withdraw } from "./settle.ts"
 
 /** Fails jobs that no worker could be found for. */
 const failUnstarted = (pool: Pool, jobs: ReadonlyArray<Job>, error: ExecutionError): void => {
@@ -18,7 +18,7 @@ const failUnstarted = (pool: Pool, jobs: ReadonlyArray<Job>, error: ExecutionErr
     const { worker } = job
     if (!withdraw(pool, job)) continue
     pool.monitor.finished(job, worker, "workerFailed", undefined)
-    endUnstarted(pool, job, error)
+    failAfterHooks(pool, job, error)
   }
 }
 

@@ -20,7 +20,7 @@ export const blend = (usual: Noise, latest: Noise): Noise => {
   return { ofMean: mix(usual.ofMean, latest.ofMean), ofTypical: mix(usual.ofTypical, latest.ofTypical) }
 }
 
-class Series {
+class Samples {
   count = 0
   sum = 0
   private last = 0
@@ -50,9 +50,9 @@ export class Measurement {
   /** The most tasks that ran at once. */
   peak = 0
   private readonly usualNoise: Noise
-  private readonly all = new Series()
-  private readonly successes = new Series()
-  private readonly rootsOfSuccesses = new Series()
+  private readonly all = new Samples()
+  private readonly successes = new Samples()
+  private readonly rootsOfSuccesses = new Samples()
   private runningSum = 0
   private waitingCount = 0
 

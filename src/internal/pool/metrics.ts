@@ -33,7 +33,7 @@ class Histogram {
 }
 
 /** The figures under one `pool` label. Pools of the same name add up, and counters outlive their pool. */
-export class Series {
+export class PoolMetrics {
   readonly pools = new Set<() => Stats>()
   readonly outcomes: Record<TaskOutcome, number> = {
     succeeded: 0,
@@ -54,7 +54,7 @@ export class Series {
   workerDeaths = 0
 }
 
-const register = (series: Series, pool: string, context: Context.Context<never>): void => {
+const register = (metrics: PoolMetrics, pool: string, context: Context.Context<never>): void => {
   const expose = <State>(metric: Metric.Metric<number, State>, get: () => State): unknown =>
     Metric.registerUnsafe(metric, context, { get, update: () => {}, modify: () => {} })
   const gauge = (
@@ -63,7 +63,7 @@ const register = (series: Series, pool: string, context: Context.Context<never>)
     field: "poolSize" | "limit" | "active" | "queued" | "delayed"
   ): unknown =>
     expose(Metric.gauge(name, { description, attributes: { pool } }), () => ({
-      value: [...series.pools].reduce((sum, stats) => sum + stats()[field], 0)
+      value: [...metrics.pools].reduce((sum, stats) => sum + stats()[field], 0)
     }))
   const counter = (name: string, description: string, labels: Record<string, string>, read: () => number): unknown =>
     expose(Metric.counter(name, { description, incremental: true, attributes: { pool, ...labels } }), () => ({
@@ -81,24 +81,24 @@ const register = (series: Series, pool: string, context: Context.Context<never>)
   gauge("executor_active_tasks", "Tasks that have a worker", "active")
   gauge("executor_queued_tasks", "Tasks that wait in the queue", "queued")
   gauge("executor_delayed_tasks", "Tasks that are not yet due", "delayed")
-  counters("executor_tasks_total", "Tasks that a worker has finished with", "outcome", series.outcomes)
-  counters("executor_rejections_total", "Tasks that the workers never got", "reason", series.rejections)
-  counter("executor_worker_starts_total", "Workers started", {}, () => series.workerStarts)
-  counter("executor_worker_deaths_total", "Workers that died or failed to start", {}, () => series.workerDeaths)
-  histogram("executor_queue_duration_seconds", "Time from admission to start", series.queueTime)
-  histogram("executor_run_duration_seconds", "Time from start to finish", series.runTime)
+  counters("executor_tasks_total", "Tasks that a worker has finished with", "outcome", metrics.outcomes)
+  counters("executor_rejections_total", "Tasks that the workers never got", "reason", metrics.rejections)
+  counter("executor_worker_starts_total", "Workers started", {}, () => metrics.workerStarts)
+  counter("executor_worker_deaths_total", "Workers that died or failed to start", {}, () => metrics.workerDeaths)
+  histogram("executor_queue_duration_seconds", "Time from admission to start", metrics.queueTime)
+  histogram("executor_run_duration_seconds", "Time from start to finish", metrics.runTime)
 }
 
-const known = new WeakMap<Metric.MetricRegistry, Map<string, Series>>()
+const known = new WeakMap<Metric.MetricRegistry, Map<string, PoolMetrics>>()
 
-export const seriesFor = (pool: string, context: Context.Context<never>): Series => {
+export const metricsFor = (pool: string, context: Context.Context<never>): PoolMetrics => {
   const registry = Context.get(context, Metric.MetricRegistry)
-  const byName = known.get(registry) ?? new Map<string, Series>()
-  const series = byName.get(pool) ?? new Series()
-  known.set(registry, byName.set(pool, series))
-  return series
+  const byName = known.get(registry) ?? new Map<string, PoolMetrics>()
+  const metrics = byName.get(pool) ?? new PoolMetrics()
+  known.set(registry, byName.set(pool, metrics))
+  return metrics
 }
 
 /** Throws if Effect's `Metric.registerUnsafe`, which is unstable, has changed. */
 export const exposeMetrics = (pool: string, context: Context.Context<never>): void =>
-  register(seriesFor(pool, context), pool, context)
+  register(metricsFor(pool, context), pool, context)

@@ -8,14 +8,14 @@ import type { WorkerInfo } from "../options/workerInfo.ts"
 import type { Event, EventBody, State, Stats, TaskOutcome } from "./observed.ts"
 import { isCall } from "../task/task.ts"
 import type { Job, Worker } from "./job.ts"
-import type { Series } from "./metrics.ts"
+import type { PoolMetrics } from "./metrics.ts"
 
 const eventBuffer = 8192
 
 /** Hears of everything that happens in a pool, and keeps its counts, metrics and events. */
 export class Monitor {
   readonly counts = { submitted: 0, rejected: 0, failed: 0, completed: 0 }
-  private readonly series: Series
+  private readonly metrics: PoolMetrics
   private readonly stats: () => Stats
   private readonly clock: Clock.Clock
   private readonly subscribers = new Set<Queue.Queue<Event, Cause.Done>>()
@@ -25,10 +25,10 @@ export class Monitor {
   private hasEnded = false
   private wasSaturated = false
 
-  constructor(series: Series, stats: () => Stats, clock: Clock.Clock) {
-    this.series = series
+  constructor(metrics: PoolMetrics, stats: () => Stats, clock: Clock.Clock) {
+    this.metrics = metrics
     this.stats = stats
-    series.pools.add(stats)
+    metrics.pools.add(stats)
     this.clock = clock
   }
 
@@ -61,7 +61,7 @@ export class Monitor {
     if (job.isDiverted) return
     this.counts.rejected++
     this.wasSaturated = true
-    this.series.rejections[reason]++
+    this.metrics.rejections[reason]++
     this.emit?.({ _tag: "TaskRejected", task: job.id, reason })
   }
 
@@ -83,7 +83,7 @@ export class Monitor {
   }
 
   started(job: Job, waited: number): void {
-    if (!job.isDiverted) this.series.queueTime.record(waited)
+    if (!job.isDiverted) this.metrics.queueTime.record(waited)
     this.emit?.({ _tag: "TaskStarted", task: job.id, worker: job.worker?.info })
   }
 
@@ -92,19 +92,19 @@ export class Monitor {
     if (!job.isDiverted) {
       this.counts.completed++
       if (outcome !== "succeeded" && outcome !== "cancelled") this.counts.failed++
-      this.series.outcomes[outcome]++
-      if (ran !== undefined) this.series.runTime.record(ran)
+      this.metrics.outcomes[outcome]++
+      if (ran !== undefined) this.metrics.runTime.record(ran)
     }
     this.emit?.({ _tag: "TaskFinished", task: job.id, worker: worker?.info, outcome })
   }
 
   workerStarted(worker: WorkerInfo): void {
-    this.series.workerStarts++
+    this.metrics.workerStarts++
     this.emit?.({ _tag: "WorkerStarted", worker })
   }
 
   workerStopped(worker: WorkerInfo, reason: Extract<Event, { _tag: "WorkerStopped" }>["reason"]): void {
-    if (reason === "died" || reason === "startFailed") this.series.workerDeaths++
+    if (reason === "died" || reason === "startFailed") this.metrics.workerDeaths++
     this.emit?.({ _tag: "WorkerStopped", worker, reason })
   }
 
@@ -114,7 +114,7 @@ export class Monitor {
 
   end(): void {
     this.hasEnded = true
-    this.series.pools.delete(this.stats)
+    this.metrics.pools.delete(this.stats)
     for (const queue of this.subscribers) Queue.endUnsafe(queue)
   }
 

@@ -11,7 +11,7 @@
 import type * as Context from "effect/Context"
 import * as Duration from "effect/Duration"
 import { ExecutionError, RejectedError } from "../../errors.ts"
-import { Chain } from "../collections/chain.ts"
+import { LinkedList } from "../collections/linkedList.ts"
 import type { Stats } from "./observed.ts"
 import { type AsyncScope, captureAsyncScope } from "../runtime/asyncScope.ts"
 import type { Discipline } from "../queues/discipline.ts"
@@ -21,7 +21,7 @@ import type { AnyExit, Backend } from "./backend.ts"
 import { Background } from "./background.ts"
 import { Backlog } from "./backlog.ts"
 import type { Job, OnWorker, WithRunner, Worker } from "./job.ts"
-import { seriesFor } from "./metrics.ts"
+import { metricsFor } from "./metrics.ts"
 import { Monitor } from "./monitor.ts"
 import { Outbox, type Watchers } from "./outbox.ts"
 import { RunState } from "./runState.ts"
@@ -79,12 +79,12 @@ export class Pool {
   readonly keepAlive: Alarm
 
   /** Where jobs are, apart from their workers. A job's state says which of these it is in. */
-  readonly delayed = new Chain<Job>()
+  readonly delayed = new LinkedList<Job>()
   readonly backlog: Backlog
   readonly addressed = new AddressedJobs()
-  readonly held = new Chain<Job>()
+  readonly held = new LinkedList<Job>()
   /** `Undecided`, `Following` and `Preparing`. */
-  readonly withFibers = new Chain<Job>()
+  readonly withFibers = new LinkedList<Job>()
   /** Those of the `Undecided` jobs whose policy waits for room. */
   readonly waitingRoom = new WaitingRoom(this.outbox)
   /** What each periodic job does at shutdown. */
@@ -115,7 +115,7 @@ export class Pool {
     const { coreSize, maxSize } = options.settings
     if (fixed.growth === "adaptive") this.adaptive = new AdaptiveLimit(coreSize, maxSize, this.workers.concurrency)
     this.backlog = new Backlog(options.discipline)
-    this.monitor = new Monitor(seriesFor(fixed.name, context), this.stats, this.timers.clock)
+    this.monitor = new Monitor(metricsFor(fixed.name, context), this.stats, this.timers.clock)
   }
 
   get settings(): Settings {
@@ -180,7 +180,7 @@ export class Pool {
   }
 
   /** Why a job that could not be admitted is refused. */
-  refusalOf(job: Job): "Saturated" | "ShutDown" {
+  rejectionReason(job: Job): "Saturated" | "ShutDown" {
     return this.runState.isOpenTo(job) ? "Saturated" : "ShutDown"
   }
 

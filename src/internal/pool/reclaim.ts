@@ -7,7 +7,7 @@ import { workerGone } from "./idleWorkers.ts"
 import { type Job, type OnWorker, unplaced, type Worker } from "./job.ts"
 import { vacate } from "./places.ts"
 import type { Pool } from "./pool.ts"
-import { refuse } from "./settle.ts"
+import { settleUnstarted } from "./settle.ts"
 
 /** True if the job has not started and now never will on its worker. One that is in a hook stays where it is. */
 const recall = (job: Job): boolean => {
@@ -20,9 +20,9 @@ export const requeue = (pool: Pool, job: Job, worker: Worker): void => {
   const { addressee } = job.options
   vacate(pool, job, worker, pool.timers.now())
   job.hasBegun = false
-  if (job.stop !== undefined) return refuse(pool, job, job.stop)
+  if (job.stop !== undefined) return settleUnstarted(pool, job, job.stop)
   if (addressee === undefined) pool.backlog.readmit(job)
-  else if (worker.isGone) return refuse(pool, job, workerGone(pool))
+  else if (worker.isGone) return settleUnstarted(pool, job, workerGone(pool))
   else pool.addressed.add(job)
   watchWait(pool, job)
 }

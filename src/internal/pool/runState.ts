@@ -16,7 +16,7 @@ export class RunState {
   private current: State = "running"
   private paused = false
   private tidying = false
-  private halted = false
+  private stopped = false
 
   get name(): State {
     return this.current
@@ -36,8 +36,8 @@ export class RunState {
   }
 
   /** `shutdownNow` has been called. */
-  get wasHalted(): boolean {
-    return this.halted
+  get wasStopped(): boolean {
+    return this.stopped
   }
 
   /** Whether this job may be admitted. One that was delayed was accepted before any shutdown. */
@@ -47,7 +47,7 @@ export class RunState {
 
   become(state: State): void {
     this.current = state
-    this.halted ||= state === "stopping"
+    this.stopped ||= state === "stopping"
     // A pause would keep the queue from draining.
     this.paused = false
   }

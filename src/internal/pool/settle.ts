@@ -38,7 +38,7 @@ export const markBegun = (pool: Pool, job: Job): void => {
 /** Marks a failure as one that somebody asked for or has been given, so that `onUncaught` is spared it. */
 export const acknowledge = (job: Job): void => void (job.isForgotten = false)
 
-/** Keeps the job from starting, for the caller to settle it with `refuse`. False if it has started or is over. */
+/** Keeps the job from starting, for the caller to settle it with `settleUnstarted`. False if it has started or is over. */
 export const withdraw = (pool: Pool, job: Job): boolean => {
   const { state } = job
   switch (state._tag) {
@@ -49,7 +49,7 @@ export const withdraw = (pool: Pool, job: Job): boolean => {
       job.become(unplaced)
       return true
     case "Queued":
-      pool.backlog.remove(job, state.slot)
+      pool.backlog.remove(job, state.position)
       return true
     case "Addressed":
       pool.addressed.remove(job)
@@ -66,39 +66,39 @@ export const withdraw = (pool: Pool, job: Job): boolean => {
 }
 
 /** Ends a job that never started, after `afterExecute` if it is owed that. */
-export const endUnstarted = (pool: Pool, job: Job, error: RejectedError | ExecutionError): void => {
+export const failAfterHooks = (pool: Pool, job: Job, error: RejectedError | ExecutionError): void => {
   job.hasBegun = false
   if (job.isPrepared) pool.behaviour.conclude(pool, job, Exit.fail(error))
   else settle(pool, job, Exit.fail(error))
 }
 
 /** Counts and ends a job that has been withdrawn, or that nothing holds. */
-export const refuse = (pool: Pool, job: Job, error: RejectedError | ExecutionError): void => {
+export const settleUnstarted = (pool: Pool, job: Job, error: RejectedError | ExecutionError): void => {
   if (error._tag === "RejectedError") pool.monitor.rejected(job, error.reason._tag)
   else pool.monitor.withdrawn(job)
-  endUnstarted(pool, job, error)
+  failAfterHooks(pool, job, error)
 }
 
 /** Fails a job that has not started. False if it has. */
-export const turnAway = (pool: Pool, job: Job, error: RejectedError | ExecutionError): boolean => {
+export const failIfWaiting = (pool: Pool, job: Job, error: RejectedError | ExecutionError): boolean => {
   if (!withdraw(pool, job)) return false
-  refuse(pool, job, error)
+  settleUnstarted(pool, job, error)
   return true
 }
 
-/** Like `turnAway`, for someone who asked for it, so that `onUncaught` is not told. */
-export const takeBack = (pool: Pool, job: Job, error: RejectedError | ExecutionError): boolean => {
+/** Like `failIfWaiting`, for someone who asked for it, so that `onUncaught` is not told. */
+export const withdrawOnRequest = (pool: Pool, job: Job, error: RejectedError | ExecutionError): boolean => {
   if (!withdraw(pool, job)) return false
   acknowledge(job)
-  refuse(pool, job, error)
+  settleUnstarted(pool, job, error)
   return true
 }
 
 /** Stops a job wherever it is; it fails with `error`. False if it is over, or being stopped already. */
-export const abort = (pool: Pool, job: Job, error: ExecutionError): boolean => {
+export const cancelJob = (pool: Pool, job: Job, error: ExecutionError): boolean => {
   if (job.isOver || job.stop !== undefined) return false
   job.stop = error
-  if (!turnAway(pool, job, error)) stop(pool, job)
+  if (!failIfWaiting(pool, job, error)) stop(pool, job)
   return true
 }
 
@@ -112,13 +112,13 @@ export const stop = (pool: Pool, job: Job): void => {
 export const cancelledError = (pool: Pool): ExecutionError =>
   pool.executionError({ _tag: "Cancelled" }, "the task was cancelled")
 
-const halts = new WeakSet<ExecutionError>()
+const shutdownNowErrors = new WeakSet<ExecutionError>()
 
 /** What `shutdownNow` stops running tasks with. */
-export const haltError = (pool: Pool): ExecutionError => {
+export const shutdownNowError = (pool: Pool): ExecutionError => {
   const detail = "the task was interrupted by shutdownNow, or outlasted shutdownTimeout"
   const error = pool.executionError({ _tag: "Cancelled" }, detail)
-  halts.add(error)
+  shutdownNowErrors.add(error)
   return error
 }
 
@@ -126,7 +126,7 @@ export const haltError = (pool: Pool): ExecutionError => {
 export const finalExit = (pool: Pool, { stop }: Job, exit: AnyExit, wasInTime = false): AnyExit => {
   if (stop === undefined) return exit
   // Neither `shutdownNow` nor a timer that was late has a reason to throw away a result that was already there.
-  const mayStand = halts.has(stop) || (wasInTime && stop.reason._tag === "TimedOut")
+  const mayStand = shutdownNowErrors.has(stop) || (wasInTime && stop.reason._tag === "TimedOut")
   if (mayStand && !Exit.hasInterrupts(exit) && outcomeOf(pool, exit) !== "workerFailed") return exit
   const defects = exit._tag === "Failure" ? exit.cause.reasons.filter(Cause.isDieReason) : []
   return Exit.failCause(Cause.fromReasons([Cause.makeFailReason(stop), ...defects]))

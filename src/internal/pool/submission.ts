@@ -6,7 +6,7 @@ import * as Predicate from "effect/Predicate"
 import * as check from "../options/check.ts"
 import type { WorkerInfo } from "../options/workerInfo.ts"
 import { type Policy, policyOf, type RejectionPolicy } from "./policy.ts"
-import type { Output } from "./backend.ts"
+import type { StreamOutput } from "./backend.ts"
 
 /**
  * The options of one submission. One given as `undefined` is left out, and a bad or misspelt one is a defect that names it.
@@ -78,7 +78,7 @@ export interface Submission {
   /** When the `invokeAll` or `invokeAny` that it belongs to runs out of time. */
   readonly batchDeadline: BatchDeadline | undefined
   /** Where the elements of a streaming task go. */
-  readonly output: Output | undefined
+  readonly output: StreamOutput | undefined
   /** The one worker that may run it, for a `broadcast`. */
   readonly addressee: WorkerInfo | undefined
   /** The pools that have forwarded it. */

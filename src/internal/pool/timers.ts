@@ -27,7 +27,7 @@ export class Timers {
   private lastOrder = 0
   private readonly context: Context.Context<never>
   private readonly dispatcher: Scheduler.SchedulerDispatcher
-  private readonly origin: bigint
+  private readonly epoch: bigint
   private readonly afterFiring: () => void
   private readonly isWeak: boolean
   private endSleep: Clear | undefined = undefined
@@ -40,7 +40,7 @@ export class Timers {
     this.afterFiring = afterFiring
     this.clock = Context.get(context, Clock.Clock)
     this.dispatcher = Context.get(context, Scheduler.Scheduler).makeDispatcher()
-    this.origin = this.clock.monotonicTimeNanosUnsafe()
+    this.epoch = this.clock.monotonicTimeNanosUnsafe()
     this.isLive = this.clock === Context.get(Context.empty(), Clock.Clock)
   }
 
@@ -48,7 +48,7 @@ export class Timers {
   now(): number {
     // The same source as the live clock's, without its two bigints a reading.
     if (this.isLive) return performance.now()
-    return Number(this.clock.monotonicTimeNanosUnsafe() - this.origin) / 1e6
+    return Number(this.clock.monotonicTimeNanosUnsafe() - this.epoch) / 1e6
   }
 
   /** `fire` is never called from here, even if the moment has passed. */

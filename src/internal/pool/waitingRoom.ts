@@ -1,15 +1,15 @@
-import { Chain } from "../collections/chain.ts"
+import { LinkedList } from "../collections/linkedList.ts"
 import { Heap } from "../collections/heap.ts"
-import type { Slot } from "../collections/slot.ts"
+import type { Removable } from "../collections/removable.ts"
 import type { Job } from "./job.ts"
 import type { Outbox } from "./outbox.ts"
 
 interface Waiter {
   readonly job: Job
   readonly order: number
-  readonly link: Slot
-  keyLink: Slot | undefined
-  rank: Slot | undefined
+  readonly node: Removable
+  keyNode: Removable | undefined
+  rank: Removable | undefined
 }
 
 /**
@@ -19,8 +19,8 @@ interface Waiter {
 export class WaitingRoom {
   private readonly outbox: Outbox
   private readonly waiters = new Map<Job, Waiter>()
-  private readonly all = new Chain<Job>()
-  private readonly byKey = new Map<string | number, Chain<Waiter>>()
+  private readonly all = new LinkedList<Job>()
+  private readonly byKey = new Map<string | number, LinkedList<Waiter>>()
   /** Those without a key, and the first for each key until that key is found busy. */
   private readonly candidates = new Heap<Waiter>((a, b) => a.order - b.order)
   private added = 0
@@ -58,13 +58,13 @@ export class WaitingRoom {
   enter(job: Job): void {
     if (this.has(job)) return
     const { key } = job.options
-    const waiter: Waiter = { job, order: this.added++, link: this.all.append(job), keyLink: undefined, rank: undefined }
+    const waiter: Waiter = { job, order: this.added++, node: this.all.append(job), keyNode: undefined, rank: undefined }
     this.waiters.set(job, waiter)
-    const line = key === undefined ? undefined : (this.byKey.get(key) ?? new Chain<Waiter>())
+    const line = key === undefined ? undefined : (this.byKey.get(key) ?? new LinkedList<Waiter>())
     if (line === undefined || line.size === 0) waiter.rank = this.candidates.push(waiter)
     if (line === undefined) return
     this.byKey.set(key!, line)
-    waiter.keyLink = line.append(waiter)
+    waiter.keyNode = line.append(waiter)
   }
 
   /** Wakes the job, if it was here. */
@@ -72,7 +72,7 @@ export class WaitingRoom {
     const waiter = this.waiters.get(job)
     if (waiter === undefined) return
     this.waiters.delete(job)
-    for (const slot of [waiter.link, waiter.keyLink, waiter.rank]) slot?.remove()
+    for (const position of [waiter.node, waiter.keyNode, waiter.rank]) position?.remove()
     this.outbox.wake(job)
     const { key } = job.options
     if (key === undefined) return

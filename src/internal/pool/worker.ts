@@ -2,8 +2,8 @@
  * The pool's record of one fiber, thread or process. It counts toward `poolSize` from the moment it is made until it is `Gone`.
  */
 import type { ExecutionError } from "../../errors.ts"
-import { ValueLink } from "../collections/chain.ts"
-import type { Slot } from "../collections/slot.ts"
+import { ValueNode } from "../collections/linkedList.ts"
+import type { Removable } from "../collections/removable.ts"
 import type { WorkerInfo } from "../options/workerInfo.ts"
 import type { Runner } from "./backend.ts"
 
@@ -14,12 +14,12 @@ export type WorkerState<Job> =
   /** Its fiber may still be closing it, and its jobs may still be in their hooks. */
   | { readonly _tag: "Gone"; readonly startFailure: ExecutionError | undefined; successor: WorkerOf<Job> | undefined }
 
-/** `WorkerSet` makes every change to `state`, `fate` and `jobs`. A job refers to its worker too, so `job.ts` fills in `Job`. */
+/** `WorkerSet` makes every change to `state`, `leavingAs` and `jobs`. A job refers to its worker too, so `job.ts` fills in `Job`. */
 export class WorkerOf<Job> {
   readonly info: WorkerInfo
   state: WorkerState<Job>
   /** Why it takes no further task. It leaves once it has none. */
-  fate: "retired" | "recycled" | undefined = undefined
+  leavingAs: "retired" | "recycled" | undefined = undefined
   /** The jobs that hold its places, oldest first. */
   readonly jobs: Array<Job> = []
   /** Queued jobs that are lined up behind those, in order. */
@@ -32,9 +32,9 @@ export class WorkerOf<Job> {
   /** How many of its tasks' fibers are waiting on this pool. */
   waits = 0
   /** Its place in whichever list of available workers it is in. */
-  slot: Slot | undefined = undefined
+  position: Removable | undefined = undefined
   /** Reused each time that it becomes idle. */
-  readonly link: ValueLink<WorkerOf<Job>> = new ValueLink(this)
+  readonly node: ValueNode<WorkerOf<Job>> = new ValueNode(this)
   /** Interrupts its fiber. */
   dismiss: () => void = () => {}
 
@@ -52,7 +52,7 @@ export class WorkerOf<Job> {
   }
 
   get takesTasks(): boolean {
-    return this.fate === undefined && this.stopping === undefined && !this.isGone
+    return this.leavingAs === undefined && this.stopping === undefined && !this.isGone
   }
 
   /** What it can be sent a task by, if it can be now. */

@@ -1,5 +1,5 @@
 import type { ExecutionError } from "../../errors.ts"
-import { Chain } from "../collections/chain.ts"
+import { LinkedList } from "../collections/linkedList.ts"
 import { Heap } from "../collections/heap.ts"
 import type { WorkerInfo } from "../options/workerInfo.ts"
 import type { Runner } from "./backend.ts"
@@ -18,14 +18,14 @@ export class WorkerSet {
   readonly concurrency: number
   private readonly all = new Map<WorkerInfo, Worker>()
   /** Idle after a task, the coldest first: the warmest is reused and the coldest expires. */
-  private readonly rested = new Chain<Worker>()
+  private readonly rested = new LinkedList<Worker>()
   /** Idle since they were started, as a JDK thread would be. That is earlier than they got here, hence a second list. */
-  private readonly unused = new Chain<Worker>()
+  private readonly unused = new LinkedList<Worker>()
   private readonly partlyBusy = new Heap<Worker>(leastBusy)
   /** Booting, with a free place. */
   private readonly booting = new Heap<Worker>(leastBusy)
   /** Without a task, and about to be recycled. */
-  private readonly spent = new Chain<Worker>()
+  private readonly spent = new LinkedList<Worker>()
   private readonly counts = { largest: 0, ready: 0, firstTries: 0, leaving: 0, starved: 0, active: 0, held: 0 }
 
   constructor(concurrency: number) {
@@ -122,7 +122,7 @@ export class WorkerSet {
     this.all.delete(worker.info)
     if (worker.isBooting) this.endBoot(worker)
     else counts.ready--
-    if (worker.fate === "retired") counts.leaving--
+    if (worker.leavingAs === "retired") counts.leaving--
     if (worker.waits >= this.concurrency) counts.starved--
     worker.state = { _tag: "Gone", startFailure, successor: undefined }
     this.refile(worker)
@@ -133,18 +133,18 @@ export class WorkerSet {
     this.counts.ready++
     worker.state = { _tag: "Ready", runner, hasFinishedATask: false }
     worker.idleAfter = lastArrival
-    if (worker.jobs.length > 0 || worker.fate !== undefined) return this.refile(worker)
-    worker.slot?.remove()
+    if (worker.jobs.length > 0 || worker.leavingAs !== undefined) return this.refile(worker)
+    worker.position?.remove()
     let previous = this.unused.last
     while (previous !== undefined && previous.value.idleSince > worker.idleSince) previous = previous.previous
-    worker.slot = this.unused.insertAfter(previous, worker.link)
+    worker.position = this.unused.insertAfter(previous, worker.node)
   }
 
   /** The worker takes no further task. One that is being retired is not recycled as well. */
-  seal(worker: Worker, fate: NonNullable<Worker["fate"]>): void {
-    if (worker.fate === "retired" || worker.isGone) return
-    if (fate === "retired") this.counts.leaving++
-    worker.fate = fate
+  seal(worker: Worker, leavingAs: NonNullable<Worker["leavingAs"]>): void {
+    if (worker.leavingAs === "retired" || worker.isGone) return
+    if (leavingAs === "retired") this.counts.leaving++
+    worker.leavingAs = leavingAs
     this.refile(worker)
   }
 
@@ -185,15 +185,16 @@ export class WorkerSet {
 
   /** Puts the worker in the list that its state calls for, if any. */
   refile(worker: Worker): void {
-    worker.slot?.remove()
-    worker.slot = undefined
+    worker.position?.remove()
+    worker.position = undefined
     const load = worker.jobs.length
     if (load >= this.concurrency || worker.isGone) return
     if (!worker.takesTasks) {
-      if (load === 0 && worker.fate === "recycled") worker.slot = this.spent.insertAfter(this.spent.last, worker.link)
-    } else if (worker.isBooting) worker.slot = this.booting.push(worker)
-    else if (load > 0) worker.slot = this.partlyBusy.push(worker)
-    else worker.slot = this.rested.insertAfter(this.rested.last, worker.link)
+      if (load === 0 && worker.leavingAs === "recycled")
+        worker.position = this.spent.insertAfter(this.spent.last, worker.node)
+    } else if (worker.isBooting) worker.position = this.booting.push(worker)
+    else if (load > 0) worker.position = this.partlyBusy.push(worker)
+    else worker.position = this.rested.insertAfter(this.rested.last, worker.node)
   }
 
   private endBoot(worker: Worker): void {

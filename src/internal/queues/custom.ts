@@ -1,5 +1,5 @@
-import { Chain } from "../collections/chain.ts"
-import type { Slot } from "../collections/slot.ts"
+import { LinkedList } from "../collections/linkedList.ts"
+import type { Removable } from "../collections/removable.ts"
 import type { Discipline, Entry, Item } from "./discipline.ts"
 
 /** A user's own queue: the JDK's `BlockingQueue` without the blocking, which the executor does. */
@@ -16,9 +16,9 @@ export interface Store {
 
 /** Keeps its own list beside the store, so that one which throws or forgets an entry strands no task. */
 export const custom = (store: Store, report: (defect: unknown) => void): Discipline => {
-  const held = new Chain<Item>()
-  const links = new Map<Entry | undefined, Slot>()
-  const holds = (entry: Entry | undefined): entry is Item => links.has(entry)
+  const held = new LinkedList<Item>()
+  const nodes = new Map<Entry | undefined, Removable>()
+  const holds = (entry: Entry | undefined): entry is Item => nodes.has(entry)
   const attempt = <A>(call: () => A, otherwise: A): A => {
     try {
       return call()
@@ -28,8 +28,8 @@ export const custom = (store: Store, report: (defect: unknown) => void): Discipl
     }
   }
   const release = (item: Item): Item => {
-    links.get(item)!.remove()
-    links.delete(item)
+    nodes.get(item)!.remove()
+    nodes.delete(item)
     return item
   }
   const remove = (item: Item): Item => {
@@ -45,7 +45,7 @@ export const custom = (store: Store, report: (defect: unknown) => void): Discipl
   return {
     offer(item) {
       if (attempt(() => store.offer(item), false) === false) return undefined
-      links.set(item, held.append(item))
+      nodes.set(item, held.append(item))
       return { remove }
     },
     take: () => held.first && (attempt<Item | undefined>(poll, undefined) ?? remove(held.first.value)),

@@ -1,6 +1,6 @@
 import type * as Effect from "effect/Effect"
 import type * as Task from "../../Task.ts"
-import type { Slot } from "../collections/slot.ts"
+import type { Removable } from "../collections/removable.ts"
 
 /** A waiting task, as a queue sees it. */
 export interface Entry {
@@ -20,8 +20,8 @@ export interface Item extends Entry {
   readonly arrival: number
 }
 
-/** Takes an item out again. It is told which, so that one slot can serve a whole queue. */
-export interface ItemSlot {
+/** Takes an item out again. It is told which, so that one remover can serve a whole queue. */
+export interface ItemRemover {
   remove(item: Item): void
 }
 
@@ -34,8 +34,8 @@ export interface Discipline {
   readonly isFifo?: boolean
   /** Whether a newcomer to a full queue may take another's place before any policy is asked. */
   readonly displaces?: boolean
-  /** Undefined refuses the item, as if the queue were full. The slot is good until the item is taken. */
-  offer(item: Item): ItemSlot | undefined
+  /** Undefined refuses the item, as if the queue were full. The remover is good until the item is taken. */
+  offer(item: Item): ItemRemover | undefined
   take(): Item | undefined
   /** In the order they will run. */
   toArray(): Array<Item>
@@ -45,7 +45,7 @@ export interface Discipline {
 
 /** Who leaves a full queue. It is told of every waiting task, also of those that are not in the discipline. */
 export interface EvictionOrder {
-  add(item: Item): Slot
+  add(item: Item): Removable
   /** Whom `discardOldest` drops. It may be the newcomer. */
   victim(newcomer: Item): Item | undefined
   /** Who gives up a place to the newcomer, if the discipline `displaces`. */

@@ -1,12 +1,12 @@
-import { Chain } from "../collections/chain.ts"
+import { LinkedList } from "../collections/linkedList.ts"
 import { Heap, type HeapNode } from "../collections/heap.ts"
-import type { Slot } from "../collections/slot.ts"
+import type { Removable } from "../collections/removable.ts"
 import type { Discipline, EvictionOrder, Item } from "./discipline.ts"
 
 /** Round robin over groups, first in, first out within each. An empty group is forgotten. */
 export const fair = (): Discipline => {
-  const groups = new Map<Item["group"], { readonly items: Chain<Item>; turn: Slot }>()
-  const turns = new Chain<Item["group"]>()
+  const groups = new Map<Item["group"], { readonly items: LinkedList<Item>; turn: Removable }>()
+  const turns = new LinkedList<Item["group"]>()
 
   const forgetIfEmpty = (name: Item["group"]): void => {
     const group = groups.get(name)
@@ -19,9 +19,10 @@ export const fair = (): Discipline => {
     displaces: true,
     offer(item) {
       let group = groups.get(item.group)
-      if (group === undefined) groups.set(item.group, (group = { items: new Chain(), turn: turns.append(item.group) }))
-      const link = group.items.append(item)
-      return { remove: () => (link.remove(), forgetIfEmpty(item.group)) }
+      if (group === undefined)
+        groups.set(item.group, (group = { items: new LinkedList(), turn: turns.append(item.group) }))
+      const node = group.items.append(item)
+      return { remove: () => (node.remove(), forgetIfEmpty(item.group)) }
     },
     take() {
       if (turns.size === 0) return undefined
@@ -43,25 +44,27 @@ export const fair = (): Discipline => {
 
 /** Evicting the longest waiting of all would let a flood push the quiet groups out. */
 const longestGroupFirst = (): EvictionOrder => {
-  const groups = new Map<Item["group"], HeapNode<Chain<Item>>>()
-  const longest = new Heap<Chain<Item>>((a, b) => b.size - a.size || a.first!.value.arrival - b.first!.value.arrival)
+  const groups = new Map<Item["group"], HeapNode<LinkedList<Item>>>()
+  const longest = new Heap<LinkedList<Item>>(
+    (a, b) => b.size - a.size || a.first!.value.arrival - b.first!.value.arrival
+  )
   return {
     add(item) {
       const known = groups.get(item.group)
-      const items = known?.value ?? new Chain<Item>()
+      const items = known?.value ?? new LinkedList<Item>()
       // A task that comes back from a worker is older than those that are waiting.
-      const link = item.arrival < (items.first?.value.arrival ?? 0) ? items.prepend(item) : items.append(item)
+      const node = item.arrival < (items.first?.value.arrival ?? 0) ? items.prepend(item) : items.append(item)
       const rank = known ?? longest.push(items)
       groups.set(item.group, rank)
       longest.reposition(rank)
       return {
         remove() {
-          if (link.chain === undefined) return
+          if (node.list === undefined) return
           if (items.size === 1) {
             rank.remove()
             groups.delete(item.group)
           }
-          link.remove()
+          node.remove()
           if (items.size > 0) longest.reposition(rank)
         }
       }

@@ -8,11 +8,11 @@
 import * as Effect from "effect/Effect"
 import type * as Exit from "effect/Exit"
 import * as Queue from "effect/Queue"
-import type { Discipline, Item, ItemSlot, QueueDefinition } from "./discipline.ts"
+import type { Discipline, Item, ItemRemover, QueueDefinition } from "./discipline.ts"
 
 type MakeQueue = (capacity: number) => Effect.Effect<Queue.Queue<Item>>
 
-class Fifo implements Discipline, ItemSlot {
+class Fifo implements Discipline, ItemRemover {
   readonly isFifo = true
   private readonly make: MakeQueue
   private readonly removed = new Set<Item>()
@@ -23,7 +23,7 @@ class Fifo implements Discipline, ItemSlot {
     this.queue = Effect.runSync(make(capacity))
   }
 
-  offer(item: Item): ItemSlot {
+  offer(item: Item): ItemRemover {
     if (Queue.isFullUnsafe(this.queue)) this.rebuild()
     Queue.offerUnsafe(this.queue, item)
     return this

@@ -1,14 +1,14 @@
 /**
  * A worker's first words with its pool, in the protocol of Effect's platform: the worker says that it listens, and
- * is sent a `Hello`, which tells it how to join the link. A worker that loads no Effect speaks the protocol itself.
+ * is sent a `Hello`, which tells it how to join the transport. A worker that loads no Effect speaks the protocol itself.
  */
 import { builtin } from "./builtins.ts"
 import { intercept } from "./intercept.ts"
 
-/** It must survive JSON on its way to a process. Each `road` adds fields of its own. */
+/** It must survive JSON on its way to a process. Each kind adds fields of its own. */
 export interface Hello {
   /** A process of ours has pipes, and a fork, which the application has started, only Node's own channel. */
-  readonly road: "thread" | "process" | "fork"
+  readonly workerKind: "thread" | "process" | "fork"
   /** From a pool of a plain module to an entry of the application's: the functions that have been asked for so far. */
   readonly functions?: ReadonlyArray<string>
 }
@@ -21,7 +21,7 @@ export interface Greeting<Given extends Hello = Hello> {
   beforeExit?(): Promise<unknown>
 }
 
-export const isHello = (message: unknown): message is Hello => typeof (message as Hello | null)?.road === "string"
+export const isHello = (message: unknown): message is Hello => typeof (message as Hello | null)?.workerKind === "string"
 
 const Ready = 0
 const Request = 0

@@ -3,7 +3,7 @@
  */
 import * as Context from "effect/Context"
 import * as Metric from "effect/Metric"
-import type { Series } from "../channel/protocol.ts"
+import type { MetricSeries } from "../channel/protocol.ts"
 
 type Metadata = Metric.Metric.Metadata<unknown, unknown>
 
@@ -15,7 +15,7 @@ const constructors = {
   Summary: Metric.summaryWithTimestamp
 }
 
-export const metricOf = ({ id, options, type }: Series): Metric.Metric<unknown, unknown> =>
+export const metricOf = ({ id, options, type }: MetricSeries): Metric.Metric<unknown, unknown> =>
   (constructors[type as Metric.Metric.Type] as (id: string, options: object) => Metric.Metric<never, unknown>)(
     id,
     options
@@ -43,7 +43,7 @@ const optionsOf = ({ hooks, type }: Metadata): object => {
 }
 
 /** Describes a metric that has not been updated yet. */
-export const seriesOf = (metadata: Metadata): Series => {
+export const seriesOf = (metadata: Metadata): MetricSeries => {
   const { attributes, description, id, type } = metadata
   return { type, id, options: { attributes, description, ...optionsOf(metadata) } }
 }

@@ -9,7 +9,7 @@ import * as Predicate from "effect/Predicate"
 import type * as Schema from "effect/Schema"
 import type * as Scope from "effect/Scope"
 import type * as Stream from "effect/Stream"
-import type { Origin } from "../channel/protocol.ts"
+import type { CallerContext } from "../channel/protocol.ts"
 import type { CurrentTask } from "./current.ts"
 import type { WorkerInfo } from "../options/workerInfo.ts"
 
@@ -118,7 +118,7 @@ export const Attempt = Context.Reference<number>("effect-executor/Attempt", { de
 
 /** In a thread or process: the run of a task that the current fiber belongs to. The layer's fibers have none. */
 export const CurrentRun = Context.Reference<
-  (CurrentTask & { readonly ticket: number; readonly origin: Origin }) | undefined
+  (CurrentTask & { readonly ticket: number; readonly caller: CallerContext }) | undefined
 >("effect-executor/CurrentRun", { defaultValue: () => undefined })
 
 /** Where a streaming task's elements go. */

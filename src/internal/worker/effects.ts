@@ -11,10 +11,10 @@ import * as Logger from "effect/Logger"
 import * as Metric from "effect/Metric"
 import type * as Scope from "effect/Scope"
 import * as Tracer from "effect/Tracer"
-import { type Origin, TaskFlag, ToParent } from "../channel/protocol.ts"
+import { type CallerContext, TaskFlag, ToParent } from "../channel/protocol.ts"
 import { Codec, codecOf } from "../codec/codec.ts"
 import { findSet } from "../task/identity.ts"
-import { contextOf } from "../task/origin.ts"
+import { contextOf } from "../task/callerContext.ts"
 import type { Greeting } from "../runtime/greeting.ts"
 import {
   buildServices,
@@ -60,18 +60,18 @@ class EffectWorker {
   private readonly metrics: ForwardingRegistry
   private services = Context.empty()
   private hasOwnTracer = false
-  /** Tasks mostly share an origin, and then share what is derived from it. */
-  private memo: { origin: Origin; context: Context.Context<never> } | undefined = undefined
+  /** Tasks mostly share a caller, and then share what is derived from it. */
+  private memo: { caller: CallerContext; context: Context.Context<never> } | undefined = undefined
 
   constructor(session: Session, set: TaskSetDefinition) {
-    const { outbox, setup } = session
+    const { frames, setup } = session
     this.session = session
     this.set = set
-    this.tracer = new ForwardingTracer(outbox, setup.origin)
-    this.metrics = new ForwardingRegistry(outbox)
+    this.tracer = new ForwardingTracer(frames, setup.caller)
+    this.metrics = new ForwardingRegistry(frames)
     this.base = Context.make(CurrentWorker, setup.worker).pipe(
       Context.add(Tracer.Tracer, this.tracer),
-      Context.add(Logger.CurrentLoggers, new Set([forwardingLogger(outbox)])),
+      Context.add(Logger.CurrentLoggers, new Set([forwardingLogger(frames)])),
       Context.add(Metric.MetricRegistry, this.metrics)
     )
   }
@@ -84,9 +84,9 @@ class EffectWorker {
     return Effect.ensuring(Effect.never, Effect.promise(stop))
   }
 
-  private contextFor(origin: Origin): Context.Context<never> {
-    if (this.memo?.origin !== origin)
-      this.memo = { origin, context: Context.mergeAll(this.base, contextOf(origin), this.services) }
+  private contextFor(caller: CallerContext): Context.Context<never> {
+    if (this.memo?.caller !== caller)
+      this.memo = { caller, context: Context.mergeAll(this.base, contextOf(caller), this.services) }
     return this.memo.context
   }
 
@@ -96,7 +96,7 @@ class EffectWorker {
     const onValue = (value: unknown): void => {
       if (!mustWatch || value === undefined) return
       mustWatch = false
-      this.session.outbox.announce(ToParent.Warning, lostValueWarning(task.name))
+      this.session.frames.announce(ToParent.Warning, lostValueWarning(task.name))
     }
     return { payload, result, error, start: (run) => this.start(task, run, onValue) }
   }
@@ -105,7 +105,7 @@ class EffectWorker {
     const drain = run.has(TaskFlag.Stream) ? drainInto(run, onValue) : undefined
     const parent = run.span && Tracer.externalSpan(run.span)
     const span = parent && !this.hasOwnTracer ? this.tracer.taskSpan(task.name, parent, run) : undefined
-    const own = Context.addUnsafe(this.contextFor(run.origin), CurrentRun.key, run)
+    const own = Context.addUnsafe(this.contextFor(run.caller), CurrentRun.key, run)
     const context = parent ? Context.addUnsafe(own, Tracer.ParentSpan.key, span ?? parent) : own
     const effect = invoke(task, run.payload, drain, this.set.around)
     const fiber = Effect.runForkWith(context)(parent && !span ? withTaskSpan(effect, task, context) : effect)
@@ -133,7 +133,7 @@ export const liveTaskSet =
   async (session, reader) => {
     const set = find(exported, session.setup.set)
     const data = set.data && new Codec(set.data).read(reader)
-    // The layer's code must not run inside the link's delivery of this frame.
+    // The layer's code must not run inside the transport's delivery of this frame.
     await Promise.resolve()
     const worker = new EffectWorker(session, set)
     let isBuilt = false
@@ -145,7 +145,7 @@ export const liveTaskSet =
           ? Effect.logWarning("The TaskSet's layer failed while closing", cause)
           : Effect.void
       ),
-      Effect.setContext(Context.merge(worker.base, contextOf(session.setup.origin)))
+      Effect.setContext(Context.merge(worker.base, contextOf(session.setup.caller)))
     )
     const closed = Effect.promise(() => session.closeRequested)
     const exit = await Effect.runPromiseExit(Effect.raceFirst(life, closed))

@@ -1,14 +1,14 @@
 import * as Logger from "effect/Logger"
 import * as References from "effect/References"
 import { type LogLine, ToParent } from "../channel/protocol.ts"
-import { parentSpanIn } from "../task/origin.ts"
+import { parentSpanIn } from "../task/callerContext.ts"
 import { CurrentRun } from "../task/task.ts"
 import { knownToParent } from "./forwardSpans.ts"
-import type { Outbox } from "./outbox.ts"
+import type { Frames } from "./frames.ts"
 import { firstOf, shortEntries, shortName, shortValues } from "./shorten.ts"
 
 /** Passes each line to the parent, which has the application's loggers. */
-export const forwardingLogger = (outbox: Outbox): Logger.Logger<unknown, void> =>
+export const forwardingLogger = (frames: Frames): Logger.Logger<unknown, void> =>
   Logger.make(({ cause, fiber, logLevel, message }) => {
     const { context } = fiber
     const span = knownToParent(parentSpanIn(context))
@@ -19,5 +19,5 @@ export const forwardingLogger = (outbox: Outbox): Logger.Logger<unknown, void> =
       firstOf(fiber.getRef(References.CurrentLogSpans)).map(([label, time]) => [shortName(label), time]),
       span
     ]
-    outbox.report(ToParent.Log, fiber.getRef(CurrentRun)?.ticket ?? 0, describe, cause, context)
+    frames.report(ToParent.Log, fiber.getRef(CurrentRun)?.ticket ?? 0, describe, cause, context)
   })

@@ -1,9 +1,9 @@
 import * as Context from "effect/Context"
 import type * as Metric from "effect/Metric"
-import { type MetricUpdates, type Series, ToParent } from "../channel/protocol.ts"
+import { type MetricUpdates, type MetricSeries, ToParent } from "../channel/protocol.ts"
 import { seriesOf } from "../task/metricSeries.ts"
 import { CurrentRun } from "../task/task.ts"
-import type { Outbox } from "./outbox.ts"
+import type { Frames } from "./frames.ts"
 
 type Metadata = Metric.Metric.Metadata<unknown, unknown>
 
@@ -11,7 +11,7 @@ const mostUpdates = 1024
 
 /** A worker's registry. It keeps its own figures, and passes each update on to the parent's. */
 export class ForwardingRegistry extends Map<string, Metadata> {
-  private readonly outbox: Outbox
+  private readonly frames: Frames
   /** The number by which the parent knows each series. */
   private readonly numbers = new Map<string, number>()
   private declared: Array<MetricUpdates[0][number]> = []
@@ -19,9 +19,9 @@ export class ForwardingRegistry extends Map<string, Metadata> {
   /** The task that made those updates. */
   private ticket = 0
 
-  constructor(outbox: Outbox) {
+  constructor(frames: Frames) {
     super()
-    this.outbox = outbox
+    this.frames = frames
   }
 
   /** A metric goes on to use the very object that it has put here, so that is where its hooks are replaced. */
@@ -45,10 +45,10 @@ export class ForwardingRegistry extends Map<string, Metadata> {
     const { declared, updates } = this
     this.declared = []
     this.updates = []
-    this.outbox.report(ToParent.Metrics, this.ticket, (): MetricUpdates => [declared, updates])
+    this.frames.report(ToParent.Metrics, this.ticket, (): MetricUpdates => [declared, updates])
   }
 
-  private numberOf(key: string, series: Series): number {
+  private numberOf(key: string, series: MetricSeries): number {
     if (!this.numbers.has(key)) {
       this.declared.push([this.numbers.size, series])
       this.numbers.set(key, this.numbers.size)

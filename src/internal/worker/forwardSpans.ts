@@ -10,17 +10,17 @@ import type * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
 import * as Option from "effect/Option"
 import * as Tracer from "effect/Tracer"
-import { type Origin, type SpanEnd, type SpanRef, type SpanStart, ToParent } from "../channel/protocol.ts"
-import { refOf } from "../task/origin.ts"
+import { type CallerContext, type SpanEnd, type SpanRef, type SpanStart, ToParent } from "../channel/protocol.ts"
+import { refOf } from "../task/callerContext.ts"
 import { CurrentRun } from "../task/task.ts"
-import type { Outbox } from "./outbox.ts"
+import type { Frames } from "./frames.ts"
 import type { Run } from "./run.ts"
 import { firstOf, shortEntries, shortName } from "./shorten.ts"
 
 type SpanOptions = Parameters<Tracer.Tracer["span"]>[0]
 
 interface Source {
-  readonly outbox: Outbox
+  readonly frames: Frames
   readonly ticket: number
   readonly hasTracer: boolean
   readonly isTaskSpan: boolean
@@ -61,7 +61,7 @@ class ForwardedSpan extends Tracer.NativeSpan {
 
   override end(endTime: bigint, exit: Exit.Exit<unknown, unknown>): void {
     if (this.status._tag === "Ended") return
-    const { hasTracer, outbox, ticket } = this.source
+    const { hasTracer, frames, ticket } = this.source
     if (this.isUsed && hasTracer) send(this)
     super.end(endTime, exit)
     if (!this.isSent) return
@@ -75,13 +75,13 @@ class ForwardedSpan extends Tracer.NativeSpan {
       firstOf(events).map(([name, time, attributes]) => [shortName(name), time, entriesOf(attributes, events.length)]),
       firstOf(links).map(({ attributes, span }) => [refOf(span), entriesOf(attributes, links.length)])
     ]
-    outbox.report(ToParent.SpanEnd, ticket, describe, exit._tag === "Failure" ? exit.cause : undefined, context)
+    frames.report(ToParent.SpanEnd, ticket, describe, exit._tag === "Failure" ? exit.cause : undefined, context)
   }
 
   /** Its parent must have been sent. */
   sendStart(parent: Tracer.AnySpan | undefined): void {
     this.isSent = true
-    const { isTaskSpan, outbox, ticket } = this.source
+    const { isTaskSpan, frames, ticket } = this.source
     const { kind, name, startTime } = this
     const describe = (): SpanStart => [
       refOf(this),
@@ -91,7 +91,7 @@ class ForwardedSpan extends Tracer.NativeSpan {
       startTime,
       isTaskSpan
     ]
-    outbox.report(ToParent.SpanStart, ticket, describe)
+    frames.report(ToParent.SpanStart, ticket, describe)
   }
 
   private use(): void {
@@ -120,20 +120,20 @@ export const knownToParent = (span: Tracer.AnySpan | undefined): SpanRef | undef
 }
 
 export class ForwardingTracer implements Tracer.Tracer {
-  private readonly outbox: Outbox
-  private readonly poolOrigin: Origin
+  private readonly frames: Frames
+  private readonly poolContext: CallerContext
   private readonly clock = Clock.Clock.defaultValue()
 
-  constructor(outbox: Outbox, poolOrigin: Origin) {
-    this.outbox = outbox
-    this.poolOrigin = poolOrigin
+  constructor(frames: Frames, poolContext: CallerContext) {
+    this.frames = frames
+    this.poolContext = poolContext
   }
 
   span(options: SpanOptions): Tracer.Span {
     const run = Fiber.getCurrent()?.getRef(CurrentRun)
-    const { hasTracer } = run?.origin ?? this.poolOrigin
+    const { hasTracer } = run?.caller ?? this.poolContext
     const span = new ForwardedSpan(options, {
-      outbox: this.outbox,
+      frames: this.frames,
       ticket: run?.ticket ?? 0,
       hasTracer,
       isTaskSpan: false
@@ -143,7 +143,7 @@ export class ForwardingTracer implements Tracer.Tracer {
     return span
   }
 
-  taskSpan(name: string, parent: Tracer.AnySpan, { origin, ticket }: Run): Tracer.Span {
+  taskSpan(name: string, parent: Tracer.AnySpan, { caller, ticket }: Run): Tracer.Span {
     return new ForwardedSpan(
       {
         name,
@@ -155,7 +155,7 @@ export class ForwardingTracer implements Tracer.Tracer {
         root: false,
         sampled: parent.sampled
       },
-      { outbox: this.outbox, ticket, hasTracer: origin.hasTracer, isTaskSpan: true }
+      { frames: this.frames, ticket, hasTracer: caller.hasTracer, isTaskSpan: true }
     )
   }
 }

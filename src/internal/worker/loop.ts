@@ -4,13 +4,13 @@
  */
 import type { Claims } from "../channel/claims.ts"
 import type { Endpoint } from "../channel/endpoint.ts"
-import { type Origin, type Setup, TaskFlag, ToParent, ToWorker } from "../channel/protocol.ts"
-import { type Ending, Uncodable } from "../codec/ending.ts"
+import { type CallerContext, type Setup, TaskFlag, ToParent, ToWorker } from "../channel/protocol.ts"
+import { type WireExit, Uncodable } from "../codec/wireExit.ts"
 import type { Reader } from "../codec/reader.ts"
 import { runAs, setOnlyTask } from "../task/current.ts"
 import { captureAsyncScope, runIn } from "../runtime/asyncScope.ts"
 import { type MemoryLimit, memoryLimit } from "./memoryLimit.ts"
-import type { Outbox } from "./outbox.ts"
+import type { Frames } from "./frames.ts"
 import { failed, type Handler, Run, type RunOwner } from "./run.ts"
 import { Spinner } from "./spinner.ts"
 
@@ -22,7 +22,7 @@ const soon = queueMicrotask
 
 export class Loop implements RunOwner {
   readonly claims: Claims
-  readonly outbox: Outbox
+  readonly frames: Frames
   readonly setup: Setup
   readonly memory: MemoryLimit
   private readonly endpoint: Endpoint
@@ -38,7 +38,7 @@ export class Loop implements RunOwner {
   /** Every task starts from here, and not from the `AsyncLocalStorage` of the one that made room for it. */
   private readonly asyncScope = captureAsyncScope()
   private readonly spinner: Spinner
-  private origin: Origin
+  private caller: CallerContext
   /** The parent's clock less ours. A frame takes time to arrive, so this is never too high. */
   private clockOffset = -Infinity
   private now = 0
@@ -52,15 +52,15 @@ export class Loop implements RunOwner {
   /** Set once the worker is closing. */
   private onEmpty: (() => void) | undefined = undefined
 
-  constructor(endpoint: Endpoint, outbox: Outbox, setup: Setup, handlerFor: (name: string) => Handler) {
+  constructor(endpoint: Endpoint, frames: Frames, setup: Setup, handlerFor: (name: string) => Handler) {
     this.endpoint = endpoint
     this.claims = endpoint.claims
-    this.outbox = outbox
+    this.frames = frames
     this.setup = setup
     this.memory = memoryLimit(endpoint, setup.maxMemory)
     this.spinner = new Spinner(endpoint.hasSpareCore)
     this.handlerFor = handlerFor
-    this.origin = setup.origin
+    this.caller = setup.caller
   }
 
   /** Called from the event loop. */
@@ -73,12 +73,12 @@ export class Loop implements RunOwner {
   }
 
   /** Another task may be what ends this one, so the loop does not run from here. */
-  finish(run: Run, ending: Ending, context: unknown): void {
+  finish(run: Run, exit: WireExit, context: unknown): void {
     const { handler, ticket } = run
     const now = (this.now = performance.now())
     if (this.memory.isExceeded()) this.spend()
     const encoders = run.has(TaskFlag.Stream) ? { result: undefined, error: handler.error } : handler
-    this.outbox.done(ticket, now - run.startedAt, now + this.clockOffset, ending, encoders, context)
+    this.frames.done(ticket, now - run.startedAt, now + this.clockOffset, exit, encoders, context)
     if (this.setup.concurrency === 1) setOnlyTask(undefined)
     if (this.running.size === 0 || !this.running.delete(ticket)) return
     if (this.running.size === 0) this.onEmpty?.()
@@ -123,11 +123,11 @@ export class Loop implements RunOwner {
     if (this.hasFreePlace) this.depth = 0
     this.isAwake = false
     // The end of a task will bring the loop back, so an offer need not.
-    this.endpoint.link.rest?.(!this.hasFreePlace)
+    this.endpoint.transport.rest?.(!this.hasFreePlace)
   }
 
   private read(): void {
-    this.endpoint.link.read(this.record)
+    this.endpoint.transport.read(this.record)
     if (this.requests.length > 0) for (const request of this.requests.splice(0)) request()
     this.now = performance.now()
   }
@@ -135,14 +135,14 @@ export class Loop implements RunOwner {
   private readonly record = (reader: Reader): void => {
     switch (reader.byte()) {
       case ToWorker.Task:
-        this.received.push(new Run(this, reader.int(), this.handlers[reader.int()], this.origin, reader))
+        this.received.push(new Run(this, reader.int(), this.handlers[reader.int()], this.caller, reader))
         this.depth = this.waiting
         break
       case ToWorker.Declare:
         this.handlers.push(this.handlerFor(reader.value() as string))
         break
-      case ToWorker.Origin:
-        this.origin = reader.value() as Origin
+      case ToWorker.CallerContext:
+        this.caller = reader.value() as CallerContext
         break
       case ToWorker.Clock:
         this.clockOffset = Math.max(this.clockOffset, reader.float() - performance.now())
@@ -157,14 +157,14 @@ export class Loop implements RunOwner {
 
   /** Looks for new offers, and wakes the parent if it is behind: once when half are gone, and once when all are. */
   private restock(): void {
-    const { link } = this.endpoint
+    const { transport } = this.endpoint
     const { waiting } = this
     this.read()
     if (this.waiting > waiting) return
-    link.flush(true)
+    transport.flush(true)
     // Spinning would hold up the tasks that are under way.
-    if (waiting > 0 || this.depth === 0 || this.running.size > 0 || link.hasArrived === undefined) return
-    if (this.spinner.spin(link.hasArrived)) this.read()
+    if (waiting > 0 || this.depth === 0 || this.running.size > 0 || transport.hasArrived === undefined) return
+    if (this.spinner.spin(transport.hasArrived)) this.read()
   }
 
   private take(run: Run): void {
@@ -172,7 +172,7 @@ export class Loop implements RunOwner {
     const isClaimed = (isMoved || !this.isSpent) && this.claims.claim(run.ticket)
     // The claim of a task that was moved fails only if it has been cancelled.
     if (isClaimed && !run.isInterrupted && (isMoved || !this.isLate(run))) this.begin(run)
-    else if (isClaimed || isMoved) this.outbox.tell(ToParent.Declined, run.ticket)
+    else if (isClaimed || isMoved) this.frames.tell(ToParent.Declined, run.ticket)
   }
 
   private isLate({ startBy }: Run): boolean {
@@ -180,7 +180,7 @@ export class Loop implements RunOwner {
   }
 
   private begin(run: Run): void {
-    if (run.has(TaskFlag.Watched)) this.outbox.tell(ToParent.Began, run.ticket)
+    if (run.has(TaskFlag.Watched)) this.frames.tell(ToParent.Began, run.ticket)
     run.startedAt = this.now
     if (++this.started >= this.setup.maxTasks) this.spend()
     if (Uncodable.is(run.payload)) return run.finish(failed(run.payload))
@@ -201,7 +201,7 @@ export class Loop implements RunOwner {
   private cancel(ticket: number): void {
     const run = this.running.get(ticket) ?? [...this.next, ...this.received].find((run) => run.ticket === ticket)
     run?.interrupt()
-    if (this.running.has(ticket)) this.outbox.tell(ToParent.StillRunning, ticket)
+    if (this.running.has(ticket)) this.frames.tell(ToParent.StillRunning, ticket)
   }
 
   private markRead(ticket: number, count: number): void {
@@ -211,6 +211,6 @@ export class Loop implements RunOwner {
   private spend(): void {
     if (this.isSpent) return
     this.isSpent = true
-    this.outbox.announce(ToParent.Spent, this.claims.claimed)
+    this.frames.announce(ToParent.Spent, this.claims.claimed)
   }
 }

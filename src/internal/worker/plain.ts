@@ -4,7 +4,7 @@
 import { connect } from "#platform/worker"
 import { workerUrlKey } from "../runtime/bundlers.ts"
 import { type LogLine, TaskFlag, ToParent } from "../channel/protocol.ts"
-import type { Encoder, Ending } from "../codec/ending.ts"
+import type { Encoder, WireExit } from "../codec/wireExit.ts"
 import { cloning } from "../codec/format.ts"
 import type { Reader } from "../codec/reader.ts"
 import { snapshot } from "../codec/snapshot.ts"
@@ -24,16 +24,16 @@ import { setMainModule, setThreadData } from "../runtime/workerData.ts"
 import { failed, type Handler, interrupted, type Run } from "./run.ts"
 import { type Live, serve, type Session } from "./serve.ts"
 
-const died = (defect: unknown): Ending => ({ _tag: "Failure", cause: { reasons: [{ _tag: "Die", defect }] } })
+const died = (defect: unknown): WireExit => ({ _tag: "Failure", cause: { reasons: [{ _tag: "Die", defect }] } })
 
 /** A throw that follows an abort is the function's way of stopping. */
-const threw = (run: Run, thrown: unknown): Ending => (run.sawCancel ? interrupted : failed(thrown))
+const threw = (run: Run, thrown: unknown): WireExit => (run.sawCancel ? interrupted : failed(thrown))
 
 const payload = { read: (reader: Reader): unknown => reader.value() }
 const result: Encoder = { write: (writer, value) => void writer.value(value, cloning, transfersOf(value)) }
-const error: Encoder = { write: (writer, thrown) => void writer.value(thrown, cloning), keepsOrigin: true }
+const error: Encoder = { write: (writer, thrown) => void writer.value(thrown, cloning), keepsStack: true }
 
-const streamed = async (run: Run, elements: AsyncIterable<unknown>): Promise<Ending> => {
+const streamed = async (run: Run, elements: AsyncIterable<unknown>): Promise<WireExit> => {
   // Leaving the loop ends the generator, and waits for its `finally`.
   for await (const element of elements) {
     while (!run.hasRoom && !run.isCancelled())
@@ -46,8 +46,8 @@ const streamed = async (run: Run, elements: AsyncIterable<unknown>): Promise<End
 }
 
 /** How the run ends, given what its function returned. It is a promise only if it has to be. */
-const endingOf = (name: string, run: Run, given: unknown): Ending | Promise<Ending> => {
-  if (isThenable(given)) return Promise.resolve(given).then((value) => endingOf(name, run, value))
+const exitOf = (name: string, run: Run, given: unknown): WireExit | Promise<WireExit> => {
+  if (isThenable(given)) return Promise.resolve(given).then((value) => exitOf(name, run, value))
   const isStream = run.has(TaskFlag.Stream)
   const mismatch = mismatchOf(name, given, isStream)
   if (mismatch !== undefined) return died(mismatch)
@@ -55,16 +55,16 @@ const endingOf = (name: string, run: Run, given: unknown): Ending | Promise<Endi
 }
 
 const callFunction = (name: string, call: PlainFunction, run: Run): void => {
-  let ending: Ending | Promise<Ending>
+  let exit: WireExit | Promise<WireExit>
   try {
-    ending = endingOf(name, run, call(...(run.payload as Array<unknown>)))
+    exit = exitOf(name, run, call(...(run.payload as Array<unknown>)))
   } catch (thrown) {
-    ending = threw(run, thrown)
+    exit = threw(run, thrown)
   }
   // Not `instanceof Promise`: the module may have replaced that global.
-  if ("_tag" in ending) return run.finish(ending)
-  void ending.then(
-    (ending) => run.finish(ending),
+  if ("_tag" in exit) return run.finish(exit)
+  void exit.then(
+    (exit) => run.finish(exit),
     (thrown) => run.finish(threw(run, thrown))
   )
 }
@@ -83,13 +83,13 @@ const handlerOf = (name: string, functionNamed: FunctionNamed): Handler => {
 
 type Load = (url: string) => Promise<object>
 
-const cleanUp = async ({ outbox }: Session): Promise<void> => {
+const cleanUp = async ({ frames }: Session): Promise<void> => {
   for (let cleanup; (cleanup = shared.cleanups.pop()) !== undefined;) {
     try {
       await cleanup()
     } catch (problem) {
       const line: LogLine = ["Warn", ["A function given to onClose failed", snapshot(problem)], [], [], undefined]
-      outbox.report(ToParent.Log, 0, () => line)
+      frames.report(ToParent.Log, 0, () => line)
     }
   }
 }

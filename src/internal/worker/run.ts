@@ -2,11 +2,11 @@
  * One run of a task in a worker, and what the loop asks of whatever runs it.
  */
 import type { Claims } from "../channel/claims.ts"
-import { type Origin, type Setup, type SpanRef, TaskFlag } from "../channel/protocol.ts"
-import { type Encoder, type Ending, Uncodable } from "../codec/ending.ts"
+import { type CallerContext, type Setup, type SpanRef, TaskFlag } from "../channel/protocol.ts"
+import { type Encoder, type WireExit, Uncodable } from "../codec/wireExit.ts"
 import type { Reader } from "../codec/reader.ts"
 import type { CurrentTask } from "../task/current.ts"
-import type { Outbox } from "./outbox.ts"
+import type { Frames } from "./frames.ts"
 
 /** Runs the tasks of one name: an Effect task, or a plain function. */
 export interface Handler {
@@ -19,19 +19,19 @@ export interface Handler {
 
 export interface RunOwner {
   readonly claims: Claims
-  readonly outbox: Outbox
+  readonly frames: Frames
   readonly setup: Setup
-  finish(run: Run, ending: Ending, context: unknown): void
+  finish(run: Run, exit: WireExit, context: unknown): void
 }
 
-export const interrupted: Ending = { _tag: "Failure", cause: { reasons: [{ _tag: "Interrupt" }] } }
+export const interrupted: WireExit = { _tag: "Failure", cause: { reasons: [{ _tag: "Interrupt" }] } }
 
-export const failed = (error: unknown): Ending => ({ _tag: "Failure", cause: { reasons: [{ _tag: "Fail", error }] } })
+export const failed = (error: unknown): WireExit => ({ _tag: "Failure", cause: { reasons: [{ _tag: "Fail", error }] } })
 
 export class Run implements CurrentTask {
   readonly ticket: number
   readonly handler: Handler
-  readonly origin: Origin
+  readonly caller: CallerContext
   readonly startBy: number
   /** The submitter's. */
   readonly span: SpanRef | undefined
@@ -51,11 +51,11 @@ export class Run implements CurrentTask {
   private unread = 0
 
   /** Reads the rest of a `Task` frame. */
-  constructor(owner: RunOwner, ticket: number, handler: Handler, origin: Origin, reader: Reader) {
+  constructor(owner: RunOwner, ticket: number, handler: Handler, caller: CallerContext, reader: Reader) {
     this.owner = owner
     this.ticket = ticket
     this.handler = handler
-    this.origin = origin
+    this.caller = caller
     this.flags = reader.byte()
     this.startBy = this.has(TaskFlag.Watched) ? reader.float() : Infinity
     reader.forgetText()
@@ -103,7 +103,7 @@ export class Run implements CurrentTask {
   /** Sends an element of the task's stream, or gives the reason why it cannot be sent. */
   emit(element: unknown): Uncodable | undefined {
     try {
-      this.owner.outbox.element(this.ticket, this.handler.result, element)
+      this.owner.frames.element(this.ticket, this.handler.result, element)
     } catch (problem) {
       return new Uncodable("result", problem)
     }
@@ -119,10 +119,10 @@ export class Run implements CurrentTask {
   }
 
   /** `context` is the one in which a defect is redacted. */
-  finish(ending: Ending, context?: unknown): void {
+  finish(exit: WireExit, context?: unknown): void {
     this.isOver = true
     this.payload = undefined
     // A loop that saw the flag and stopped early has no result worth the name.
-    this.owner.finish(this, ending._tag === "Success" && this.sawCancel ? interrupted : ending, context)
+    this.owner.finish(this, exit._tag === "Success" && this.sawCancel ? interrupted : exit, context)
   }
 }

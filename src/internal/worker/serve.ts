@@ -7,12 +7,12 @@ import { type Setup, ToParent, ToWorker } from "../channel/protocol.ts"
 import type { Reader } from "../codec/reader.ts"
 import { snapshot } from "../codec/snapshot.ts"
 import { Loop } from "./loop.ts"
-import { Outbox } from "./outbox.ts"
+import { Frames } from "./frames.ts"
 import type { Handler } from "./run.ts"
 
 export interface Session {
   readonly setup: Setup
-  readonly outbox: Outbox
+  readonly frames: Frames
   readonly closeRequested: Promise<void>
   /** Says that the worker is ready, and runs tasks. The function that it gives stops them, and waits for them. */
   open(handlerFor: (name: string) => Handler, hasOwnTracer: boolean): () => Promise<void>
@@ -25,34 +25,34 @@ export interface Session {
 export type Live = (session: Session, data: Reader) => Promise<void>
 
 export const serve = async (endpoint: Endpoint, live: Live): Promise<never> => {
-  const { closeRequested, link } = endpoint
+  const { closeRequested, transport } = endpoint
   let loop: Loop | undefined
   let life: Promise<void> | undefined
 
   const begin = async (reader: Reader): Promise<void> => {
     const setup = reader.value() as Setup
-    const outbox = new Outbox(link, setup.maxMessageSize)
+    const frames = new Frames(transport, setup.maxMessageSize)
     const open: Session["open"] = (handlerFor, hasOwnTracer) => {
-      const opened = (loop = new Loop(endpoint, outbox, setup, handlerFor))
-      outbox.announce(ToParent.Ready, hasOwnTracer)
-      if (opened.memory.warning) outbox.announce(ToParent.Warning, ["low maxMemory", opened.memory.warning])
+      const opened = (loop = new Loop(endpoint, frames, setup, handlerFor))
+      frames.announce(ToParent.Ready, hasOwnTracer)
+      if (opened.memory.warning) frames.announce(ToParent.Warning, ["low maxMemory", opened.memory.warning])
       return () => opened.stop()
     }
     try {
-      await live({ setup, outbox, closeRequested, open }, reader)
+      await live({ setup, frames, closeRequested, open }, reader)
     } catch (cause) {
-      if (loop === undefined) outbox.announce(ToParent.StartFailed, snapshot(cause))
+      if (loop === undefined) frames.announce(ToParent.StartFailed, snapshot(cause))
     }
   }
 
   await new Promise<void>((resolve) => {
-    link.listen(() => {
+    transport.listen(() => {
       if (loop !== undefined) return loop.onArrival()
       // The parent sends nothing but `Setup` to a worker that is not ready.
-      link.read((reader) => {
+      transport.read((reader) => {
         if (reader.byte() === ToWorker.Setup) void (life = begin(reader)).then(resolve)
       })
-      link.rest?.(false)
+      transport.rest?.(false)
     })
     void closeRequested.then(() => life).then(resolve)
   })

@@ -10,9 +10,9 @@ import * as Scope from "effect/Scope"
 import { randomBytes } from "node:crypto"
 import type { ExecutionError } from "../../../errors.ts"
 import { codecFailure, codecOf } from "../../codec/codec.ts"
-import { makeCallerRunner, refuseClosures } from "../../fibers/thisThread.ts"
+import { makeCallerRunner, whyNotInSet } from "../../fibers/thisThread.ts"
 import { liveSleep } from "../../runtime/liveClock.ts"
-import { spanIn } from "../../task/origin.ts"
+import { spanIn } from "../../task/callerContext.ts"
 import type { AnyExit, Assignment, Backend, Host, Runner, Supervisor } from "../../pool/backend.ts"
 import { Call, type Definition } from "../../task/task.ts"
 import { StoreClient } from "../client.ts"
@@ -172,7 +172,7 @@ export const open = Effect.fnUntraced(function* (
   })
 
   const caller = yield* makeCallerRunner(host, set, settings.data)
-  const refuse = refuseClosures(set, "other machines")
+  const refuse = whyNotInSet(set, "other machines")
   return {
     runInCaller: (assignment) =>
       idOf(assignment) === undefined ? caller.runInCaller(assignment) : storeInCaller(assignment),
@@ -180,7 +180,7 @@ export const open = Effect.fnUntraced(function* (
     close: Effect.ensuring(caller.close, close),
     isLight: true,
     isSharedQueue: true,
-    refusal: (work, isStream) =>
+    whyUnrunnable: (work, isStream) =>
       isStream
         ? "runs on BullMQ, which cannot carry a stream. Return one result, or stream on a local pool"
         : refuse(work, false),

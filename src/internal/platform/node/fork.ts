@@ -3,7 +3,7 @@
  */
 import type { ChildProcess } from "node:child_process"
 import { closeSync, rmSync } from "node:fs"
-import type { Ending } from "../../parent/child.ts"
+import type { WorkerExit } from "../../parent/child.ts"
 import type { Spawned } from "../../parent/runtime.ts"
 import { errorOf } from "../../runtime/crash.ts"
 import { intercept } from "../../runtime/intercept.ts"
@@ -11,7 +11,7 @@ import { createClaimFile } from "./claimFile.ts"
 import { FileClaims } from "./fileClaims.ts"
 import { ForkInput, type ForkMessage, sendInPieces } from "./forkChannel.ts"
 import type { ForkHello } from "./hello.ts"
-import { PipeLink } from "./pipeLink.ts"
+import { PipeTransport } from "./pipeTransport.ts"
 
 /** How long the pipes of a process that has exited are read. One that it has started may hold them open. */
 const pipePatience = 500
@@ -59,7 +59,7 @@ export const adoptFork = (native: ChildProcess): Spawned => {
     return true
   })
 
-  const gone = new Promise<Ending>((resolve) => {
+  const gone = new Promise<WorkerExit>((resolve) => {
     native.once("exit", (code, signal) => {
       rmSync(path, { force: true })
       const end = (): void => {
@@ -74,12 +74,12 @@ export const adoptFork = (native: ChildProcess): Spawned => {
       native.once("close", end)
     })
   })
-  const hello: ForkHello = { road: "fork", claimFile: path }
+  const hello: ForkHello = { workerKind: "fork", claimFile: path }
   return {
     native,
     hello,
     transfers: [],
-    link: new PipeLink(input, (bytes) => {
+    transport: new PipeTransport(input, (bytes) => {
       claims.publish()
       sendInPieces(bytes, send)
     }),

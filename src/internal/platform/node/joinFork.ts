@@ -4,7 +4,7 @@ import { FileClaims } from "./fileClaims.ts"
 import { ForkInput, type ForkMessage, messageOf, sendInPieces } from "./forkChannel.ts"
 import type { ForkHello } from "./hello.ts"
 import { onCrash } from "./onCrash.ts"
-import { PipeLink } from "./pipeLink.ts"
+import { PipeTransport } from "./pipeTransport.ts"
 import type { Joined } from "./worker.ts"
 
 /** A forked process's end of Node's own channel. `close` hears that the parent has gone. */
@@ -19,7 +19,7 @@ export const joinFork = ({ claimFile }: ForkHello, close: () => void): Joined =>
   // The first message says that this side listens, and has the file open.
   send(messageOf())
   return {
-    link: new PipeLink(input, (bytes) => sendInPieces(bytes, send)),
+    transport: new PipeTransport(input, (bytes) => sendInPieces(bytes, send)),
     claims,
     flush: () => new Promise((resolve) => send(messageOf(), resolve))
   }

@@ -2,7 +2,7 @@ import { writeSync } from "node:fs"
 import { connect, type NetConnectOpts, Socket } from "node:net"
 import { Descriptor } from "./descriptors.ts"
 import { FileClaims } from "./fileClaims.ts"
-import { PipeLink } from "./pipeLink.ts"
+import { PipeTransport } from "./pipeTransport.ts"
 import { runtime } from "./runtime.ts"
 import type { Joined } from "./worker.ts"
 
@@ -23,5 +23,5 @@ export const joinProcess = (close: () => void): Joined => {
       close()
     }
   }
-  return { link: new PipeLink(input, write), claims: new FileClaims(Descriptor.Claims) }
+  return { transport: new PipeTransport(input, write), claims: new FileClaims(Descriptor.Claims) }
 }

@@ -32,7 +32,7 @@ const isSingleExecutable = (): boolean => {
   return "pkg" in process || process.getBuiltinModule("node:sea")?.isSea() === true
 }
 
-const refusalOfProcesses = (): string | undefined => {
+const whyNoProcesses = (): string | undefined => {
   if (isSingleExecutable())
     return "Workers.processes cannot work in a single executable, since each process would run the program again. Use Workers.platform, with threads"
   // A process does not inherit Deno's permissions, and must not be given more than the program has.
@@ -44,7 +44,7 @@ const refusalOfProcesses = (): string | undefined => {
 
 export const ownWorkersOn = (platform: OwnWorkers["platform"]): OwnWorkers => ({
   platform,
-  refusal: (kind) => (kind === "processes" ? refusalOfProcesses() : undefined),
+  whyUnavailable: (kind) => (kind === "processes" ? whyNoProcesses() : undefined),
   isMainProgram,
   isLoaderError,
   print,

@@ -1,7 +1,7 @@
 import { type ChildProcess, spawn } from "node:child_process"
 import { closeSync } from "node:fs"
 import type { Socket } from "node:net"
-import type { Ending, Plan } from "../../parent/child.ts"
+import type { WorkerExit, Plan } from "../../parent/child.ts"
 import type { Spawned } from "../../parent/runtime.ts"
 import { processScript } from "../boot/scripts.js"
 import { errorOf } from "../../runtime/crash.ts"
@@ -10,7 +10,7 @@ import { Descriptor } from "./descriptors.ts"
 import { FileClaims } from "./fileClaims.ts"
 import type { ProcessHello } from "./hello.ts"
 import { processEnvironment, processFlags } from "./options.ts"
-import { PipeLink } from "./pipeLink.ts"
+import { PipeTransport } from "./pipeTransport.ts"
 import { isDiverted, printAll } from "./print.ts"
 import { runtime } from "./runtime.ts"
 
@@ -110,8 +110,8 @@ export const spawnProcess = (plan: Plan, url: string): Spawned => {
   let lastWords = ""
   lifeline.setEncoding("utf8").on("data", (text: string) => (lastWords += text))
 
-  let onGone!: (ending: Ending) => void
-  const gone = new Promise<Ending>((resolve) => (onGone = resolve))
+  let onGone!: (exit: WorkerExit) => void
+  const gone = new Promise<WorkerExit>((resolve) => (onGone = resolve))
   native.once("exit", (code, signal) => {
     hasExited = true
     killGroup(native.pid!)
@@ -128,7 +128,7 @@ export const spawnProcess = (plan: Plan, url: string): Spawned => {
     )
   })
   const hello: ProcessHello = {
-    road: "process",
+    workerKind: "process",
     url,
     argv: plan.argv,
     cwd: denoProject() && process.cwd(),
@@ -140,7 +140,7 @@ export const spawnProcess = (plan: Plan, url: string): Spawned => {
     native,
     hello,
     transfers: [],
-    link: new PipeLink(toParent, (bytes) => {
+    transport: new PipeTransport(toParent, (bytes) => {
       claims.publish()
       toWorker.write(bytes)
     }),

@@ -4,8 +4,8 @@
 import { MessageChannel, type Worker } from "node:worker_threads"
 import { sharedBytes } from "../../channel/ring.ts"
 import { ThreadClaims } from "../../channel/threadClaims.ts"
-import { ThreadLink } from "../../channel/threadLink.ts"
-import type { Ending, OutputName, Plan } from "../../parent/child.ts"
+import { RingTransport } from "../../channel/ringTransport.ts"
+import type { WorkerExit, OutputName, Plan } from "../../parent/child.ts"
 import type { Spawned } from "../../parent/runtime.ts"
 import { threadScript } from "../boot/scripts.js"
 import { builtin } from "../../runtime/builtins.ts"
@@ -44,11 +44,11 @@ export const joinThread = (native: Worker | BunWorker, onOutput?: OnOutput): Spa
     cause ??= error
     kill()
   }
-  const link = new ThreadLink(portOf(port1, onNotice, onLoss), memory, "parent")
-  const gone = new Promise<Ending>((resolve) => {
+  const transport = new RingTransport(portOf(port1, onNotice, onLoss), memory, "parent")
+  const gone = new Promise<WorkerExit>((resolve) => {
     const onExit = (code: number): void => {
       // A notice of the cause may be waiting on the port.
-      link.collectAll()
+      transport.collectAll()
       resolve({ code, cause })
     }
     if ("once" in native) native.once("exit", onExit)
@@ -56,9 +56,9 @@ export const joinThread = (native: Worker | BunWorker, onOutput?: OnOutput): Spa
   })
   return {
     native,
-    hello: { road: "thread", port: port2, memory },
+    hello: { workerKind: "thread", port: port2, memory },
     transfers: [port2],
-    link,
+    transport,
     claims: new ThreadClaims(memory),
     gone,
     causeOf: (reported) =>

@@ -3,7 +3,7 @@
  */
 import type { Endpoint } from "../../channel/endpoint.ts"
 import { ThreadClaims } from "../../channel/threadClaims.ts"
-import { ThreadLink } from "../../channel/threadLink.ts"
+import { RingTransport } from "../../channel/ringTransport.ts"
 import { hasSpareCore } from "../../runtime/cores.ts"
 import type { Greeting, Hello } from "../../runtime/greeting.ts"
 import { nextTurn } from "../../runtime/nextTurn.ts"
@@ -12,7 +12,7 @@ import type { ForkHello, ThreadHello } from "./hello.ts"
 import { portOf } from "./port.ts"
 import { runtime } from "./runtime.ts"
 
-export interface Joined extends Pick<Endpoint, "link" | "claims"> {
+export interface Joined extends Pick<Endpoint, "transport" | "claims"> {
   /** Resolves once all that has been sent would survive an exit, where sending alone does not see to that. */
   flush?(): Promise<void>
 }
@@ -24,12 +24,12 @@ const joinThread = ({ memory, port }: ThreadHello): Joined => {
     })
   // The parent sends no notices.
   const messages = portOf(port, () => {}, die)
-  return { link: new ThreadLink(messages, memory, "worker"), claims: new ThreadClaims(memory) }
+  return { transport: new RingTransport(messages, memory, "worker"), claims: new ThreadClaims(memory) }
 }
 
 const join = async (hello: Hello, onOrphaned: () => void): Promise<Joined> => {
-  if (hello.road === "thread") return joinThread(hello as ThreadHello)
-  if (hello.road === "process") return (await import("./joinProcess.ts")).joinProcess(onOrphaned)
+  if (hello.workerKind === "thread") return joinThread(hello as ThreadHello)
+  if (hello.workerKind === "process") return (await import("./joinProcess.ts")).joinProcess(onOrphaned)
   return (await import("./joinFork.ts")).joinFork(hello as ForkHello, onOrphaned)
 }
 
@@ -59,9 +59,9 @@ export const connect = async (greeting: Greeting): Promise<Endpoint> => {
     await greeting.beforeExit?.()
     return process.exit(0)
   }
-  const residentMemory = greeting.hello.road === "thread" ? undefined : () => process.memoryUsage.rss()
+  const residentMemory = greeting.hello.workerKind === "thread" ? undefined : () => process.memoryUsage.rss()
   return {
-    link: joined.link,
+    transport: joined.transport,
     claims: joined.claims,
     closeRequested,
     memoryInUse,

@@ -12,7 +12,7 @@ export { adopt } from "./thread.ts"
 
 declare const document: { readonly scripts: Iterable<{ readonly src: string }> } | undefined
 
-const refusal = (kind: Kind, url: string): string | undefined => {
+const whyUnavailable = (kind: Kind, url: string): string | undefined => {
   if (kind === "processes") return "Workers.processes needs Node, Bun or Deno. In a browser, use Workers.threads"
   if (!("Worker" in globalThis))
     return "Workers.threads needs Web Workers, which this runtime does not have. Workers.fibers works everywhere"
@@ -36,7 +36,7 @@ export const ownWorkers = (): OwnWorkers => ({
     Effect.tryPromise({ try: loadLayer, catch: (error) => error as InvalidOptionsError }),
     (layer) => Effect.provide(Worker.WorkerPlatform, layer)
   ),
-  refusal,
+  whyUnavailable,
   isMainProgram: (url) => typeof document !== "undefined" && [...document.scripts].some(({ src }) => src === url),
   // Browsers agree on no code, but each speaks of a module that it could not fetch or resolve.
   isLoaderError: (cause) => cause instanceof Error && cause.name === "TypeError" && /\bmodule\b/i.test(cause.message),

@@ -1,9 +1,9 @@
 import { PortClaims } from "../../channel/portClaims.ts"
-import { PortLink } from "../../channel/portLink.ts"
+import { PortTransport } from "../../channel/portTransport.ts"
 import { sharedBytes } from "../../channel/ring.ts"
 import { ThreadClaims } from "../../channel/threadClaims.ts"
-import { ThreadLink } from "../../channel/threadLink.ts"
-import type { Ending, Plan } from "../../parent/child.ts"
+import { RingTransport } from "../../channel/ringTransport.ts"
+import type { WorkerExit, Plan } from "../../parent/child.ts"
 import type { Adopt, Spawned } from "../../parent/runtime.ts"
 import { cannotHonour } from "../../options/launch.ts"
 import { webScript } from "../boot/scripts.js"
@@ -24,8 +24,8 @@ const join = (native: WebWorker, whyUnloaded: string): Spawned => {
   const memory =
     Reflect.get(globalThis, "crossOriginIsolated") === true ? new SharedArrayBuffer(sharedBytes) : undefined
   const claims = memory ? new ThreadClaims(memory) : new PortClaims()
-  let onGone!: (ending: Ending) => void
-  const gone = new Promise<Ending>((resolve) => (onGone = resolve))
+  let onGone!: (exit: WorkerExit) => void
+  const gone = new Promise<WorkerExit>((resolve) => (onGone = resolve))
   const onLastWords = ({ claimed, crash }: LastWords): void => {
     native.terminate()
     if (claims instanceof PortClaims) claims.adopt(claimed ?? claims.claimed)
@@ -34,17 +34,17 @@ const join = (native: WebWorker, whyUnloaded: string): Spawned => {
   /** No event follows `terminate`, but results that were posted before it are still on their way. */
   const kill = (cause?: unknown): void => {
     native.terminate()
-    const end = (): void => (cause === undefined && link.isMidFrame ? void setTimeout(end) : onGone({ cause }))
+    const end = (): void => (cause === undefined && transport.isMidFrame ? void setTimeout(end) : onGone({ cause }))
     setTimeout(end)
   }
   const messages = portOf(port1, onLastWords, kill)
-  const link = memory ? new ThreadLink(messages, memory, "parent") : new PortLink(messages)
-  const hello: WebHello = { road: "thread", port: port2, memory }
+  const transport = memory ? new RingTransport(messages, memory, "parent") : new PortTransport(messages)
+  const hello: WebHello = { workerKind: "thread", port: port2, memory }
   return {
     native,
     hello,
     transfers: [port2],
-    link,
+    transport,
     claims,
     whyNoLookAhead: memory ? undefined : needsIsolation,
     gone,

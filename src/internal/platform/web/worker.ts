@@ -4,9 +4,9 @@
 import type { Claims } from "../../channel/claims.ts"
 import type { Endpoint } from "../../channel/endpoint.ts"
 import { PortClaims } from "../../channel/portClaims.ts"
-import { PortLink } from "../../channel/portLink.ts"
+import { PortTransport } from "../../channel/portTransport.ts"
 import { ThreadClaims } from "../../channel/threadClaims.ts"
-import { ThreadLink } from "../../channel/threadLink.ts"
+import { RingTransport } from "../../channel/ringTransport.ts"
 import { hasSpareCore } from "../../runtime/cores.ts"
 import { crashOf } from "../../runtime/crash.ts"
 import type { Greeting } from "../../runtime/greeting.ts"
@@ -28,12 +28,12 @@ export const connect = async ({ beforeExit, closeRequested, hello }: Greeting): 
   if (claims instanceof PortClaims) life.claimed = claims.claimed
   const claim = claims.claim.bind(claims)
   claims.claim = (ticket) => !life.hasEnded && claim(ticket)
-  const link = memory ? new ThreadLink(messages, memory, "worker") : new PortLink(messages)
+  const transport = memory ? new RingTransport(messages, memory, "worker") : new PortTransport(messages)
   const exit = async (): Promise<never> => {
     await beforeExit?.()
     return new Promise(() => life.end())
   }
-  return { link, claims, closeRequested, memoryInUse: () => 0, hasSpareCore, nextTurn, exit }
+  return { transport, claims, closeRequested, memoryInUse: () => 0, hasSpareCore, nextTurn, exit }
 }
 
 /** The parent sends no notices. */

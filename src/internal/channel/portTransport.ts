@@ -1,9 +1,9 @@
 import { Writer } from "../codec/writer.ts"
-import type { Link, OnFrame } from "./link.ts"
+import type { Transport, OnFrame } from "./transport.ts"
 import { type Parcel, type Port, postParcel, readerOf } from "./port.ts"
 
-/** The link between two threads that share no memory: each frame is a message. */
-export class PortLink implements Link {
+/** The transport between two threads that share no memory: each frame is a message. */
+export class PortTransport implements Transport {
   readonly writer = new Writer("threads")
   readonly isMidFrame = false
   private readonly port: Port

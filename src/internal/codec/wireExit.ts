@@ -6,7 +6,7 @@ import { snapshot, snapshotSize } from "./snapshot.ts"
 import type { Writer } from "./writer.ts"
 
 /** Stored in BullMQ results: never renumber. */
-export const EndingTag = { Success: 0, Failure: 1, Uncodable: 2 } as const
+export const ExitTag = { Success: 0, Failure: 1, Uncodable: 2 } as const
 export const ReasonTag = { Fail: 0, Die: 1, Interrupt: 2 } as const
 
 /** An Effect `Cause` has this shape. */
@@ -19,7 +19,7 @@ export interface Reasons {
 }
 
 /** An Effect `Exit` has this shape. */
-export type Ending =
+export type WireExit =
   | { readonly _tag: "Success"; readonly value: unknown }
   | { readonly _tag: "Failure"; readonly cause: Reasons }
 
@@ -27,7 +27,7 @@ export type Ending =
 export interface Encoder {
   write(writer: Writer, value: unknown, mayTransfer?: boolean): void
   /** Whether an error that it writes has its stack and its cause with it. */
-  readonly keepsOrigin?: boolean
+  readonly keepsStack?: boolean
 }
 
 export type Direction = "payload" | "result" | "error"
@@ -65,7 +65,7 @@ export class Uncodable {
  * A Schema carries an error's fields, but not where it was thrown or why. These are sent beside it, unless the error's
  * class has them as fields. A stack replaces the one that arrives, and so is left out if `size` would cut it.
  */
-const originOf = (error: unknown, size: number): Array<unknown> => {
+const stackAndCauseOf = (error: unknown, size: number): Array<unknown> => {
   try {
     if (!isError(error)) return []
     const { fields = {} } = Object.getPrototypeOf(error).constructor
@@ -87,7 +87,11 @@ export const writeCause = (writer: Writer, { reasons }: Reasons, encoder?: Encod
     if (encoder === undefined) writer.snapshot(reason.error, context, size)
     else encoder.write(writer, reason.error, false)
     // A snapshot has them already, unless it hid them.
-    writer.snapshot(encoder === undefined || encoder.keepsOrigin ? [] : originOf(reason.error, size), context, size)
+    writer.snapshot(
+      encoder === undefined || encoder.keepsStack ? [] : stackAndCauseOf(reason.error, size),
+      context,
+      size
+    )
   }
 }
 
@@ -101,29 +105,29 @@ const culpritOf = ({ reasons }: Reasons): unknown =>
  * `context` is as for `snapshot`.
  */
 export const sendExit = <A>(
-  ending: Ending,
+  exit: WireExit,
   encoders: { readonly result: Encoder | undefined; readonly error: Encoder | undefined },
   limit: number,
   frame: { begin(limit: number): Writer; send(): A },
   context?: unknown
 ): A => {
-  let uncodable = ending._tag === "Failure" ? culpritOf(ending.cause) : undefined
+  let uncodable = exit._tag === "Failure" ? culpritOf(exit.cause) : undefined
   if (!Uncodable.is(uncodable)) {
     try {
-      const writer = frame.begin(limit).byte(EndingTag[ending._tag])
-      if (ending._tag === "Failure") writeCause(writer, ending.cause, encoders.error, context)
-      else encoders.result?.write(writer, ending.value)
+      const writer = frame.begin(limit).byte(ExitTag[exit._tag])
+      if (exit._tag === "Failure") writeCause(writer, exit.cause, encoders.error, context)
+      else encoders.result?.write(writer, exit.value)
       return frame.send()
     } catch (problem) {
       // For a failure, the error that could not be sent says more than why it could not.
       uncodable =
-        ending._tag === "Success" ? new Uncodable("result", problem) : new Uncodable("error", problem, uncodable)
+        exit._tag === "Success" ? new Uncodable("result", problem) : new Uncodable("error", problem, uncodable)
     }
   }
   const { cause, direction, problem } = uncodable as Uncodable
   frame
     .begin(1024 * 1024)
-    .byte(EndingTag.Uncodable)
+    .byte(ExitTag.Uncodable)
     .value(direction)
     .value(problem)
     .snapshot(cause, context)

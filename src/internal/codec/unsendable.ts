@@ -4,7 +4,7 @@
 import { pathTo } from "./path.ts"
 
 /** It holds the part that is refused, so that its place can be looked for afterwards rather than tracked all along. */
-export class Refusal extends TypeError {
+export class UnsendableError extends TypeError {
   readonly #part: unknown
 
   constructor(part: unknown, message: string) {
@@ -19,11 +19,11 @@ export class Refusal extends TypeError {
   }
 }
 
-export const cannotBeSent = (part: unknown, what: string, remedy: string): Refusal =>
-  new Refusal(part, `${what} cannot be sent to or from a worker. ${remedy}`)
+export const cannotBeSent = (part: unknown, what: string, remedy: string): UnsendableError =>
+  new UnsendableError(part, `${what} cannot be sent to or from a worker. ${remedy}`)
 
-export const needsThreads = (part: unknown, what: string): Refusal =>
-  new Refusal(part, `${what} needs Workers.threads, and cannot be sent to another process or machine`)
+export const needsThreads = (part: unknown, what: string): UnsendableError =>
+  new UnsendableError(part, `${what} needs Workers.threads, and cannot be sent to another process or machine`)
 
-export const cannotBeStored = (part: unknown, what: string, remedy: string): Refusal =>
-  new Refusal(part, `${what} cannot be stored in a queue without being changed. ${remedy}`)
+export const cannotBeStored = (part: unknown, what: string, remedy: string): UnsendableError =>
+  new UnsendableError(part, `${what} cannot be stored in a queue without being changed. ${remedy}`)

@@ -7,10 +7,10 @@ export type OnFrame = (reader: Reader) => void
 /**
  * One end of the connection between a pool and a worker. Frames are read in the order they were sent.
  *
- * A link only keeps what arrives. Its one reader is told of that from the event loop, calls `read` as often as it
+ * A transport only keeps what arrives. Its one reader is told of that from the event loop, calls `read` as often as it
  * likes, and ends its turn with `rest`. So nothing that a frame causes can run inside the reading of another.
  */
-export interface Link {
+export interface Transport {
   /** Build a frame here, then `send` it. */
   readonly writer: Writer
   /** Whether a frame is on its way that `read` cannot give yet. */
@@ -33,7 +33,7 @@ export interface Link {
 }
 
 /** Sends the frame that has been built, on its own. */
-export const post = (link: Link, isUrgent: boolean): void => {
-  link.send()
-  link.flush(isUrgent)
+export const post = (transport: Transport, isUrgent: boolean): void => {
+  transport.send()
+  transport.flush(isUrgent)
 }

@@ -1,5 +1,5 @@
 /**
- * The link between two threads: a ring in shared memory each way, and a port to wake the reader.
+ * The transport between two threads: a ring in shared memory each way, and a port to wake the reader.
  *
  * A frame in the ring is safe the moment it is written, even if its thread dies in the next task.
  *
@@ -13,7 +13,7 @@ import { damaged } from "../codec/input.ts"
 import { Reader } from "../codec/reader.ts"
 import { Writer } from "../codec/writer.ts"
 import { nextTurn } from "../runtime/nextTurn.ts"
-import type { Link, OnFrame } from "./link.ts"
+import type { Transport, OnFrame } from "./transport.ts"
 import { type Parcel, type Port, postParcel, readerOf, wakeUp } from "./port.ts"
 import { Opened, OpenedBytes, Posted, Read, ReaderState, recordSize, Ring, ringBytes, Wrap, Written } from "./ring.ts"
 
@@ -26,7 +26,7 @@ const Asleep = 1
 /** The reader will look again by itself, in time for all but urgent frames. */
 const Dozing = 2
 
-export class ThreadLink implements Link {
+export class RingTransport implements Transport {
   readonly writer = new Writer("threads")
   private readonly port: Port
   private readonly outgoing: Ring

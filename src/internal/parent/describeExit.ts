@@ -1,8 +1,8 @@
 import { describeCause } from "../options/launch.ts"
-import type { Ending } from "./child.ts"
+import type { WorkerExit } from "./child.ts"
 
 /** How a worker ended, as the second half of a sentence. */
-export const describeEnding = ({ cause, code, signal }: Ending): string =>
+export const describeExit = ({ cause, code, signal }: WorkerExit): string =>
   cause !== undefined
     ? describeCause(cause)
     : signal !== undefined
@@ -15,22 +15,23 @@ export interface Circumstances {
   /** The pool killed it, as it does for a task that will not stop. */
   readonly wasKilled: boolean
   /** What was wrong with a frame that it sent, if it was killed for that. */
-  readonly nonsense: unknown
+  readonly protocolError: unknown
   readonly hasRunOthers: boolean
   readonly cancelGrace: number
 }
 
 /** Why a worker that had been ready died. The task that fails with it may not be the one at fault. */
 export const describeDeath = (
-  ending: Ending,
-  { cancelGrace, hasRunOthers, nonsense, wasKilled }: Circumstances
+  exit: WorkerExit,
+  { cancelGrace, hasRunOthers, protocolError, wasKilled }: Circumstances
 ): string => {
-  if (nonsense !== undefined) return `it was killed, since it sent what made no sense (${describeCause(nonsense)})`
+  if (protocolError !== undefined)
+    return `it was killed, since it sent what made no sense (${describeCause(protocolError)})`
   if (wasKilled)
     return `it was killed, since a task on it had not ended ${cancelGrace} ms (cancelGrace) after it was interrupted`
-  const { cause } = ending
+  const { cause } = exit
   const wasThrown = cause !== undefined && (cause as { code?: unknown } | null)?.code !== "ERR_WORKER_OUT_OF_MEMORY"
   return wasThrown && hasRunOthers
-    ? `${describeEnding(ending)}. Nothing caught that error, which may come from an earlier task or another on this worker`
-    : describeEnding(ending)
+    ? `${describeExit(exit)}. Nothing caught that error, which may come from an earlier task or another on this worker`
+    : describeExit(exit)
 }

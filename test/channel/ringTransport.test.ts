@@ -1,7 +1,7 @@
-// Both ends of a link on one thread, so that a test decides when each message arrives.
+// Both ends of a transport on one thread, so that a test decides when each message arrives.
 import { describe, expect, it } from "vitest"
 import { Ring, sharedBytes } from "../../src/internal/channel/ring.ts"
-import { ThreadLink } from "../../src/internal/channel/threadLink.ts"
+import { RingTransport } from "../../src/internal/channel/ringTransport.ts"
 
 const turn = () => new Promise((resolve) => setImmediate(resolve))
 
@@ -16,7 +16,7 @@ const connect = ({ canPoll = true, beforeRest = () => {} } = {}) => {
     poll: () => (canPoll ? inTransit.shift() : undefined),
     close() {}
   }
-  const [worker, parent] = [new ThreadLink(port, memory, "worker"), new ThreadLink(port, memory, "parent")]
+  const [worker, parent] = [new RingTransport(port, memory, "worker"), new RingTransport(port, memory, "parent")]
   const receive = () => {
     parent.read((reader) => void (reader.byte(), received.push(reader.value())))
     beforeRest()
@@ -39,7 +39,7 @@ const connect = ({ canPoll = true, beforeRest = () => {} } = {}) => {
   }
 }
 
-describe("a link between threads", () => {
+describe("a transport between threads", () => {
   it.each([
     ["can be polled", true],
     ["cannot be polled, as in a browser", false]

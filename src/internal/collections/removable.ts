@@ -1,4 +1,4 @@
 /** A value's place in a collection, kept by whoever may need to take it out again. Only the first `remove` counts. */
-export interface Slot {
+export interface Removable {
   remove(): void
 }

@@ -6,7 +6,7 @@ import * as Headers from "effect/http/Headers"
 import * as UrlParams from "effect/http/UrlParams"
 import * as References from "effect/References"
 import * as Tracer from "effect/Tracer"
-import type { Origin, SpanRef } from "../channel/protocol.ts"
+import type { CallerContext, SpanRef } from "../channel/protocol.ts"
 import { Attempt } from "./task.ts"
 
 export const refOf = (span: Tracer.AnySpan): SpanRef => ({
@@ -66,19 +66,19 @@ const failingRedaction = (key: string): unknown => {
 const hasTracer = (context: Context.Context<never>): boolean =>
   Context.get(context, Tracer.Tracer) !== Tracer.nativeTracer && Context.get(context, References.TracerEnabled)
 
-export const originOf = (context: Context.Context<never>): Origin => ({
+export const callerContextOf = (context: Context.Context<never>): CallerContext => ({
   hasTracer: hasTracer(context),
   references: new Map(keysIn(context).map((key) => [key.key, valueToSend(context, key)]))
 })
 
 /** Asked for each traced task, whose context is new, so it allocates nothing. */
-export const hasOrigin = (context: Context.Context<never>, origin: Origin): boolean => {
+export const hasCallerContext = (context: Context.Context<never>, caller: CallerContext): boolean => {
   const keys = keysIn(context)
-  for (const key of keys) if (Context.getOrUndefined(context, key) !== origin.references.get(key.key)) return false
-  return keys.length === origin.references.size && hasTracer(context) === origin.hasTracer
+  for (const key of keys) if (Context.getOrUndefined(context, key) !== caller.references.get(key.key)) return false
+  return keys.length === caller.references.size && hasTracer(context) === caller.hasTracer
 }
 
-export const contextOf = ({ references }: Origin): Context.Context<never> => {
+export const contextOf = ({ references }: CallerContext): Context.Context<never> => {
   const given = [...references].filter(([, value]) => value !== undefined)
   return Context.makeUnsafe(
     new Map(given.map(([key, value]) => [key, value === unknownRedaction ? failingRedaction(key) : value]))

@@ -1,5 +1,5 @@
 import type { Readable } from "node:stream"
-import type { Link, OnFrame } from "../../channel/link.ts"
+import type { Transport, OnFrame } from "../../channel/transport.ts"
 import { damaged } from "../../codec/input.ts"
 import { Reader } from "../../codec/reader.ts"
 import { Writer } from "../../codec/writer.ts"
@@ -16,10 +16,10 @@ const frameSize = (bytes: Buffer, start: number): number => {
 }
 
 /**
- * The link between two processes: frames behind their lengths, on a pipe each way. Node's own channel
+ * The transport between two processes: frames behind their lengths, on a pipe each way. Node's own channel
  * would serialize each frame a second time, and is open to whatever else calls `process.send`.
  */
-export class PipeLink implements Link {
+export class PipeTransport implements Transport {
   readonly writer = new Writer("processes")
   private readonly input: Readable
   private readonly write: (bytes: Buffer) => void
