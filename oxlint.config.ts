@@ -75,6 +75,7 @@ const runtimeGlobals = [
 const restrict = (files: string, ...patterns: Array<ReturnType<typeof ban>>): OxlintOverride => ({
   files: [files],
   rules: {
+    "no-sequences": "error",
     "no-restricted-imports": ["error", { patterns: [barrel, ...patterns] }],
     "no-restricted-globals": patterns.includes(runtimes)
       ? ["error", { globals: runtimeGlobals, checkGlobalObject: true }]

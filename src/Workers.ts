@@ -156,7 +156,13 @@ const warningOfUnused = (host: Host, options: Given, backend: Backend): Backend 
       host.warn(field, cannotHonour(field, "it is for threads and processes, and these workers are fibers"))
   }
   warn(options)
-  return { ...backend, serve: (supervisor) => (warn(supervisor.launch), backend.serve(supervisor)) }
+  return {
+    ...backend,
+    serve(supervisor) {
+      warn(supervisor.launch)
+      return backend.serve(supervisor)
+    }
+  }
 }
 
 const checkSettings = (host: Host, kind: WorkerSettings["kind"], tasks: unknown, options: Given): WorkerSettings => {

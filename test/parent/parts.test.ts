@@ -6,16 +6,22 @@ import { ToParent } from "../../src/internal/channel/protocol.ts"
 import { sharedBytes } from "../../src/internal/channel/ring.ts"
 import { ThreadClaims } from "../../src/internal/channel/threadClaims.ts"
 import { taskSetOf } from "../../src/internal/fibers/thisThread.ts"
-import { originOf } from "../../src/internal/task/callerContext.ts"
+import { callerContextOf } from "../../src/internal/task/callerContext.ts"
 import { Connection } from "../../src/internal/parent/connection.ts"
-import { Pacer } from "../../src/internal/parent/lookAhead.ts"
+import { LookAhead } from "../../src/internal/parent/lookAhead.ts"
 import { Sender } from "../../src/internal/parent/sender.ts"
 import tasks, { double } from "../fixtures/tasks.ts"
 
 const context = Context.empty()
 const assignmentOf = (holdsPlace = true) => ({ work: double(1), context, holdsPlace, ticket: 0 })
-const senderOn = (link) =>
-  new Sender(link, new ThreadClaims(new SharedArrayBuffer(sharedBytes)), taskSetOf(tasks), 1000, originOf(context))
+const senderOn = (transport) =>
+  new Sender(
+    transport,
+    new ThreadClaims(new SharedArrayBuffer(sharedBytes)),
+    taskSetOf(tasks),
+    1000,
+    callerContextOf(context)
+  )
 
 describe("taking a task back", () => {
   it("succeeds if it was never sent, and again once it has", () => {
@@ -29,10 +35,10 @@ describe("taking a task back", () => {
 describe("a connection", () => {
   it("kills a worker that says it has begun a task which has no place yet", () => {
     let deliver
-    const link = new PortTransport({ post() {}, listen: (listener) => (deliver = listener) })
-    const [sender, offer, kill] = [senderOn(link), assignmentOf(false), vi.fn()]
+    const transport = new PortTransport({ post() {}, listen: (listener) => (deliver = listener) })
+    const [sender, offer, kill] = [senderOn(transport), assignmentOf(false), vi.fn()]
     const supervisor = { assignments: [], began: vi.fn(), stalled() {} }
-    const connection = new Connection({ child: { link, kill }, sender, settings: {}, supervisor })
+    const connection = new Connection({ child: { transport, kill }, sender, settings: {}, supervisor })
     connection.offer(offer)
     const worker = new PortTransport({ post: deliver })
     worker.writer.begin(ToParent.Began).int(offer.ticket)
@@ -46,10 +52,10 @@ describe("look-ahead's pacing", () => {
     const clock = vi.spyOn(performance, "now").mockReturnValue(100)
     const [flush, stalled] = [vi.fn(), vi.fn()]
     const supervisor = { offered: 0, refill: (depth) => (supervisor.offered = depth), stalled }
-    const pacer = new Pacer(supervisor, { flush }, () => {})
-    onTestFinished(() => (clock.mockRestore(), pacer.stop()))
-    pacer.record(0.5)
-    const stallsAt = (now) => (clock.mockReturnValue(now), pacer.step(), stalled.mock.calls.length)
+    const lookAhead = new LookAhead(supervisor, { flush }, () => {})
+    onTestFinished(() => (clock.mockRestore(), lookAhead.stop()))
+    lookAhead.record(0.5)
+    const stallsAt = (now) => (clock.mockReturnValue(now), lookAhead.step(), stalled.mock.calls.length)
     expect([100, 110, 111].map(stallsAt)).toEqual([0, 0, 1])
     expect([supervisor.offered, flush.mock.calls]).toEqual([4, [[false]]])
   })

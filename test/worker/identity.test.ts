@@ -5,7 +5,7 @@ import { createRequire } from "node:module"
 import { join } from "node:path"
 import { inspect } from "node:util"
 import { Task, TaskSet } from "../../src/index.ts"
-import { refuseClosures, taskSetOf } from "../../src/internal/fibers/thisThread.ts"
+import { whyNotInSet, taskSetOf } from "../../src/internal/fibers/thisThread.ts"
 import { root, run, scratch } from "../support/programs.ts"
 import { defectOf, failureOf, patient, remote, scenario, threads } from "../support/scenario.ts"
 import { own } from "./fixtures/moreSets.ts"
@@ -127,7 +127,7 @@ describe("a call", () => {
         [`own ${run.length}`, "tasks.cjs", run],
         [folder, name, otherRun]
       ].map((file) => load(...file))
-      return refuseClosures(taskSetOf(TaskSet.make(import.meta.url, [own])), "threads")(other(), false) === undefined
+      return whyNotInSet(taskSetOf(TaskSet.make(import.meta.url, [own])), "threads")(other(), false) === undefined
     }
     const [bare, wrapped] = ["() => Effect.void", "Effect.fnUntraced(function* () {})"]
     expect([isAccepted(bare, ["1", "copy.cjs"]), isAccepted(wrapped, ["2", "tasks.cjs"])]).toEqual([true, true])

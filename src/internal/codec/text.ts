@@ -37,11 +37,12 @@ const throughWeb = (encoder = new TextEncoder(), decoder = new TextDecoder("utf-
     return size
   },
   write(bytes, at, size, text, encoding) {
-    if (encoding === "utf8") return void encoder.encodeInto(text, bytes.subarray(at, at + size))
-    for (let i = 0; i < text.length; i++) {
-      bytes[at++] = text.charCodeAt(i)
-      if (encoding === "utf16le") bytes[at++] = text.charCodeAt(i) >> 8
-    }
+    if (encoding === "utf8") encoder.encodeInto(text, bytes.subarray(at, at + size))
+    else
+      for (let i = 0; i < text.length; i++) {
+        bytes[at++] = text.charCodeAt(i)
+        if (encoding === "utf16le") bytes[at++] = text.charCodeAt(i) >> 8
+      }
   },
   read(bytes, start, end, encoding) {
     // A browser's decoder refuses shared memory.

@@ -59,30 +59,55 @@ export const applyPolicy = (pool: Pool, job: Job, holder?: Undecided): Effect.Ef
     })
   })
 
-/** Gives what the submitter hears. */
+type Verdict =
+  /** The policy gave the handle of another submission, whose outcome becomes the job's. */
+  | "follow"
+  /** It succeeded, whether or not it chose an outcome. */
+  | "succeeded"
+  /** A deadline, a cancellation or shutdown settled the job first. */
+  | "withdrawn"
+  /** The pool interrupted the policy, and the job's outcome says why. */
+  | "stopped"
+  /** It was interrupted, or failed after it had let the task run. */
+  | "cutShort"
+  | "rejected"
+
+const verdictOn = (job: Job, undecided: Undecided, exit: AnyExit): Verdict => {
+  if (undecided.wasWithdrawn) return "withdrawn"
+  if (Exit.isSuccess(exit))
+    return exit.value instanceof Handle && undecided.holdsJob && !undecided.isBusy ? "follow" : "succeeded"
+  if (Cause.hasInterruptsOnly(exit.cause)) return job.stop === undefined ? "cutShort" : "stopped"
+  return undecided.holdsJob && undecided.attempt === undefined ? "rejected" : "cutShort"
+}
+
+/** Acts on how the policy ended, and gives what the submitter hears. */
 const conclude = (pool: Pool, job: Job, undecided: Undecided, exit: AnyExit): Effect.Effect<void, unknown> => {
+  const handle = Exit.isSuccess(exit) && exit.value instanceof Handle ? exit.value : undefined
   undecided.markPolicyOver()
-  if (Exit.isSuccess(exit)) {
-    const { value } = exit
-    if (value instanceof Handle) {
-      if (undecided.holdsJob && !undecided.isBusy) followHandle(pool, job, value, true)
-      else if (undecided.wasWithdrawn) return Effect.andThen(value.cancel, Exit.asVoid(job.exit!))
-    }
-    undecided.dropIfAbandoned()
-    return undecided.wasWithdrawn ? Exit.asVoid(job.exit!) : Effect.void
+  switch (verdictOn(job, undecided, exit)) {
+    case "follow":
+      followHandle(pool, job, handle!, true)
+      return Effect.void
+    case "succeeded":
+      undecided.dropIfAbandoned()
+      return Effect.void
+    case "withdrawn":
+      return handle === undefined ? Exit.asVoid(job.exit!) : Effect.andThen(handle.cancel, Exit.asVoid(job.exit!))
+    case "stopped":
+      return Effect.void
+    case "cutShort":
+      return Effect.andThen(cancel(pool, [job]), Exit.asVoid(exit))
+    case "rejected":
+      reject(pool, job, exit as Exit.Failure<unknown, unknown>)
+      return Exit.asVoid(exit)
   }
-  if (undecided.wasWithdrawn) return Exit.asVoid(job.exit!)
-  const isInterrupted = Cause.hasInterruptsOnly(exit.cause)
-  // The interruption was the pool's own, and the job's outcome says why.
-  if (isInterrupted && job.stop !== undefined) return Effect.void
-  if (isInterrupted || !undecided.holdsJob || undecided.attempt !== undefined)
-    return Effect.andThen(cancel(pool, [job]), Effect.failCause(exit.cause))
+}
+
+const reject = (pool: Pool, job: Job, exit: Exit.Failure<unknown, unknown>): void => {
   // A submitter gets the failure itself. A delayed job has none.
   if (!job.wasDelayed) acknowledge(job)
   const error = Cause.squash(exit.cause)
-  const otherwise = pool.rejectionReason(job)
   pool.waitingRoom.leave(job)
-  pool.monitor.rejected(job, error instanceof RejectedError ? error.reason._tag : otherwise)
+  pool.monitor.rejected(job, error instanceof RejectedError ? error.reason._tag : pool.rejectionReason(job))
   settle(pool, job, exit)
-  return Effect.failCause(exit.cause)
 }

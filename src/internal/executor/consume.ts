@@ -44,7 +44,9 @@ export const consume = (
     const submission = toSubmission({ ...options, maxWait: Infinity })
     const allEnded = Latch.makeUnsafe(true)
     let open = 0
-    const onExit = (): unknown => --open === 0 && allEnded.openUnsafe()
+    const onExit = (): void => {
+      if (--open === 0) allEnded.openUnsafe()
+    }
 
     const start = (element: unknown): void => {
       let work: unknown

@@ -35,7 +35,7 @@ const withJobs = <A>(
       )
       // A refusal is that job's outcome, and no reason to leave the others out.
       const enterOne = (job: Job): Effect.Effect<void> =>
-        Effect.ignoreCause((job.exit === undefined && enter(pool, job)) || Effect.void)
+        job.exit === undefined ? Effect.ignoreCause(enter(pool, job)) : Effect.void
       const body = use(jobs, Effect.forEach(jobs, enterOne, { discard: true }))
       const expire = (): void => {
         const error = timedOut(pool, timeout)
@@ -70,8 +70,10 @@ export const invokeAny = (
     check.satisfying("works", jobs, jobs.length > 0, "at least one task, for invokeAny to have a result")
     const winner = Deferred.makeUnsafe<unknown, unknown>()
     let open = jobs.length
-    const onExit = (exit: AnyExit): unknown =>
-      (--open === 0 || exit._tag === "Success") && Deferred.doneUnsafe(winner, exit)
+    const onExit = (exit: AnyExit): void => {
+      open--
+      if (open === 0 || exit._tag === "Success") Deferred.doneUnsafe(winner, exit)
+    }
     for (const job of jobs) onSettled(job, onExit)
     // The second wait never ends: it is there to be seen by the starvation warning.
     const entering = Effect.andThen(

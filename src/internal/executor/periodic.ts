@@ -98,7 +98,9 @@ class Periodic {
     const { pool } = this
     const planned = Effect.suspend(() => recurrence(result)).pipe(
       Effect.tapCause((cause) =>
-        change(pool, () => Pull.isDoneCause(cause) || Cause.hasInterrupts(cause) || report(pool, cause, this.whole))
+        Pull.isDoneCause(cause) || Cause.hasInterrupts(cause)
+          ? Effect.void
+          : change(pool, () => report(pool, cause, this.whole))
       ),
       Effect.flatMap((delay) => change(pool, () => this.plan(delay + extra))),
       Pull.catchDone((output) => Effect.succeed({ output }))

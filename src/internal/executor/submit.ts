@@ -72,11 +72,11 @@ const place = (pool: Pool, job: Job): boolean => {
   return true
 }
 
-/** Places a new job now. Gives its policy's Effect if that has to run. */
-export const enter = (pool: Pool, job: Job): Effect.Effect<void, unknown> | undefined => {
+/** Places a new job now, or else gives its policy's Effect. */
+export const enter = (pool: Pool, job: Job): Effect.Effect<void, unknown> => {
   const isPlaced = place(pool, job)
   pool.commit()
-  return isPlaced ? undefined : applyPolicy(pool, job)
+  return isPlaced ? Effect.void : applyPolicy(pool, job)
 }
 
 /** Enters the job and waits for its result. Interruption cancels it. */
@@ -84,7 +84,7 @@ export const runJob = (pool: Pool, job: Job): Effect.Effect<unknown, unknown> =>
   supervise(
     pool,
     job,
-    Effect.suspend(() => enter(pool, job) ?? Effect.void)
+    Effect.suspend(() => enter(pool, job))
   )
 
 const supervise = (pool: Pool, job: Job, entry: Effect.Effect<void, unknown>): Effect.Effect<unknown, unknown> =>
@@ -124,8 +124,7 @@ export const submit = (
     const job = makeJob(pool, checkWork(pool, work, submission.output !== undefined), context, submission, "submit")
     const handle = handleOf(pool, job)
     forwarded?.onSubmitted(handle)
-    const policy = enter(pool, job)
-    return policy === undefined ? Effect.succeed(handle) : Effect.as(policy, handle)
+    return Effect.as(enter(pool, job), handle)
   })
 
 export const execute = (
@@ -135,5 +134,5 @@ export const execute = (
 ): Effect.Effect<void, unknown> =>
   Effect.withFiber(({ context }) => {
     const job = makeJob(pool, checkWork(pool, work, false), context, toSubmission(options), "execute")
-    return enter(pool, job) ?? Effect.void
+    return enter(pool, job)
   })

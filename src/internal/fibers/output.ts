@@ -11,6 +11,6 @@ export const drainInto =
   (stream) =>
     Effect.suspend(() => {
       const window = Semaphore.makeUnsafe(streamWindow)
-      output.onRead = (count) => void Effect.runFork(window.release(count))
+      output.onRead = (count) => Effect.runFork(window.release(count))
       return Stream.runForEach(stream, (element) => Effect.andThen(window.take(1), Queue.offer(output.queue, element)))
     })

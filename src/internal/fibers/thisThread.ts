@@ -77,8 +77,10 @@ export const whyNotInSet = (set: TaskSetDefinition, kind: string): Backend["whyU
     const own = set.tasks.get(task.name)
     if (own === task || copies.has(task)) return undefined
     if (own === undefined) return `has no task ${check.show(task.name)}. Add it to the TaskSet in ${set.url}`
-    if (isTaskOf(set, own, task)) return void copies.add(task)
-    return `was given a call to ${check.show(task.name)} which is not the task of that name in ${set.url}. Call the one in the TaskSet, or give the workers a set that holds this one`
+    if (!isTaskOf(set, own, task))
+      return `was given a call to ${check.show(task.name)} which is not the task of that name in ${set.url}. Call the one in the TaskSet, or give the workers a set that holds this one`
+    copies.add(task)
+    return undefined
   }
 }
 

@@ -33,7 +33,10 @@ export const readOutput = Effect.fnUntraced(function* ({
 }: Reading): Effect.fn.Return<(bytes: Uint8Array, onRead: () => void) => void, never, Scope.Scope> {
   // The worker bounds it, by waiting for `onRead`.
   const pieces = yield* Queue.unbounded<Piece, Cause.Done>()
-  const take = ({ bytes, onRead }: Piece): Uint8Array => (onRead(), bytes)
+  const take = ({ bytes, onRead }: Piece): Uint8Array => {
+    onRead()
+    return bytes
+  }
   const output = Stream.fromEffectRepeat(Effect.map(Queue.take(pieces), take))
   const reader = yield* Effect.forkDetach(Effect.suspend(() => read(output)))
   let isReading = true
@@ -52,6 +55,8 @@ export const readOutput = Effect.fnUntraced(function* ({
       yield* Fiber.interrupt(reader)
     })
   )
-  return (bytes, onRead) =>
-    isReading ? void Queue.offerUnsafe(pieces, { bytes, onRead }) : print(take({ bytes, onRead }))
+  return (bytes, onRead) => {
+    if (isReading) Queue.offerUnsafe(pieces, { bytes, onRead })
+    else print(take({ bytes, onRead }))
+  }
 })

@@ -53,9 +53,11 @@ const feedAddressed = (pool: Pool): void => {
 const feedWorkers = (pool: Pool, now: number | undefined): void => {
   while (pool.backlog.size + pool.held.size > 0 && headroomOf(pool) > 0) {
     const worker = pool.workers.available
-    const job = worker && takeFor(pool, worker)
+    if (worker === undefined) return
+    const job = takeFor(pool, worker)
     if (job === undefined) return
-    startInTime(pool, worker!, job, (now ??= pool.timers.now()))
+    now ??= pool.timers.now()
+    startInTime(pool, worker, job, now)
   }
 }
 
@@ -101,16 +103,20 @@ const wakeWatchers = (pool: Pool): void => {
   }
 }
 
+const dispatch = (pool: Pool, now: number | undefined): void => {
+  if (pool.runState.isPaused) return
+  if (!pool.addressed.isEmpty) feedAddressed(pool)
+  feedWorkers(pool, now)
+  startMissingWorkers(pool)
+}
+
 const advance = (pool: Pool, now: number | undefined): void => {
   const { runState } = pool
-  if (pool.shedding !== undefined && pool.backlog.size > 0) shed(pool, (now ??= pool.timers.now()))
+  if (pool.shedding !== undefined && pool.backlog.size > 0) shed(pool, pool.shedding, now ?? pool.timers.now())
   recycle(pool)
-  do {
-    if (runState.isPaused) continue
-    if (!pool.addressed.isEmpty) feedAddressed(pool)
-    feedWorkers(pool, now)
-    startMissingWorkers(pool)
-  } while (pool.waitingRoom.size > 0 && admitNextWaiter(pool))
+  dispatch(pool, now)
+  // Each waiter that is admitted may be work for a worker, and each task that starts may be room for a waiter.
+  while (pool.waitingRoom.size > 0 && admitNextWaiter(pool)) dispatch(pool, now)
   if (!runState.isRunning) windDown(pool)
   watchIdle(pool)
   if (pool.backend.allowsExitOnIdle) holdProgram(pool)

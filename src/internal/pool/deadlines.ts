@@ -8,6 +8,7 @@ import type { ExecutionError, RejectedError } from "../../errors.ts"
 import type { Job } from "./job.ts"
 import type { Pool } from "./pool.ts"
 import { cancelJob, failIfWaiting } from "./settle.ts"
+import type { Shedding } from "./shedding.ts"
 
 export const maxWaitOf = (pool: Pool, job: Job): number =>
   // Time in `beforeExecute` is not waiting.
@@ -62,10 +63,10 @@ export const watchRun = (pool: Pool, job: Job): void => {
 export const wasInTime = (pool: Pool, job: Job, millis: number | undefined, endedAt = Infinity): boolean =>
   pool.timers.isLive && millis !== undefined && millis <= job.timeout && endedAt <= batchEnd(job)
 
-export const shed = (pool: Pool, now: number): void => {
-  const { backlog, runState, shedding, workers } = pool
-  if (runState.isPaused || !workers.hasReady) shedding!.markCalm(now)
-  const cutoff = shedding!.cutoff(now)
+export const shed = (pool: Pool, shedding: Shedding, now: number): void => {
+  const { backlog, runState, workers } = pool
+  if (runState.isPaused || !workers.hasReady) shedding.markCalm(now)
+  const cutoff = shedding.cutoff(now)
   if (backlog.oldest!.queuedAt >= cutoff) return
   const error = pool.rejectedError("Expired", "is overloaded and shed the task. Try again later, or raise maxSize")
   for (const job of backlog.oldestFirst) {

@@ -60,8 +60,9 @@ export const forkHook = (
   )
 }
 
-export const warn = (pool: Pool, ...message: ReadonlyArray<unknown>): void =>
-  void pool.background.fork(Effect.annotateLogs(Effect.logWarning(...message), "pool", pool.fixed.name), pool)
+export const warn = (pool: Pool, ...message: ReadonlyArray<unknown>): void => {
+  pool.background.fork(Effect.annotateLogs(Effect.logWarning(...message), "pool", pool.fixed.name), pool)
+}
 
 export const warnOnce = (pool: Pool, topic: string, detail: string): void => {
   if (pool.warned.has(topic)) return

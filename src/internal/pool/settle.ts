@@ -26,7 +26,8 @@ export const releaseKey = (pool: Pool, job: Job): void => {
 }
 
 export const clearDeadline = (pool: Pool, job: Job): void => {
-  job.deadline = pool.timers.remove(job.deadline)
+  pool.timers.remove(job.deadline)
+  job.deadline = undefined
 }
 
 export const markBegun = (pool: Pool, job: Job): void => {
@@ -36,7 +37,9 @@ export const markBegun = (pool: Pool, job: Job): void => {
 }
 
 /** Marks a failure as one that somebody asked for or has been given, so that `onUncaught` is spared it. */
-export const acknowledge = (job: Job): void => void (job.isForgotten = false)
+export const acknowledge = (job: Job): void => {
+  job.isForgotten = false
+}
 
 /** Keeps the job from starting, for the caller to settle it with `settleUnstarted`. False if it has started or is over. */
 export const withdraw = (pool: Pool, job: Job): boolean => {

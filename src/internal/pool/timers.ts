@@ -63,11 +63,11 @@ export class Timers {
   }
 
   /** While other timers remain the sleep is left to run out, which is cheaper than moving it. */
-  remove(timer: Timer | undefined): undefined {
+  remove(timer: Timer | undefined): void {
     if (timer === undefined) return
     timer.remove()
     if (this.queue.size > 0 || this.willCheckIdle) return
-    if (!this.isLive) return void this.endIdleSleep()
+    if (!this.isLive) return this.endIdleSleep()
     // The next task's timer is likely to come within this turn, and a new sleep costs more than a task.
     this.willCheckIdle = true
     this.dispatcher.scheduleTask(this.endIdleSleep, 0)
@@ -140,6 +140,7 @@ export class Alarm {
   }
 
   clear(): void {
-    this.timer = this.timers.remove(this.timer)
+    this.timers.remove(this.timer)
+    this.timer = undefined
   }
 }

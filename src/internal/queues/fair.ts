@@ -22,7 +22,12 @@ export const fair = (): Discipline => {
       if (group === undefined)
         groups.set(item.group, (group = { items: new LinkedList(), turn: turns.append(item.group) }))
       const node = group.items.append(item)
-      return { remove: () => (node.remove(), forgetIfEmpty(item.group)) }
+      return {
+        remove() {
+          node.remove()
+          forgetIfEmpty(item.group)
+        }
+      }
     },
     take() {
       if (turns.size === 0) return undefined

@@ -27,8 +27,8 @@ export const builtin = <Name extends keyof Builtins>(name: Name): Builtins[Name]
   Reflect.get(globalThis, "process")?.getBuiltinModule?.(name as string) as Builtins[Name] | undefined
 
 /** A browser has no such moment. */
-export const whenProgramEnds = (listener: () => unknown): void =>
-  void Reflect.get(globalThis, "process")?.once?.("beforeExit", listener)
+export const whenProgramEnds = (listener: () => unknown): unknown =>
+  Reflect.get(globalThis, "process")?.once?.("beforeExit", listener)
 
 export type BufferClass = typeof Buffer
 

@@ -13,4 +13,4 @@ const byMessage = (callback: () => void): void => {
  * 4 ms. It is taken now, since under a test's fake timers no result would arrive.
  */
 export const nextTurn: (callback: () => void) => void =
-  globalThis.setImmediate ?? ("MessageChannel" in globalThis ? byMessage : (callback) => void setTimeout(callback))
+  globalThis.setImmediate ?? ("MessageChannel" in globalThis ? byMessage : (callback) => setTimeout(callback))

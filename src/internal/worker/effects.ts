@@ -36,7 +36,9 @@ import { type Live, serve, type Session } from "./serve.ts"
 const clock = Clock.Clock.defaultValue()
 
 const drainInto = (run: Run, onElement: (element: unknown) => void): Drain => {
-  const room = Effect.callback<void>((resume) => void (run.onRoom = () => resume(Effect.void)))
+  const room = Effect.callback<void>((resume) => {
+    run.onRoom = () => resume(Effect.void)
+  })
   const emit = (element: unknown): Effect.Effect<unknown, unknown> => {
     if (!run.hasRoom) return Effect.flatMap(room, () => emit(element))
     onElement(element)
@@ -118,8 +120,7 @@ class EffectWorker {
     }
     const exit = fiber.pollUnsafe()
     if (exit !== undefined) return finish(exit)
-    // V8 would put a function written here in the old generation, where it would keep the dead task alive.
-    run.onInterrupt = fiber.interruptUnsafe.bind(fiber)
+    run.onInterrupt = () => fiber.interruptUnsafe()
     fiber.addObserver(finish)
   }
 }
@@ -138,7 +139,10 @@ export const liveTaskSet =
     const worker = new EffectWorker(session, set)
     let isBuilt = false
     const life = Effect.scopedWith((scope: Scope.Scope) =>
-      Effect.flatMap(buildServices(set, data, scope), (services) => ((isBuilt = true), worker.work(services)))
+      Effect.flatMap(buildServices(set, data, scope), (services) => {
+        isBuilt = true
+        return worker.work(services)
+      })
     ).pipe(
       Effect.onError((cause) =>
         isBuilt && Cause.hasDies(cause)

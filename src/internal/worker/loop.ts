@@ -168,15 +168,23 @@ export class Loop implements RunOwner {
   }
 
   private take(run: Run): void {
-    const isMoved = run.has(TaskFlag.Moved)
-    const isClaimed = (isMoved || !this.isSpent) && this.claims.claim(run.ticket)
-    // The claim of a task that was moved fails only if it has been cancelled.
-    if (isClaimed && !run.isInterrupted && (isMoved || !this.isLate(run))) this.begin(run)
-    else if (isClaimed || isMoved) this.frames.tell(ToParent.Declined, run.ticket)
+    const verdict = this.claim(run)
+    if (verdict === "start") this.begin(run)
+    if (verdict === "decline") this.frames.tell(ToParent.Declined, run.ticket)
+  }
+
+  /** A task that the worker has not claimed is the parent's, and is left without a word. */
+  private claim(run: Run): "start" | "decline" | "leave" {
+    // A task that was moved is never recalled, so its claim fails only if it has been cancelled.
+    if (run.has(TaskFlag.Moved)) return this.claims.claim(run.ticket) && !run.isInterrupted ? "start" : "decline"
+    if (this.isSpent || !this.claims.claim(run.ticket)) return "leave"
+    return run.isInterrupted || this.isLate(run) ? "decline" : "start"
   }
 
   private isLate({ startBy }: Run): boolean {
-    return startBy !== Infinity && (this.now = performance.now()) + this.clockOffset > startBy
+    if (startBy === Infinity) return false
+    this.now = performance.now()
+    return this.now + this.clockOffset > startBy
   }
 
   private begin(run: Run): void {

@@ -30,8 +30,8 @@ const died = (defect: unknown): WireExit => ({ _tag: "Failure", cause: { reasons
 const threw = (run: Run, thrown: unknown): WireExit => (run.sawCancel ? interrupted : failed(thrown))
 
 const payload = { read: (reader: Reader): unknown => reader.value() }
-const result: Encoder = { write: (writer, value) => void writer.value(value, cloning, transfersOf(value)) }
-const error: Encoder = { write: (writer, thrown) => void writer.value(thrown, cloning), keepsStack: true }
+const result: Encoder = { write: (writer, value) => writer.value(value, cloning, transfersOf(value)) }
+const error: Encoder = { write: (writer, thrown) => writer.value(thrown, cloning), keepsStack: true }
 
 const streamed = async (run: Run, elements: AsyncIterable<unknown>): Promise<WireExit> => {
   // Leaving the loop ends the generator, and waits for its `finally`.

@@ -50,7 +50,7 @@ export const serve = async (endpoint: Endpoint, live: Live): Promise<never> => {
       if (loop !== undefined) return loop.onArrival()
       // The parent sends nothing but `Setup` to a worker that is not ready.
       transport.read((reader) => {
-        if (reader.byte() === ToWorker.Setup) void (life = begin(reader)).then(resolve)
+        if (reader.byte() === ToWorker.Setup) life = begin(reader).then(resolve)
       })
       transport.rest?.(false)
     })

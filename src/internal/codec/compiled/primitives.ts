@@ -24,7 +24,10 @@ export const bigint: Form = {
 export const constant = (only: unknown): Form => ({
   // A literal 0 also takes -0, which must arrive as -0.
   write: (output, value) => (Object.is(value, only) ? output.byte(0) : giveUp()),
-  read: (input) => (input.byte(), only)
+  read(input) {
+    input.byte()
+    return only
+  }
 })
 
 /** `Schema.Void` takes anything, and drops it. */

@@ -1,3 +1,3 @@
 /** Ends this process and whatever it has started. */
-export const killOwnGroup = (): void =>
-  void process.kill(process.platform === "win32" ? process.pid : -process.pid, "SIGKILL")
+export const killOwnGroup = (): unknown =>
+  process.kill(process.platform === "win32" ? process.pid : -process.pid, "SIGKILL")

@@ -25,7 +25,7 @@ const tell = (text: string): boolean => {
   }
 }
 
-const tellCrash = (error: unknown): void => void tell(JSON.stringify(crashOf(error)))
+const tellCrash = (error: unknown): boolean => tell(JSON.stringify(crashOf(error)))
 
 /**
  * Node keeps what a full pipe will not take in memory, where a kill or an exit loses it. From then on it

@@ -8,7 +8,7 @@ import { setMainModule } from "../../runtime/workerData.ts"
 
 export const outputNames = ["stdout", "stderr"] as const
 
-export const enableCompileCache = (): void => void process.getBuiltinModule("node:module").enableCompileCache?.()
+export const enableCompileCache = (): unknown => process.getBuiltinModule("node:module").enableCompileCache?.()
 
 /** Programs take `argv[1]` for a real file, and a module that finds itself there may act as a command. */
 export const settleIn = ({ argv = [], hasSourceMaps, url }: Boot): void => {

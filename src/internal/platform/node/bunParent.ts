@@ -18,8 +18,8 @@ export { adopt } from "./adopt.ts"
 const withoutPackage = (): Worker.WorkerPlatform["Service"] =>
   Worker.makePlatform<Threads.Worker | ChildProcess>()({
     setup({ scope, worker }) {
-      const postMessage = (message: object, transfers?: Array<Threads.Transferable>): void =>
-        "postMessage" in worker ? worker.postMessage(message, transfers) : void worker.send(message, () => {})
+      const postMessage = (message: object, transfers?: Array<Threads.Transferable>): unknown =>
+        "postMessage" in worker ? worker.postMessage(message, transfers) : worker.send(message, () => {})
       const close = Effect.ignore(Effect.try(() => postMessage([1])))
       return Effect.as(Scope.addFinalizer(scope, close), { postMessage, events: worker as EventEmitter })
     },

@@ -44,7 +44,9 @@ export const adoptFork = (native: ChildProcess): Spawned => {
     else if (native.connected) native.send([0, message], () => {})
   }
   let printed = ""
-  const onPrinted = (text: unknown): void => void (printed = `${printed}${text}`.slice(-mostLastWords))
+  const onPrinted = (text: unknown): void => {
+    printed = `${printed}${text}`.slice(-mostLastWords)
+  }
   native.stderr?.on("data", onPrinted)
   const onJoined = (held: ReadonlyArray<ForkMessage>): void => {
     unsent = undefined
@@ -88,7 +90,7 @@ export const adoptFork = (native: ChildProcess): Spawned => {
     gone,
     // It can only be that a message found the process dead, and the exit says why.
     causeOf: () => undefined,
-    kill: () => void native.kill("SIGKILL"),
+    kill: () => native.kill("SIGKILL"),
     unref() {
       native.unref()
       native.channel?.unref()

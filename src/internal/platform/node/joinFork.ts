@@ -11,8 +11,10 @@ import type { Joined } from "./worker.ts"
 export const joinFork = ({ claimFile }: ForkHello, close: () => void): Joined => {
   const claims = new FileClaims(openSync(claimFile, "r+"))
   const input = new ForkInput()
-  const send = (message: ForkMessage, onSent: () => void = () => {}): void =>
-    process.connected ? void process.send!(message, onSent) : onSent()
+  const send = (message: ForkMessage, onSent: () => void = () => {}): void => {
+    if (process.connected) process.send!(message, onSent)
+    else onSent()
+  }
   process.on("message", (message) => Array.isArray(message) && input.accept(message[1]))
   process.on("disconnect", close)
   onCrash((error) => send({ ...messageOf(), crash: crashOf(error) }))

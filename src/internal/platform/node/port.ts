@@ -12,11 +12,13 @@ export const portOf = <Notice>(
   listen(onMessage) {
     const receive = (message: unknown): void =>
       isPortMessage(message) ? onMessage(message) : onNotice(message as Notice)
-    if (port.on !== undefined) return void port.on("messageerror", onLoss).on("message", receive)
-    // On Deno, a port that came in a message is a browser's.
-    port.addEventListener("messageerror", onLoss)
-    port.addEventListener("message", (event) => receive((event as MessageEvent).data))
-    port.start()
+    if (port.on !== undefined) port.on("messageerror", onLoss).on("message", receive)
+    else {
+      // On Deno, a port that came in a message is a browser's.
+      port.addEventListener("messageerror", onLoss)
+      port.addEventListener("message", (event) => receive((event as MessageEvent).data))
+      port.start()
+    }
   },
   poll() {
     try {

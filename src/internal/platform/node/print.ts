@@ -5,8 +5,8 @@
 import { isMainThread } from "node:worker_threads"
 import type { OutputName } from "../../parent/child.ts"
 
-export const print = (name: OutputName, { buffer, byteLength, byteOffset }: Uint8Array): void =>
-  void process[name].write(Buffer.from(buffer, byteOffset, byteLength))
+export const print = (name: OutputName, { buffer, byteLength, byteOffset }: Uint8Array): unknown =>
+  process[name].write(Buffer.from(buffer, byteOffset, byteLength))
 
 /** Whether a child that wrote straight to the file descriptor would go round something. */
 export const isDiverted = (name: OutputName): boolean =>

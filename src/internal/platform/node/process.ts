@@ -148,7 +148,7 @@ export const spawnProcess = (plan: Plan, url: string): Spawned => {
     gone,
     // It can only be that a message found the process dead, and the exit says why.
     causeOf: () => undefined,
-    kill: () => void native.kill("SIGKILL"),
+    kill: () => native.kill("SIGKILL"),
     unref: () => [native, native.channel, ...pipes].forEach((handle) => handle?.unref()),
     release: () => closeSync(claimFile)
   }

@@ -39,7 +39,7 @@ export const joinThread = (native: Worker | BunWorker, onOutput?: OnOutput): Spa
     if ("crash" in notice) cause ??= errorOf(notice.crash)
     else onOutput?.(notice.name, notice.bytes)
   }
-  const kill = (): void => void native.terminate()
+  const kill = (): unknown => native.terminate()
   const onLoss = (error: unknown): void => {
     cause ??= error
     kill()

@@ -34,7 +34,7 @@ const join = (native: WebWorker, whyUnloaded: string): Spawned => {
   /** No event follows `terminate`, but results that were posted before it are still on their way. */
   const kill = (cause?: unknown): void => {
     native.terminate()
-    const end = (): void => (cause === undefined && transport.isMidFrame ? void setTimeout(end) : onGone({ cause }))
+    const end = (): unknown => (cause === undefined && transport.isMidFrame ? setTimeout(end) : onGone({ cause }))
     setTimeout(end)
   }
   const messages = portOf(port1, onLastWords, kill)
