@@ -29,7 +29,7 @@ const Close = 1
 
 export const isClose = (message: unknown): boolean => Array.isArray(message) && message[0] === Close
 
-interface Parent {
+export interface Parent {
   post(message: unknown): void
   listen(take: (message: unknown) => boolean): void
 }
@@ -58,8 +58,7 @@ const leave = (): void =>
   builtin("node:worker_threads") ? process.exit(0) : (globalThis as unknown as { close(): void }).close()
 
 /** Throws at once unless this is a worker. One that is closed before it has been greeted just ends. */
-export const awaitGreeting = <Given extends Hello>(): Promise<Greeting<Given>> => {
-  const parent = findParent()
+export const awaitGreeting = <Given extends Hello>(parent = findParent()): Promise<Greeting<Given>> => {
   if (parent === undefined)
     throw new Error("serve belongs in the entry of a worker thread, a forked process or a Web Worker, and this is none")
   return new Promise((greet) => {

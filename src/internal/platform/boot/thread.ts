@@ -2,7 +2,7 @@
  * What a thread of `Workers.threads` runs on Node, Bun and Deno.
  */
 import { crashOf } from "../../runtime/crash.ts"
-import { awaitGreeting } from "../../runtime/greeting.ts"
+import { awaitGreeting, isClose, type Parent } from "../../runtime/greeting.ts"
 import { type OwnThreadHello, pieceOverhead, type ThreadNotice } from "../node/hello.ts"
 import { onHandledCrash } from "../node/onCrash.ts"
 import { runtime } from "../node/runtime.ts"
@@ -28,7 +28,21 @@ const postOutput = ({ isRead, port, unread }: OwnThreadHello): void => {
   }
 }
 
-const greeted = awaitGreeting<OwnThreadHello>()
+const parentPort = process.getBuiltinModule("node:worker_threads").parentPort!
+
+/**
+ * To hide a message from later listeners takes a `MessageEvent`, for which Node loads all of `fetch`: a third of a
+ * thread's start. The module is not there yet to hear the greeting, and has nothing to hear after the request to close.
+ */
+const withoutEvents: Parent = {
+  post: (message) => parentPort.postMessage(message),
+  listen: (take) =>
+    parentPort.on("message", (message) => {
+      if (take(message) && isClose(message)) parentPort.removeAllListeners("message")
+    })
+}
+
+const greeted = awaitGreeting<OwnThreadHello>(runtime === "Node" ? withoutEvents : undefined)
 enableCompileCache()
 const greeting = await greeted
 const { hello } = greeting
@@ -38,7 +52,7 @@ onHandledCrash(tellCrash)
 postOutput(hello)
 if (runtime === "Node") {
   // A module that waits for nothing would otherwise hold the thread until `startTimeout`.
-  process.getBuiltinModule("node:worker_threads").parentPort!.unref()
+  parentPort.unref()
 } else {
   dropEvalGlobals()
   // Bun's and Deno's consoles go round `process.stdout`.
