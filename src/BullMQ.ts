@@ -27,7 +27,7 @@ import { defaultKeepResults, LocalResults, unknownId } from "./internal/cluster/
 import { insideOf } from "./internal/executor/inside.ts"
 import { isCall } from "./internal/task/task.ts"
 import { defineWorkers } from "./internal/pool/backend.ts"
-import { checkData, taskSetOf } from "./internal/fibers/thisThread.ts"
+import { checkData, taskSetOf } from "./internal/task/checks.ts"
 import type * as Task from "./Task.ts"
 import type { TaskSet } from "./TaskSet.ts"
 import type { Workers } from "./Workers.ts"

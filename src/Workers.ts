@@ -7,11 +7,11 @@ import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import type { NoInfer } from "effect/Types"
 import type { Spawner, WorkerPlatform } from "effect/workers/Worker"
-import { adopt, ownWorkers } from "#platform/parent"
+import { loadAdopt, ownWorkers } from "#platform/parent"
 import { slotCount } from "./internal/channel/claims.ts"
 import * as check from "./internal/options/check.ts"
 import * as Fibers from "./internal/fibers/backend.ts"
-import { checkData, taskSetOf } from "./internal/fibers/thisThread.ts"
+import { checkData, taskSetOf } from "./internal/task/checks.ts"
 import * as Remote from "./internal/parent/backend.ts"
 import { ownLauncher, platformLauncher, spawnerDecides } from "./internal/parent/launchers.ts"
 import type { OutputReader, WorkerSettings } from "./internal/parent/settings.ts"
@@ -276,7 +276,7 @@ export const platform = <Names extends string, Data, Services = unknown>(
       const settings = yield* check.checked(() => checkSettings(host, "threads", tasks, options))
       for (const field of ["stdout", "stderr"] as const)
         if (settings[field] !== undefined) host.warn(field, cannotHonour(field, spawnerDecides))
-      const launcher = yield* platformLauncher(adopt, settings.set)
+      const launcher = yield* platformLauncher(loadAdopt, settings.set)
       return yield* Remote.open(host, launcher, { ...settings, stdout: undefined, stderr: undefined })
     }) as WorkersDefinition["open"]
   })

@@ -62,6 +62,6 @@ const launch = ({ name, onEnd }) => {
   }
 }
 
-export const ownLauncher = () => Effect.succeed({ print() {}, launch })
+export const ownLauncher = () => Effect.succeed({ print() {}, load: Effect.succeed(launch) })
 
 export { platformLauncher, spawnerDecides } from "../../src/internal/parent/launchers.ts"

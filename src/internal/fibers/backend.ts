@@ -9,8 +9,9 @@ import * as Scheduler from "effect/Scheduler"
 import type * as Scope from "effect/Scope"
 import type { Backend, Host, Supervisor } from "../pool/backend.ts"
 import { buildServices, CancelGrace, CurrentWorker, type TaskSetDefinition } from "../task/task.ts"
+import { whyNotWork } from "../task/notWork.ts"
 import { FiberRunner, type ToEffect } from "./runner.ts"
-import { effectOf, makeCallerRunner, whyNotWork } from "./thisThread.ts"
+import { effectOf, makeCallerRunner } from "./thisThread.ts"
 
 /** The options of `Workers.fibers`, checked. */
 export interface FiberSettings {

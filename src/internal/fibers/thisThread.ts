@@ -4,85 +4,26 @@
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import * as Predicate from "effect/Predicate"
-import * as Schema from "effect/Schema"
 import * as Scope from "effect/Scope"
 import * as Semaphore from "effect/Semaphore"
 import * as Stream from "effect/Stream"
 import * as Tracer from "effect/Tracer"
-import { InvalidOptionsError } from "../../errors.ts"
-import * as check from "../options/check.ts"
-import { isTaskOf } from "../task/identity.ts"
 import {
   type Around,
   buildServices,
   type Call,
   CancelGrace,
-  type Definition,
   type Drain,
   invoke,
   isCall,
   lostValueWarning,
   type TaskSetDefinition,
-  TaskSetTypeId,
   toEffect,
   withTaskSpan
 } from "../task/task.ts"
 import type { Assignment, Backend, Host } from "../pool/backend.ts"
 import { drainInto } from "./output.ts"
 import { describeCause } from "../options/launch.ts"
-
-/** Throws `InvalidOptionsError`. */
-export const taskSetOf = (tasks: unknown): TaskSetDefinition =>
-  check.definition("tasks", tasks, TaskSetTypeId, "a TaskSet, made by TaskSet.make or TaskSet.fromModule")
-
-/** Throws `InvalidOptionsError`. */
-export const checkData = (set: TaskSetDefinition, data: unknown): unknown => {
-  if (set.data === undefined) {
-    if (data === undefined) return data
-    throw new InvalidOptionsError({
-      field: "data",
-      message: "data was given, but TaskSet.make has no data Schema for it"
-    })
-  }
-  const encoded = Schema.encodeUnknownResult(set.data)(data)
-  if (encoded._tag === "Success") return data
-  throw new InvalidOptionsError({
-    field: "data",
-    message: `data does not match the TaskSet's Schema: ${encoded.failure.message}`
-  })
-}
-
-/** Refuses what is not work at all. */
-export const whyNotWork = (work: unknown, isStream: boolean): string | undefined => {
-  if (isCall(work) || Effect.isEffect(work) || (isStream && Stream.isStream(work))) return undefined
-  if (Stream.isStream(work)) return "was given a Stream: read it with executor.stream"
-  const hint = Predicate.isFunction(work)
-    ? ". Call a task with its payload, and wrap other code in Effect.sync or Effect.promise"
-    : ""
-  return `takes a task call or an Effect, but was given ${check.show(work)}${hint}`
-}
-
-/** Refuses what cannot leave this thread, and a call that a worker would take for one to another task. */
-export const whyNotInSet = (set: TaskSetDefinition, kind: string): Backend["whyUnrunnable"] => {
-  const copies = new WeakSet<Definition>()
-  return (work, isStream) => {
-    if (!isCall(work)) {
-      return (
-        whyNotWork(work, isStream) ??
-        `runs on ${kind}, which cannot take a plain Effect or Stream: it is a closure. Define a Task, add it to the TaskSet, and submit a call to it`
-      )
-    }
-    const { task } = work
-    const own = set.tasks.get(task.name)
-    if (own === task || copies.has(task)) return undefined
-    if (own === undefined) return `has no task ${check.show(task.name)}. Add it to the TaskSet in ${set.url}`
-    if (!isTaskOf(set, own, task))
-      return `was given a call to ${check.show(task.name)} which is not the task of that name in ${set.url}. Call the one in the TaskSet, or give the workers a set that holds this one`
-    copies.add(task)
-    return undefined
-  }
-}
 
 /** Warns on this thread too, since tests that run here would never show the loss. */
 const watchedForLoss = (

@@ -6,7 +6,8 @@ import * as Latch from "effect/Latch"
 import type * as Scope from "effect/Scope"
 import { type ExecutionError, InvalidOptionsError } from "../../errors.ts"
 import { Writer } from "../codec/writer.ts"
-import { makeCallerRunner, whyNotInSet } from "../fibers/thisThread.ts"
+import { makeCallerRunner } from "../fibers/thisThread.ts"
+import { whyNotInSet } from "../task/checks.ts"
 import { liveSleep } from "../runtime/liveClock.ts"
 import { type Clear, setTimeLimit } from "../runtime/liveTimer.ts"
 import { nextTurn } from "../runtime/nextTurn.ts"
@@ -104,9 +105,10 @@ const serve = Effect.fnUntraced(
       child.kill()
     }
 
+    const launch = yield* launcher.load
     const stdout = yield* readerFor(shared, supervisor, "stdout")
     const stderr = yield* readerFor(shared, supervisor, "stderr")
-    const child = launcher.launch({
+    const child = launch({
       ...mergeLaunchOptions(settings.launch, supervisor.launch),
       id,
       name,

@@ -1,6 +1,7 @@
 /**
  * A thread or process as the pool sees it, and what starts one.
  */
+import type * as Effect from "effect/Effect"
 import type { Claims } from "../channel/claims.ts"
 import type { Transport } from "../channel/transport.ts"
 import type { LaunchOptions } from "../options/launch.ts"
@@ -47,5 +48,6 @@ export interface Launcher {
   readonly module?: string
   /** Writes to the program's own output. */
   print(name: OutputName, bytes: Uint8Array): void
-  launch(plan: Plan): Child
+  /** Gives the function that starts a worker. It may first have to load the code for that. */
+  readonly load: Effect.Effect<(plan: Plan) => Child>
 }

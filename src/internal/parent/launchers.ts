@@ -41,12 +41,15 @@ export const ownLauncher = Effect.fnUntraced(function* (
   if (refusal !== undefined) return yield* new InvalidOptionsError({ field: "workers", message: refusal })
   const warning = warningOfSource(set.url)
   if (warning !== undefined) host.warn("source", warning)
-  const spawning: Spawning = {
-    platform: yield* own.platform,
-    spawn: (plan) => own.spawn(kind, plan, set.entry ?? set.url),
-    adviceOn: (cause) => (own.isLoaderError(cause) ? bundlerAdvice : undefined)
-  }
-  return { module: pathOf(set.url), print: own.print, launch: (plan) => launchOn(spawning, plan) }
+  const platform = yield* own.platform
+  const load = Effect.map(own.loadSpawn(kind), (spawn) =>
+    launchOn({
+      platform,
+      spawn: (plan) => spawn(plan, set.entry ?? set.url),
+      adviceOn: (cause) => (own.isLoaderError(cause) ? bundlerAdvice : undefined)
+    })
+  )
+  return { module: pathOf(set.url), print: own.print, load }
 })
 
 /** Why `Workers.platform` has no use for an option. */
@@ -57,13 +60,14 @@ const entryAdvice =
 
 /** For `Workers.platform`. */
 export const platformLauncher = Effect.fnUntraced(function* (
-  adopt: Adopt,
+  loadAdopt: Effect.Effect<Adopt>,
   set: TaskSetDefinition
 ): Effect.fn.Return<Launcher, InvalidOptionsError, Worker.WorkerPlatform | Worker.Spawner> {
   yield* requireEffectsWorkers
   const spawner = yield* Worker.Spawner
-  const spawning: Spawning = {
-    platform: yield* Worker.WorkerPlatform,
+  const platform = yield* Worker.WorkerPlatform
+  const spawningBy = (adopt: Adopt): Spawning => ({
+    platform,
     spawn(plan: Plan) {
       for (const field of launchFields) if (plan[field] !== undefined) plan.warn(cannotHonour(field, spawnerDecides))
       const native = spawner(plan.id)
@@ -74,6 +78,6 @@ export const platformLauncher = Effect.fnUntraced(function* (
       return set.load === undefined ? {} : { functions: [...set.tasks.keys()] }
     },
     adviceOn: (_, hasAnswered) => (hasAnswered ? undefined : entryAdvice)
-  }
-  return { print() {}, launch: (plan) => launchOn(spawning, plan) }
+  })
+  return { print() {}, load: Effect.map(loadAdopt, (adopt) => launchOn(spawningBy(adopt))) }
 })

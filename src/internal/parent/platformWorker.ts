@@ -26,62 +26,64 @@ export interface Spawning {
 const reportOf = (cause: Cause.Cause<WorkerError>): unknown =>
   Cause.hasFails(cause) ? (Cause.squash(cause) as WorkerError).reason.cause : Cause.squash(cause)
 
-export const launchOn = (spawning: Spawning, plan: Plan): Child => {
-  let made: Spawned | undefined
-  let hasAnswered = false
-  const spawner = (): object => {
-    made = spawning.spawn(plan)
-    // A task's dependencies may post what they like, and a platform throws on a message that it cannot index.
-    intercept(made.native, (message) => message === null || message === undefined)
-    return made.native
-  }
-  const life = Effect.flatMap(spawning.platform.spawn<unknown, Hello>(plan.id), (worker) => {
-    const greet = Effect.suspend(() => {
-      if (hasAnswered) return Effect.void
-      hasAnswered = true
-      return Effect.orDie(worker.send({ ...made!.hello, ...spawning.hello }, made!.transfers))
+export const launchOn =
+  (spawning: Spawning) =>
+  (plan: Plan): Child => {
+    let made: Spawned | undefined
+    let hasAnswered = false
+    const spawner = (): object => {
+      made = spawning.spawn(plan)
+      // A task's dependencies may post what they like, and a platform throws on a message that it cannot index.
+      intercept(made.native, (message) => message === null || message === undefined)
+      return made.native
+    }
+    const life = Effect.flatMap(spawning.platform.spawn<unknown, Hello>(plan.id), (worker) => {
+      const greet = Effect.suspend(() => {
+        if (hasAnswered) return Effect.void
+        hasAnswered = true
+        return Effect.orDie(worker.send({ ...made!.hello, ...spawning.hello }, made!.transfers))
+      })
+      return worker.run(() => Effect.void, { onSpawn: greet })
     })
-    return worker.run(() => Effect.void, { onSpawn: greet })
-  })
-  // With none of the pool's services, since a worker keeps real time.
-  const fiber = life.pipe(
-    Effect.provideService(Worker.Spawner, spawner),
-    // The pool has a limit of its own, which `shutdownNow` shortens and which holds in a browser too.
-    Effect.provideService(Worker.CloseTimeout, Duration.infinity),
-    Effect.runFork
-  )
-  if (made === undefined) {
-    const exit = fiber.pollUnsafe()
-    fiber.interruptUnsafe()
-    throw exit !== undefined && Exit.isFailure(exit)
-      ? Cause.squash(exit.cause)
-      : new Error("the WorkerPlatform must call its Spawner as soon as a worker is run, as Effect's own do")
-  }
+    // With none of the pool's services, since a worker keeps real time.
+    const fiber = life.pipe(
+      Effect.provideService(Worker.Spawner, spawner),
+      // The pool has a limit of its own, which `shutdownNow` shortens and which holds in a browser too.
+      Effect.provideService(Worker.CloseTimeout, Duration.infinity),
+      Effect.runFork
+    )
+    if (made === undefined) {
+      const exit = fiber.pollUnsafe()
+      fiber.interruptUnsafe()
+      throw exit !== undefined && Exit.isFailure(exit)
+        ? Cause.squash(exit.cause)
+        : new Error("the WorkerPlatform must call its Spawner as soon as a worker is run, as Effect's own do")
+    }
 
-  const spawned: Spawned = made
-  const reported = new Promise<unknown>((resolve) =>
-    fiber.addObserver((exit) => {
-      if (Exit.isSuccess(exit) || Cause.hasInterruptsOnly(exit.cause)) return resolve(undefined)
-      // A Web Worker outlives its errors.
-      spawned.kill()
-      resolve(spawned.causeOf(reportOf(exit.cause)))
+    const spawned: Spawned = made
+    const reported = new Promise<unknown>((resolve) =>
+      fiber.addObserver((exit) => {
+        if (Exit.isSuccess(exit) || Cause.hasInterruptsOnly(exit.cause)) return resolve(undefined)
+        // A Web Worker outlives its errors.
+        spawned.kill()
+        resolve(spawned.causeOf(reportOf(exit.cause)))
+      })
+    )
+    void spawned.gone.then(async (exit) => {
+      // Only Node's platform hears of an exit without an error.
+      if (fiber.pollUnsafe() === undefined) nextTurn(() => fiber.interruptUnsafe())
+      const cause = await reported
+      plan.onEnd({ ...exit, cause: exit.cause ?? cause })
+      if (spawned.release !== undefined) nextTurn(spawned.release)
     })
-  )
-  void spawned.gone.then(async (exit) => {
-    // Only Node's platform hears of an exit without an error.
-    if (fiber.pollUnsafe() === undefined) nextTurn(() => fiber.interruptUnsafe())
-    const cause = await reported
-    plan.onEnd({ ...exit, cause: exit.cause ?? cause })
-    if (spawned.release !== undefined) nextTurn(spawned.release)
-  })
-  const { unref, claims, kill, transport, whyNoLookAhead } = spawned
-  return {
-    transport,
-    claims,
-    whyNoLookAhead,
-    kill,
-    unref,
-    adviceOn: (cause) => spawning.adviceOn(cause, hasAnswered),
-    requestClose: () => fiber.interruptUnsafe()
+    const { unref, claims, kill, transport, whyNoLookAhead } = spawned
+    return {
+      transport,
+      claims,
+      whyNoLookAhead,
+      kill,
+      unref,
+      adviceOn: (cause) => spawning.adviceOn(cause, hasAnswered),
+      requestClose: () => fiber.interruptUnsafe()
+    }
   }
-}

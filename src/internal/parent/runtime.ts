@@ -1,5 +1,5 @@
 /**
- * What `#platform/parent` gives the pool, on whichever runtime this is: `ownWorkers` and `adopt`.
+ * What `#platform/parent` gives the pool, on whichever runtime this is: `ownWorkers` and `loadAdopt`.
  */
 import type * as Effect from "effect/Effect"
 import type * as Worker from "effect/workers/Worker"
@@ -36,6 +36,6 @@ export interface OwnWorkers extends Pick<Launcher, "print"> {
   isMainProgram(url: string): boolean
   /** Whether a start failed because the module, or one that it imports, could not be found or read. */
   isLoaderError(cause: unknown): boolean
-  /** Makes a worker that imports the module at `url`. */
-  spawn(kind: Kind, plan: Plan, url: string): Spawned
+  /** Gives the function that makes a worker, which imports the module at `url`. */
+  loadSpawn(kind: Kind): Effect.Effect<(plan: Plan, url: string) => Spawned>
 }

@@ -15,6 +15,7 @@ import { isError } from "../codec/kinds.ts"
 import { importFile } from "../runtime/importFile.ts"
 import { type AnySchema, Call, type Definition, type Drain, type TaskSetDefinition } from "../task/task.ts"
 import { type Load, loadModule, unwrapMoved } from "./module.ts"
+import { ownEntry } from "./ownEntry.ts"
 
 const messageOf = (cause: unknown): string => {
   try {
@@ -40,22 +41,6 @@ const thrownSchema = (): AnySchema =>
 
 /** The start-up data of the pool that runs the current fiber's task. */
 const Data = Context.Reference<unknown>("effect-executor/PlainData", { defaultValue: () => undefined })
-
-/**
- * The file that serves a module which no bundler has built. It is found by text, or a bundler would copy it as an
- * asset. The package holds it as a bundle, since loading its forty modules would take a third of a worker's start.
- */
-const ownEntry = (): string => {
-  const own = String(import.meta.url)
-  const entry = own.replace(/plain\/taskSet\.([jt]s)(\?.*)?$/, (_, type) =>
-    type === "ts" ? "worker/plain.ts" : "worker/bundle/plain.js"
-  )
-  if (entry !== own) return entry
-  throw new Error(`effect-executor's own worker file is not part of this program. ${bundlerAdvice}`)
-}
-
-/** Nothing calls this. It shows that file to a tool that traces imports for a deployment, and bundlers drop it. */
-export const tracedEntry = (): Promise<unknown> => import(/* webpackIgnore: true */ "#worker/plain")
 
 /** A browser has no code for a module that it cannot fetch. */
 const advise = (cause: unknown): never => {

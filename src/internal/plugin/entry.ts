@@ -2,8 +2,9 @@
  * The source of a worker entry, and what a call inside such an entry gets for a URL.
  */
 import { createHash } from "node:crypto"
-import { basename, extname, join } from "node:path"
+import { basename, extname } from "node:path"
 import { builtExportsKey, workerUrlKey } from "../runtime/bundlers.ts"
+import { plainWorkerPath } from "./paths.ts"
 import type { Target } from "./sites.ts"
 
 /** Text as a JavaScript literal. Every path that reaches generated code goes through this. */
@@ -13,11 +14,9 @@ const globalAt = (key: string): string => `globalThis[Symbol.for(${quote(key)})]
 
 export const builtExports = globalAt(builtExportsKey)
 
-const plainWorker = join(import.meta.dirname, `../worker/plain${extname(import.meta.filename)}`)
-
 export const entrySource = ({ file, isPlain }: Target): string =>
   isPlain
-    ? `import { plainEntry } from ${quote(plainWorker)}\n` +
+    ? `import { plainEntry } from ${quote(plainWorkerPath)}\n` +
       `${builtExports} = { default: plainEntry(() => import(${quote(file)})) }\n`
     : `import * as tasks from ${quote(file)}\n${builtExports} = tasks\n`
 

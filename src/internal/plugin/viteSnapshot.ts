@@ -5,15 +5,16 @@
  */
 import { randomUUID } from "node:crypto"
 import { mkdir, readFile, rename, writeFile } from "node:fs/promises"
-import { dirname, extname, join } from "node:path"
+import { dirname, join } from "node:path"
 import { pathToFileURL } from "node:url"
 import type { DevEnvironment } from "vite"
 import type { FetchResult } from "vite/module-runner"
 import { digest, quote } from "./entry.ts"
 import { parse } from "./syntax.ts"
+import { viteRunnerPath } from "./paths.ts"
 import type { Snapshot } from "./viteRunner.ts"
 
-const runner = pathToFileURL(join(import.meta.dirname, `viteRunner${extname(import.meta.filename)}`)).href
+const runner = pathToFileURL(viteRunnerPath).href
 
 /**
  * The lines that the runner puts before a module, which its source map must skip. Vite is imported late, so that

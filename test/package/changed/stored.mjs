@@ -7,9 +7,9 @@ import * as Graph from "effect/Graph"
 import * as HashSet from "effect/HashSet"
 import * as Option from "effect/Option"
 import * as Schema from "effect/Schema"
-import { Codec } from "../../../dist/internal/codec/codec.js"
-import { Reader } from "../../../dist/internal/codec/reader.js"
-import { Writer } from "../../../dist/internal/codec/writer.js"
+import { Codec } from "../../../src/internal/codec/codec.ts"
+import { Reader } from "../../../src/internal/codec/reader.ts"
+import { Writer } from "../../../src/internal/codec/writer.ts"
 
 const codec = new Codec(
   Schema.Tuple([

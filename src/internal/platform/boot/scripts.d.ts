@@ -1,5 +1,5 @@
 /**
- * The scripts of this folder as source text, each with all that it imports. `scripts/bundle.js` writes the module.
+ * The scripts of this folder as source text, each with all that it imports. `scripts/build.js` writes the module.
  * Workers start from text because a file of ours would be missing from a bundle. The text is constant: whatever
  * the user chose reaches it as data.
  */

@@ -13,7 +13,7 @@ import * as WorkerError from "effect/workers/WorkerError"
 import type { OwnWorkers } from "../../parent/runtime.ts"
 import { ownWorkersOn } from "./ownWorkers.ts"
 
-export { adopt } from "./adopt.ts"
+export { loadAdopt } from "./adopt.ts"
 
 const withoutPackage = (): Worker.WorkerPlatform["Service"] =>
   Worker.makePlatform<Threads.Worker | ChildProcess>()({

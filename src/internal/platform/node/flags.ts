@@ -1,7 +1,6 @@
 /**
  * Node's flags: reading the parent's, and choosing those that a worker is started with.
  */
-import { existsSync } from "node:fs"
 import { join, resolve } from "node:path"
 import { pathToFileURL } from "node:url"
 import { builtin } from "../../runtime/builtins.ts"
@@ -72,7 +71,7 @@ const firstFolders = [process.cwd(), process.env.PWD, process.env.INIT_CWD].filt
 
 const found = (specifier: string, folder: string): string | undefined => {
   try {
-    const isFile = /^\.\.?[\\/]/.test(specifier) && existsSync(resolve(folder, specifier))
+    const isFile = /^\.\.?[\\/]/.test(specifier) && builtin("node:fs")!.existsSync(resolve(folder, specifier))
     return isFile
       ? resolve(folder, specifier)
       : builtin("node:module")!.createRequire(join(folder, "[flag]")).resolve(specifier)

@@ -1,10 +1,10 @@
 /**
  * Fits a worker's options to what this runtime can do with them. Whatever is dropped or changed gets a warning.
  */
-import { readFileSync } from "node:fs"
 import type { WorkerOptions } from "node:worker_threads"
 import type { Plan } from "../../parent/child.ts"
 import { cannotHonour, type ResourceLimits } from "../../options/launch.ts"
+import { builtin } from "../../runtime/builtins.ts"
 import * as Flags from "./flags.ts"
 import { runtime } from "./runtime.ts"
 
@@ -21,7 +21,7 @@ const threadRanges: Ranges = {
 /** V8's flag does not make the stack any larger: past the system's limit, deep recursion is a segmentation fault. */
 const mostProcessStackMb = (): number => {
   try {
-    const bytes = /^Max stack size\s+(\d+)/m.exec(readFileSync("/proc/self/limits", "utf8"))?.[1]
+    const bytes = /^Max stack size\s+(\d+)/m.exec(builtin("node:fs")!.readFileSync("/proc/self/limits", "utf8"))?.[1]
     return bytes === undefined ? 1024 : (Number(bytes) / 2 ** 20) * (7 / 8)
   } catch {
     return 7

@@ -1,10 +1,9 @@
-import { realpathSync } from "node:fs"
+import * as Effect from "effect/Effect"
 import { isLoaderError } from "../../runtime/bundlers.ts"
 import type { OwnWorkers } from "../../parent/runtime.ts"
 import { builtin, variable } from "../../runtime/builtins.ts"
 import { pathOf } from "../../runtime/paths.ts"
 import { print } from "./print.ts"
-import { spawnProcess } from "./process.ts"
 import { spawnThread } from "./thread.ts"
 
 declare const Bun: { readonly main: string } | undefined
@@ -15,7 +14,7 @@ declare const Deno:
 /** The file that Node would run for `path`, which may be a link, a folder, or lack its extension. */
 const fileAt = (path: string): string => {
   try {
-    return realpathSync(builtin("node:module")!.createRequire(process.execPath).resolve(path))
+    return builtin("node:fs")!.realpathSync(builtin("node:module")!.createRequire(process.execPath).resolve(path))
   } catch {
     // A file inside a single executable has no real path.
     return path
@@ -48,5 +47,8 @@ export const ownWorkersOn = (platform: OwnWorkers["platform"]): OwnWorkers => ({
   isMainProgram,
   isLoaderError,
   print,
-  spawn: (kind, plan, url) => (kind === "threads" ? spawnThread(plan, url) : spawnProcess(plan, url))
+  loadSpawn: (kind) =>
+    kind === "threads"
+      ? Effect.succeed(spawnThread)
+      : Effect.promise(async () => (await import("./process.ts")).spawnProcess)
 })

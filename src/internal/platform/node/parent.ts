@@ -7,7 +7,7 @@ import * as Worker from "effect/workers/Worker"
 import type { OwnWorkers } from "../../parent/runtime.ts"
 import { ownWorkersOn } from "./ownWorkers.ts"
 
-export { adopt } from "./adopt.ts"
+export { loadAdopt } from "./adopt.ts"
 
 export const ownWorkers = (): OwnWorkers =>
   ownWorkersOn(Effect.provide(Worker.WorkerPlatform, NodeWorker.layerPlatform))

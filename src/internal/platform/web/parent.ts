@@ -5,10 +5,10 @@ import * as Effect from "effect/Effect"
 import * as Worker from "effect/workers/Worker"
 import { InvalidOptionsError } from "../../../errors.ts"
 import { bundlerAdvice } from "../../runtime/bundlers.ts"
-import type { Kind, OwnWorkers } from "../../parent/runtime.ts"
-import { spawnThread } from "./thread.ts"
+import type { Adopt, Kind, OwnWorkers } from "../../parent/runtime.ts"
+import { adopt, spawnThread } from "./thread.ts"
 
-export { adopt } from "./thread.ts"
+export const loadAdopt: Effect.Effect<Adopt> = Effect.succeed(adopt)
 
 declare const document: { readonly scripts: Iterable<{ readonly src: string }> } | undefined
 
@@ -41,5 +41,5 @@ export const ownWorkers = (): OwnWorkers => ({
   // Browsers agree on no code, but each speaks of a module that it could not fetch or resolve.
   isLoaderError: (cause) => cause instanceof Error && cause.name === "TypeError" && /\bmodule\b/i.test(cause.message),
   print() {},
-  spawn: (_, plan, url) => spawnThread(plan, url)
+  loadSpawn: () => Effect.succeed(spawnThread)
 })
