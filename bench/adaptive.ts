@@ -1,15 +1,16 @@
 /**
  * `growth: "adaptive"` beside fixed sizes, on real time. The pools mostly wait, so they run at once, each in a
- * process of its own and with a service of its own.
+ * process of its own and with a service of its own. Other work on the machine delays timers, which a pool cannot tell
+ * from a slow service.
  */
 import { execFile } from "node:child_process"
 import { writeFileSync } from "node:fs"
-import { availableParallelism, loadavg } from "node:os"
+import { availableParallelism } from "node:os"
 import { promisify } from "node:util"
 import type { Scenario, Second } from "./adaptiveSide.ts"
 import { docsFile, fill } from "./docs.ts"
 import { lineChart, type Panel } from "./lineChart.ts"
-import { inOwnProcess, machine, median, scriptPath, table, verdict, withSpread } from "./report.ts"
+import { inOwnProcess, median, scriptPath, table, verdict, withSpread } from "./report.ts"
 import { lasting } from "./rows.ts"
 
 const service = { capacities: [30, 10, 70], secondsEach: 20, unloadedMillis: 20 }
@@ -22,9 +23,6 @@ const pools: ReadonlyArray<{ label: string; size: Scenario["size"]; colour: stri
   { label: "Adaptive", size: "adaptive", colour: "#2563eb" }
 ]
 const [best, adaptive] = [2, 3]
-
-/** Other work on the machine delays timers, which a pool cannot tell from a slow service. */
-const conditions = (): string => `Measured on: ${machine}, at a load average of ${loadavg()[0].toFixed(1)}.`
 
 /** The seconds of each pool. */
 type Run = Array<Array<Second>>
@@ -50,18 +48,13 @@ const settled = (run: Run, pool: number, phase: number): { goodput: number; late
 
 const summary = (runs: ReadonlyArray<Run>): string =>
   table(
-    ["Pool", "Capacity", "Goodput, % of the best size's", "Time in the service, ms"],
-    pools.flatMap(({ label }, pool) =>
-      service.capacities.map((capacity, phase) => {
-        const figures = runs.map((run) => settled(run, pool, phase))
-        return [
-          phase === 0 ? label : "",
-          String(capacity),
-          withSpread(figures.map(({ goodput }) => 100 * goodput)),
-          withSpread(figures.map(({ latency }) => latency))
-        ]
-      })
-    )
+    ["Goodput, % of the best size's", ...service.capacities.map((capacity) => `Capacity ${capacity}`)],
+    pools.flatMap(({ label }, pool) => {
+      const cells = service.capacities.map((_, phase) =>
+        withSpread(runs.map((run) => 100 * settled(run, pool, phase).goodput))
+      )
+      return pool === best ? [] : [[label, ...cells]]
+    })
   )
 
 const picture = (run: Run): string => {
@@ -84,7 +77,7 @@ const picture = (run: Run): string => {
 export const settleOnCores = (publish: boolean): void => {
   const limits = [1, 2, 3].map(() => inOwnProcess<number>("adaptiveThreads.js", String(lasting(2))))
   const isNear = Math.abs(Math.log(median(limits) / availableParallelism())) <= Math.log(1.5)
-  const report = `On threads with 2 ms of computing a task, the mean limit was ${withSpread(limits)}. ${conditions()}\n`
+  const report = `With threads that compute on ${availableParallelism()} cores, an adaptive limit averages ${withSpread(limits)}.\n`
   console.log(`${report}Within a factor of 1.5 of the core count: ${verdict(isNear)}.\n`)
   if (publish) fill({ cores: report })
 }
@@ -92,7 +85,7 @@ export const settleOnCores = (publish: boolean): void => {
 export const compareSizes = async (publish: boolean): Promise<void> => {
   const runs = [await runOnce(), await runOnce(), await runOnce()]
   const ours = runs.flatMap((run) => service.capacities.map((_, phase) => settled(run, adaptive, phase)))
-  const report = `${summary(runs)}\n${conditions()}\n`
+  const report = summary(runs)
   console.log(
     `${report}In every run, goodput of at least 80%: ${verdict(ours.every(({ goodput }) => goodput >= 0.8))}. ` +
       `At most twice the unloaded time: ${verdict(ours.every(({ latency }) => latency <= 2 * service.unloadedMillis))}.\n`

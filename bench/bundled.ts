@@ -1,17 +1,17 @@
 /**
  * What the plugin's tree-shaken entry does for the start and the memory of an Effect worker:
- * `npm run build:bench && node build/bench/bundled.js`. Each figure is from a process of its own.
+ * `npm run bench:bundled`. Each figure is from a process of its own.
  */
 import effectExecutor from "effect-executor/esbuild"
 import { build } from "esbuild"
 import { mkdirSync, writeFileSync } from "node:fs"
 import { join } from "node:path"
-import { inOwnProcess, machine, table, withSpread } from "./report.ts"
+import { fill } from "./docs.ts"
+import { inOwnProcess, table, withSpread } from "./report.ts"
 
-const [workers, runs] = [8, 5]
+const [workers, runs] = [8, 3]
 
 interface Cost {
-  readonly millis: number
   readonly cpuMillis: number
   readonly megabytes: number
 }
@@ -46,11 +46,10 @@ const main = `
     const pool = yield* Executor.make({ coreSize: ${workers}, workers: Workers.threads(tasks, { lookAhead: false }) })
     const call = meet({ arrived: new Int32Array(new SharedArrayBuffer(4)), of: ${workers} })
     gc()
-    const [began, cpuBefore, rssBefore] = [performance.now(), process.cpuUsage(), process.memoryUsage.rss()]
+    const [cpuBefore, rssBefore] = [process.cpuUsage(), process.memoryUsage.rss()]
     yield* Effect.replicateEffect(pool.run(call), ${workers}, { concurrency: "unbounded" })
     const { system, user } = process.cpuUsage(cpuBefore)
     console.log(JSON.stringify({
-      millis: performance.now() - began,
       cpuMillis: (system + user) / 1000 / ${workers},
       megabytes: (process.memoryUsage.rss() - rssBefore) / 2 ** 20 / ${workers}
     }))
@@ -78,10 +77,10 @@ const prepare = async (style: keyof typeof imports, isBundled: boolean): Promise
 }
 
 const programs = new Map([
-  ["Not bundled, importing from `effect`", await prepare("barrels", false)],
-  ["Not bundled, importing from `effect/Effect` and so on", await prepare("modules", false)],
-  ["esbuild with the plugin, importing from `effect`", await prepare("barrels", true)],
-  ["esbuild with the plugin, importing from `effect/Effect` and so on", await prepare("modules", true)]
+  ["From `effect`", await prepare("barrels", false)],
+  ["From `effect/Effect`", await prepare("modules", false)],
+  ["From `effect`, bundled", await prepare("barrels", true)],
+  ["From `effect/Effect`, bundled", await prepare("modules", true)]
 ])
 
 // The programs take turns, and the first round only fills Node's compile cache.
@@ -91,9 +90,8 @@ const [, ...rounds] = Array.from({ length: runs + 1 }, () =>
 
 const lines = [...programs.keys()].map((name, i) => [
   name,
-  ...(["cpuMillis", "megabytes", "millis"] as const).map((field) => withSpread(rounds.map((costs) => costs[i][field])))
+  ...(["cpuMillis", "megabytes"] as const).map((field) => withSpread(rounds.map((costs) => costs[i][field])))
 ])
-console.log(`${machine}. ${workers} threads; the median and the range of ${runs} runs.\n`)
-console.log(
-  table(["Tasks module", "CPU ms to start, each", "MB, each", `ms until all ${workers} have answered`], lines)
-)
+const report = table(["Imports", "CPU time to start, ms", "Memory, MB"], lines)
+console.log(report)
+if (process.argv.includes("--publish")) fill({ bundled: report })

@@ -5,7 +5,7 @@
 import { setTimeout } from "node:timers/promises"
 import { fill } from "./docs.ts"
 import { check, workerFile } from "./load.ts"
-import { inOwnProcess, machine, median, percentile, table, verdict, withSpread } from "./report.ts"
+import { inOwnProcess, median, percentile, table, verdict, withSpread } from "./report.ts"
 import { lasting } from "./rows.ts"
 import type { Job } from "./workers/work.ts"
 
@@ -48,12 +48,10 @@ const contenders: Record<string, () => Promise<Serve>> = {
 }
 
 interface Result {
-  readonly served: number
   /** Results a second that came within a second of their request, and while requests were still coming. */
   readonly goodput: number
   readonly p50: number
   readonly p99: number
-  readonly megabytes: number
 }
 
 /** Results a second from a closed loop that keeps the threads busy. */
@@ -84,13 +82,7 @@ const flood = async (serve: Serve, rounds: number, rate: number): Promise<Result
   }
   await Promise.all(requests)
   const [p50, p99] = [percentile(latencies, 0.5), percentile(latencies, 0.99)]
-  return {
-    served: latencies.length / requests.length,
-    goodput: good / seconds,
-    p50,
-    p99,
-    megabytes: process.resourceUsage().maxRSS / 1024
-  }
+  return { goodput: good / seconds, p50, p99 }
 }
 
 const [name, ...numbers] = process.argv.slice(2)
@@ -107,21 +99,16 @@ const names = Object.keys(contenders)
 const runs = [1, 2, 3].map(() => {
   const capacity = inOwnProcess<number>("shedding.js", names[0], rounds)
   const results = names.map((name) => inOwnProcess<Result>("shedding.js", name, rounds, String(overload * capacity)))
-  return {
-    capacity,
-    results: results.map((one) => ({ ...one, served: 100 * one.served, goodput: (100 * one.goodput) / capacity }))
-  }
+  return results.map((one) => ({ ...one, goodput: (100 * one.goodput) / capacity }))
 })
-const figuresOf = (pool: number, field: keyof Result): Array<number> => runs.map(({ results }) => results[pool][field])
+const figuresOf = (pool: number, field: keyof Result): Array<number> => runs.map((results) => results[pool][field])
 
-const fields = ["served", "goodput", "p50", "p99", "megabytes"] as const
+const fields = ["goodput", "p50", "p99"] as const
 const shedding = names.indexOf('`shed: "codel"`')
-const report =
-  table(
-    ["Pool", "Served, %", "Goodput, % of capacity", "p50, ms", "p99, ms", "Peak memory, MB"],
-    names.map((name, pool) => [name, ...fields.map((field) => withSpread(figuresOf(pool, field)))])
-  ) +
-  `\nMeasured on: ${machine}, at a capacity of ${withSpread(runs.map(({ capacity }) => capacity))} tasks a second.\n`
+const report = table(
+  ["Pool", "Goodput, % of capacity", "p50, ms", "p99, ms"],
+  names.map((name, pool) => [name, ...fields.map((field) => withSpread(figuresOf(pool, field)))])
+)
 console.log(
   `${report}With shedding, p99 under 150 ms: ${verdict(median(figuresOf(shedding, "p99")) < 150)}. ` +
     `Goodput above 90%: ${verdict(median(figuresOf(shedding, "goodput")) > 90)}.\n`

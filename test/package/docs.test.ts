@@ -28,7 +28,7 @@ describe("the docs", () => {
     expect(await launch([bin("tsc"), "-p", project]).done).toMatchObject({ code: 0, stdout: "" })
   })
 
-  const allPages = [...pages, "examples/README.md"]
+  const allPages = [...pages, "examples/README.md", "bench/README.md", "test/README.md"]
 
   it.each(allPages)("%s links only to files and headings that exist", (page) => {
     const isBroken = (link) => {

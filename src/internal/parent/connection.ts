@@ -20,7 +20,7 @@ import type { Sender, Sent } from "./sender.ts"
 import type { WorkerSettings } from "./settings.ts"
 
 /** A payload that waits in a worker is a copy. Past two of them, the offers may hold only this many bytes. */
-const mostOfferedBytes = 2 ** 20
+const mostOfferedBytes = 1_000_000
 
 const tableIn = (reader: Reader): Int32Array => {
   const table = reader.value()

@@ -3,7 +3,7 @@
  * file imports only those before it:
  *
  *   growth, hooks, settle, deadlines, idleWorkers, places, reclaim, dispatch, offers, lostWorker, spawn, admission,
- *   lifecycle, advance
+ *   lifecycle, programHold, advance
  *
  * One thread owns all this, so the only hazard is re-entry. No change runs a fiber: it puts that in the
  * outbox, and whoever came in from outside calls `commit` when the change is whole.
