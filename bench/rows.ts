@@ -150,7 +150,7 @@ export const rows: ReadonlyArray<Row> = [
   service("paced", [
     headline(figure("Light load: CPU time a task", "cpu", [1, 0])),
     headline(figure("Light load: median latency", "latency", [1, 0])),
-    figure("Light load: resident memory", "megabytes", [1, 0])
+    figure("Light load: memory, after a burst", "megabytes", [1, 0])
   ]),
   service("http", [headline(rate("HTTP requests, on two cores", [1.2, 0]))], { samples: 3 }),
   service("http", [headline(rate("HTTP requests, on one core", [1, 0]))], {
@@ -159,9 +159,16 @@ export const rows: ReadonlyArray<Row> = [
     isOnOneCore: true
   }),
   service("stall", [headline(figure("Longest stall for 200,000 rows", "millis", [1, 0]))], { samples: 3 }),
-  service("cold", [headline(figure("Time to a program's first result", "millis", [0.9, 0]))], {
-    needsFreshProcess: true
-  }),
+  service(
+    "cold",
+    [
+      headline(figure("Time to a program's first result", "millis", [0.9, 0])),
+      figure("Resident memory by then", "megabytes", [1, 0])
+    ],
+    {
+      needsFreshProcess: true
+    }
+  ),
   service("plainRecord", [headline(rate("A 1 kB record, plain module", [1.5, 0]))]),
   service("plainRows", [headline(rate("1,000 rows, plain module", [1.3, 0]))]),
 

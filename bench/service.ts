@@ -153,8 +153,8 @@ const kinds = {
   /** From the start of the process to its first result. */
   async cold(open) {
     deepStrictEqual(await (await open("echo"))(1), 1)
-    const millis = performance.now()
-    return async () => ({ millis })
+    const sample = { millis: performance.now(), megabytes: process.memoryUsage.rss() / 2 ** 20 }
+    return async () => sample
   }
 } satisfies Record<string, (open: Open) => Promise<Sampler>>
 
