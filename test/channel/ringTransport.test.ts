@@ -80,11 +80,11 @@ describe("a transport between threads", () => {
 
   it("gives after its close what no event has announced", () => {
     const { parent, receive, received, send } = connect()
-    const values = ["small", "x".repeat(300_000)]
+    const values = ["small", "x".repeat(300_000), "y".repeat(3_000_000), "after"]
     for (const value of values) send(value)
     parent.close()
     receive()
-    expect(received.map((text) => text.length)).toEqual(values.map((text) => text.length))
+    expect(values.map((text, i) => received[i] === text)).toEqual(values.map(() => true))
   })
 
   it.each([-2, 4096, 2 ** 31 - 1])("refuses a record whose length has been overwritten with %i", (length) => {

@@ -31,6 +31,11 @@ describe("a plain module", () => {
     expect("hasLoadedPlainWork" in globalThis).toBe(false)
   })
 
+  scenario.live("starts on a thread that has not had to load fetch", threads, function* ({ poolFor }) {
+    const loaded = yield* (yield* poolFor(work)).run(tasks.builtInsLoaded())
+    expect(["worker_threads", "undici"].map((name) => loaded.some((id) => id.includes(name)))).toEqual([true, false])
+  })
+
   scenario.live("finds a require.main that stands beside it", remote, function* ({ poolFor }) {
     const set = TaskSet.fromModule(fixture("plain/mainCheck.cjs"))
     expect(yield* (yield* poolFor(set)).run(set.tasks.main())).toBe(fileURLToPath(fixture("plain/[worker]")))

@@ -23,7 +23,7 @@ export const isPortMessage = (message: unknown): message is PortMessage => messa
 
 /** Posts the frame that has been built, and clears the writer. */
 export const postParcel = (port: Port, writer: Writer): void => {
-  const bytes = new Uint8Array(writer.bytes.subarray(0, writer.length))
+  const bytes = writer.detach()
   // Moving a buffer has a fixed cost, which a few bytes do not repay.
   port.post(
     [bytes, writer.attachments],

@@ -3,6 +3,8 @@ import { allocate } from "./memory.ts"
 import { type Encoding, Text } from "./text.ts"
 
 const initialSize = 16 * 1024
+/** A buffer that has grown beyond this is not reused. */
+const largestKept = 64 * initialSize
 /** Up to this length a loop beats a call into the runtime. */
 const shortText = 48
 /** From this length it pays to copy a string's own code units, rather than to make UTF-8 of them. */
@@ -37,7 +39,16 @@ export class Output {
     this.length = this.attachedBytes = this.allowance = this.room = 0
     this.attachments = this.transfers = this.widened = undefined
     this.movesBuffers = false
-    if (this.bytes.length > 64 * initialSize) this.resize(initialSize)
+    if (this.bytes.length > largestKept) this.resize(initialSize)
+  }
+
+  /** The frame's bytes in a buffer that may be given away. Nothing may be written from then until `clear`. */
+  detach(): Uint8Array {
+    const { bytes, length } = this
+    if (bytes.length <= largestKept) return new Uint8Array(bytes.subarray(0, length))
+    this.length = 0
+    this.resize(initialSize)
+    return new Uint8Array(bytes.buffer, 0, length)
   }
 
   /** Goes back to an earlier `length` and `allowance`. */
