@@ -38,6 +38,16 @@ describe.each(["threads", "processes"])("objects of a common shape, on %s", (des
     }
   })
 
+  it("keep the holes of long arrays, also at their ends", () => {
+    const sparse = Object.assign(
+      many((i) => ({ i })),
+      { length: 510 }
+    )
+    for (const i of [0, 63, 64, 65, 300]) delete sparse[i]
+    for (const value of [sparse, nested(shallow, (inner) => [inner ?? sparse])])
+      deepStrictEqual(cross(value, destination), value)
+  })
+
   it("arrive among more shapes than are remembered", () => {
     const value = many((i) => [{ common: i }, { [`${i}`.padEnd(1000, "k")]: i, common: i }])
     for (const _ of [1, 2]) deepStrictEqual(cross(value, destination), value)

@@ -7,6 +7,8 @@ import { recipes } from "./recipes.ts"
 import { type Shape, shapeOfText } from "./shapes.ts"
 
 const unfinished = Symbol("unfinished")
+/** An array is made at its length, up to this. In a damaged frame, each of many nested ones may claim to be huge. */
+const mostReserved = 64
 const noKeys: ReadonlyArray<string> = []
 
 /** An object that has been made, and is still being filled. */
@@ -153,7 +155,7 @@ export class ValueReader {
     for (; index < count && this.pending === top; index++) {
       if (tag === LocalTag.Shape) assign(target, keys[index], this.start())
       else if (tag === Tag.Array) {
-        if (!input.skips(Tag.Hole)) (target as Array<unknown>)[index] = this.start()
+        if (!this.skipsHole(target as Array<unknown>, index)) (target as Array<unknown>)[index] = this.start()
       } else if (tag === Tag.Set) (target as Set<unknown>).add(this.start())
       else if (tag === Tag.Map) {
         if (index % 2 === 0) top.key = this.start()
@@ -175,13 +177,19 @@ export class ValueReader {
   }
 
   private array(length: number): Array<unknown> {
-    const array = new Array<unknown>(length)
+    const array = new Array<unknown>(Math.min(length, mostReserved))
     if (this.depth >= shallow) return this.open(Tag.Array, array, length)
     this.remember(array)
     this.depth++
-    for (let i = 0; i < length; i++) if (!this.input.skips(Tag.Hole)) array[i] = this.read()
+    for (let i = 0; i < length; i++) if (!this.skipsHole(array, i)) array[i] = this.read()
     this.depth--
     return array
+  }
+
+  private skipsHole(array: Array<unknown>, index: number): boolean {
+    if (!this.input.skips(Tag.Hole)) return false
+    array.length = Math.max(array.length, index + 1)
+    return true
   }
 
   private shaped(number: number): object {
