@@ -101,7 +101,7 @@ const row = (table: Row["table"], id: string, figures: Array<Figure>, { load, ..
   peers: [],
   others: [],
   warmUpMillis: 1500,
-  samples: 3,
+  samples: 7,
   load: { on: "threads", workers: 2, inFlight: 1024, millis: 300, rounds: 0, ...load },
   ...draft
 })
@@ -111,7 +111,7 @@ const service = (kind: ServiceRequest["kind"], figures: Array<Figure>, draft: Dr
     script: "service.js",
     kind,
     peers: [entry("piscina"), entry("poolifier")],
-    samples: 5,
+    samples: 7,
     ...draft
   })
 
@@ -148,113 +148,112 @@ const eightPlainWorkers: Draft = {
 
 export const rows: ReadonlyArray<Row> = [
   service("paced", [
-    headline(figure("Light load: CPU time a task", "cpu", [1, 0])),
-    headline(figure("Light load: median latency", "latency", [1, 0])),
-    figure("Light load: memory, after a burst", "megabytes", [1, 0])
+    headline(figure("Light load: CPU time a task", "cpu", [1, 0.75])),
+    headline(figure("Light load: median latency", "latency", [1, 0.75])),
+    figure("Light load: memory, after a burst", "megabytes", [1, 0.9])
   ]),
-  service("http", [headline(rate("HTTP requests, on two cores", [1.2, 0]))], { samples: 3 }),
-  service("http", [headline(rate("HTTP requests, on one core", [1, 0]))], {
+  service("http", [headline(rate("HTTP requests, on two cores", [1.2, 0.8]))]),
+  service("http", [headline(rate("HTTP requests, on one core", [1, 0.75]))], {
     id: "oneCore",
-    samples: 3,
     isOnOneCore: true
   }),
-  service("stall", [headline(figure("Longest stall for 200,000 rows", "millis", [1, 0]))], { samples: 3 }),
+  service("stall", [headline(figure("Longest stall for 200,000 rows", "millis", [1, 0.7]))], { samples: 3 }),
   service(
     "cold",
     [
-      headline(figure("Time to a program's first result", "millis", [0.9, 0])),
-      figure("Resident memory by then", "megabytes", [1, 0])
+      headline(figure("Time to a program's first result", "millis", [0.9, 0.8])),
+      figure("Resident memory by then", "megabytes", [1, 1])
     ],
     {
       needsFreshProcess: true
     }
   ),
-  service("plainRecord", [headline(rate("A 1 kB record, plain module", [1.5, 0]))]),
-  service("plainRows", [headline(rate("1,000 rows, plain module", [1.3, 0]))]),
+  service("plainRecord", [headline(rate("A 1 kB record, plain module", [1.5, 1.1]))]),
+  service("plainRows", [headline(rate("1,000 rows, plain module", [1.3, 1.1]))]),
 
   payload(
     "record",
-    headline(rate("A 1 kB record, with a Schema", [2.5, 0])),
+    headline(rate("A 1 kB record, with a Schema", [2.5, 2])),
     { work: "record", inFlight: 256, block: 100 },
     1500
   ),
-  payload("rows", headline(rate("1,000 rows, with a Schema", [2.5, 0])), { work: "rows" }),
-  payload("numbers", rate("20,000 numbers", [1.2, 0]), { work: "numbers" }),
-  payload("text", headline(rate("100 kB of text", [0.95, 0])), { work: "text" }),
-  payload("copied256k", headline(rate("256 kB of bytes", [0.8, 0])), { work: "copy256k" }),
-  payload("copied", rate("1 MB of bytes", [0.75, 0]), { work: "copy1m" }),
+  payload("rows", headline(rate("1,000 rows, with a Schema", [2.5, 3])), { work: "rows" }),
+  payload("numbers", rate("20,000 numbers", [1.2, 2.5]), { work: "numbers" }),
+  payload("text", headline(rate("100 kB of text", [0.95, 0.95])), { work: "text" }),
+  payload("copied256k", headline(rate("256 kB of bytes", [0.8, 0.6])), { work: "copy256k" }),
+  payload("copied", rate("1 MB of bytes", [0.75, 0.55]), { work: "copy1m" }),
   payload(
     "marked",
-    headline(rate("marked over real READMEs", [0.97, 0])),
+    headline(rate("marked over real READMEs", [0.97, 0.9])),
     { work: "render", block: readmes.length },
     2500
   ),
   payload(
     "acorn",
-    headline(rate("acorn, returning its syntax tree", [1, 0])),
+    headline(rate("acorn, returning its syntax tree", [1, 1])),
     { work: "parse", block: scripts.length },
     2500
   ),
-  row("work", "moved", [rate("1 MB transferred, 8 tasks a worker", [0.9, 0], entry("piscina", 8).label)], {
+  row("work", "moved", [rate("1 MB transferred, 8 tasks a worker", [0.9, 0.8], entry("piscina", 8).label)], {
     load: { work: "move", inFlight: 16, tasksPerWorker: 8 },
     warmUpMillis: 1000,
     others: [entry("piscina", 8)]
   }),
-  row("work", "waiting", [rate("5 ms of waiting, then 0.1 ms of work", [0.9, 0])], {
+  row("work", "waiting", [rate("5 ms of waiting, then 0.1 ms of work", [0.9, 0.85])], {
     load: { work: "waitThenCompute", rounds: lasting(0.1), inFlight: 128 },
     ours: ours("ours", { tasksPerWorker: 64 }),
     peers: [entry("poolifier"), ...tuned(64), entry("piscina without atomics", 64)]
   }),
-  row("work", "mainJob", [rate("Files that `npm start` compresses", [1.1, 0])], {
+  row("work", "mainJob", [rate("Files that `npm start` compresses", [1.1, 1])], {
     kind: "program",
     samples: 2,
     peers: [entry("no pool, streams"), entry("no pool, whole files")]
   }),
 
-  computing("1ms", rate("1 ms tasks", [0.97, 0]), { rounds: lasting(1), millis: 600 }, 2),
+  computing("1ms", rate("1 ms tasks", [0.97, 0.95]), { rounds: lasting(1), millis: 600 }, 2),
   computing(
     "mix",
-    rate("99% of 40 µs, 1% of 50 ms", [0.97, 0]),
+    rate("99% of 40 µs, 1% of 50 ms", [0.97, 0.95]),
     { rounds: lasting(0.04), longRounds: lasting(50), millis: 2000 },
     1
   ),
-  computing("40us", rate("40 µs tasks", [1.15, 0]), { rounds: lasting(0.04) }),
-  oneAtATime("roundTrip", rate("One task at a time", [1.5, 0]), 200),
-  oneAtATime("afterLong", rate("The same, right after long ones", [1.5, 0]), 100, {
+  computing("40us", rate("40 µs tasks", [1.15, 1.1]), { rounds: lasting(0.04) }),
+  oneAtATime("roundTrip", rate("One task at a time", [1.5, 1.5]), 200),
+  oneAtATime("afterLong", rate("The same, right after long ones", [1.5, 1.5]), 100, {
     rounds: lasting(5),
     millis: 250,
     block: 1
   }),
-  row("overhead", "empty", [headline(rate("Empty tasks", [3, 0]))], { peers: busyPeers }),
-  row("overhead", "processes", [rate("Empty tasks on processes", [1, 0])], {
+  row("overhead", "empty", [headline(rate("Empty tasks", [3, 2.5]))], { peers: busyPeers }),
+  row("overhead", "processes", [rate("Empty tasks on processes", [1, 1])], {
     load: { on: "processes" },
     peers: busyPeers.filter(({ name }) => name !== "piscina" && name !== rpc.name)
   }),
-  row("overhead", "fibers", [rate("Empty tasks on 8 fibers", [1.5, 0], "Semaphore.withPermit")], {
+  row("overhead", "fibers", [rate("Empty tasks on 8 fibers", [1.5, 1.5], "Semaphore.withPermit")], {
     load: { on: "fibers", workers: 8 },
     warmUpMillis: 1000,
     others: [entry("Semaphore.withPermit")]
   }),
 
-  option("Workers.platform", "On `Workers.platform`", [0.9, 0], plainRate),
-  option("key", "With `key`", [0.5, 0], plainRate),
-  option("timeout", "With `timeout`", [0.6, 0], plainRate),
-  option("maxWait", "With `maxWait`", [0.6, 0], plainRate),
-  option("shed", "With `shed`", [0.6, 0], plainRate),
-  option("hooks", "With both hooks", [1, 0], entry("piscina")),
-  option("priority", "On a priority queue", [1, 0], entry("piscina")),
+  option("Workers.platform", "On `Workers.platform`", [0.9, 0.8], plainRate),
+  option("key", "With `key`", [0.5, 0.5], plainRate),
+  option("timeout", "With `timeout`", [0.6, 0.6], plainRate),
+  option("maxWait", "With `maxWait`", [0.6, 0.45], plainRate),
+  option("shed", "With `shed`", [0.6, 0.6], plainRate),
+  option("hooks", "With both hooks", [1, 0.8], entry("piscina")),
+  option("priority", "On a priority queue", [1, 1.3], entry("piscina")),
 
-  resource("plainStart", "start", [figure("Start of eight plain workers", "millis", [1 / 1.2, 0], "piscina")], {
+  resource("plainStart", "start", [figure("Start of eight plain workers", "millis", [0.83, 0.68], "piscina")], {
     ...eightPlainWorkers,
     samples: 3
   }),
   resource(
     "plainMemory",
     "memory",
-    [figure("Memory of each", "megabytes", [1 / 1.2, 0], "piscina")],
+    [figure("Memory of each", "megabytes", [0.83, 0.85], "piscina")],
     eightPlainWorkers
   ),
-  resource("start", "start", [figure("Start of an Effect worker", "millis", [0.8, 0], "Effect platform worker")], {
+  resource("start", "start", [figure("Start of an Effect worker", "millis", [0.8, 0.72], "Effect platform worker")], {
     load: { workers: 1, inFlight: 1 },
     samples: 3,
     others: [entry("Effect platform worker")]
@@ -263,7 +262,7 @@ export const rows: ReadonlyArray<Row> = [
     "backlog",
     "backlog",
     [
-      figure("A task's cost with 1,000,000 queued", "cpu", [1 / 1.5, 0], "100,000 queued"),
+      figure("A task's cost with 1,000,000 queued", "cpu", [0.67, 0.67], "100,000 queued"),
       atMost("A queued task and its handle", "bytes", [500, 500])
     ],
     { load: { inFlight: 1_000_000 }, others: [{ label: "100,000 queued", name: "ours", load: { inFlight: 100_000 } }] }
@@ -272,7 +271,7 @@ export const rows: ReadonlyArray<Row> = [
   resource(
     "size",
     "size",
-    [figure("A program on fibers, minified", "kilobytes", [undefined, 0], "Semaphore.withPermit")],
+    [figure("A program on fibers, minified", "kilobytes", [undefined, 0.23], "Semaphore.withPermit")],
     {
       others: [entry("Semaphore.withPermit")]
     }
