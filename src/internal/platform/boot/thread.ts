@@ -3,6 +3,7 @@
  */
 import { crashOf } from "../../runtime/crash.ts"
 import { awaitGreeting, isClose, type Parent } from "../../runtime/greeting.ts"
+import { intercept } from "../../runtime/intercept.ts"
 import { type OwnThreadHello, pieceOverhead, type ThreadNotice } from "../node/hello.ts"
 import { onHandledCrash } from "../node/onCrash.ts"
 import { runtime } from "../node/runtime.ts"
@@ -32,14 +33,11 @@ const parentPort = process.getBuiltinModule("node:worker_threads").parentPort!
 
 /**
  * To hide a message from later listeners takes a `MessageEvent`, for which Node loads all of `fetch`: a third of a
- * thread's start. The module is not there yet to hear the greeting, and has nothing to hear after the request to close.
+ * thread's start. The module is not there yet to hear the greeting, so only the request to close is hidden, further down.
  */
 const withoutEvents: Parent = {
   post: (message) => parentPort.postMessage(message),
-  listen: (take) =>
-    parentPort.on("message", (message) => {
-      if (take(message) && isClose(message)) parentPort.removeAllListeners("message")
-    })
+  listen: (take) => parentPort.on("message", take)
 }
 
 const greeted = awaitGreeting<OwnThreadHello>(runtime === "Node" ? withoutEvents : undefined)
@@ -51,6 +49,7 @@ const tellCrash = (error: unknown): void => hello.port.postMessage({ crash: cras
 onHandledCrash(tellCrash)
 postOutput(hello)
 if (runtime === "Node") {
+  intercept(parentPort, isClose)
   // A module that waits for nothing would otherwise hold the thread until `startTimeout`.
   parentPort.unref()
 } else {
