@@ -29,12 +29,12 @@ const mayTouchARuntime: ReadonlyArray<Layer> = ["runtime", "platform", "cluster"
 
 /** What the worker of a plain module loads. test/platform/bundles.test.ts checks the whole of that graph. */
 const withoutEffect: Partial<Record<Layer, string>> = {
-  worker: "{loop,memoryLimit,outbox,plain,run,serve,spinner}.ts",
+  worker: "{frames,loop,memoryLimit,plain,run,serve,spinner}.ts",
   plain: "module.ts",
   task: "current.ts",
   channel: "**",
   codec:
-    "{buffers,ending,format,garbage,generate,input,instances,kinds,memory,output,path,properties,reader,recipes,refusals,seen,shapes,snapshot,text,valueReader,valueWriter,writer}.ts"
+    "{buffers,format,garbage,generate,input,instances,kinds,memory,output,path,properties,reader,recipes,seen,shapes,snapshot,text,unsendable,valueReader,valueWriter,wireExit,writer}.ts"
 }
 
 const ban = (regex: string, message: string, allowTypeImports = false) => ({ regex, message, allowTypeImports })
