@@ -205,7 +205,7 @@ export const handOff = <
       work as Task.Call<unknown, E, Names>,
       rest as SubmitOptions<A2, E2, R>
     )
-    const isLocal = id !== undefined && !Backend.isCluster(insideOf(executor)?.backend)
+    const isLocal = id !== undefined && !Backend.isClusterBackend(insideOf(executor)?.backend)
     return Effect.asVoid(isLocal ? localResultsOf(executor).handOff(id, call.name, run) : run)
   })
 
@@ -250,7 +250,7 @@ export const result = <PA, PE, Names extends string, A, E>(
     const refusal = backend?.whyUnrunnable(call, false)
     if (refusal !== undefined) throw new TypeError(`The executor that BullMQ.result was given ${refusal}`)
     if (!isId(id)) return Effect.fail(unknownId(id))
-    return Backend.isCluster(backend)
+    return Backend.isClusterBackend(backend)
       ? backend.resultOf(call.task, id)
       : localResultsOf(executor).resultOf(id, call.name)
   }) as never

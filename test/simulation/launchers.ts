@@ -48,7 +48,7 @@ const launch = ({ name, onEnd }) => {
       nextTurn: setImmediate,
       exit: () => new Promise(() => exit(0))
     }
-    void serve(endpoint, world.live)
+    void serve(endpoint, world.main)
   })
   return {
     ...wires.parent,

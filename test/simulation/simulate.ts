@@ -11,8 +11,8 @@ import * as Tracer from "effect/Tracer"
 import { workerUrlKey } from "../../src/internal/runtime/bundlers.ts"
 import { shared } from "../../src/internal/task/current.ts"
 import { TaskSetTypeId } from "../../src/internal/task/task.ts"
-import { liveTaskSet } from "../../src/internal/worker/effects.ts"
-import { livePlain } from "../../src/internal/worker/plain.ts"
+import { mainOfTaskSet } from "../../src/internal/worker/effects.ts"
+import { mainOfModule } from "../../src/internal/worker/plain.ts"
 import * as functions from "./functions.ts"
 import { checkLull } from "./lulls.ts"
 import { machine } from "./machine.ts"
@@ -92,17 +92,17 @@ class World {
 
   readonly bootTime = () => this.random.scale(0.5, !this.isCalm && this.random.chance(0.05) ? 5000 : 20)
 
-  readonly live = async (session, data) => {
+  readonly main = async (serving, data) => {
     if (!this.isCalm && this.random.chance(0.03)) throw new Error("Planned start failure")
-    const { open } = session
-    session.open = (...given) => ((here().locals.isReady = true), open(...given))
-    if (!this.isPlain) return liveTaskSet(taskSet[TaskSetTypeId])(session, data)
+    const { open } = serving
+    serving.open = (...given) => ((here().locals.isReady = true), open(...given))
+    if (!this.isPlain) return mainOfTaskSet(taskSet[TaskSetTypeId])(serving, data)
     const load = async () => {
       // Loading takes more than one turn.
       for (let left = this.random.between(0, 2); left > 0; left--) await new Promise((wake) => setTimeout(wake, 1))
       return functions
     }
-    return livePlain(load)(session, data)
+    return mainOfModule(load)(serving, data)
   }
 
   now = () => this.scheduler.now

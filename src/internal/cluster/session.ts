@@ -13,7 +13,7 @@ import { everyTick, type SilenceWatch, type SocketState } from "./silence.ts"
 export type StoredEvent = readonly [id: string, fields: ReadonlyArray<string>]
 
 /** A job is `lost` if the store has it, and has lost its place in the queue. */
-export type JobState = "waiting" | "active" | "finished" | "lost" | "gone"
+export type StateInStore = "waiting" | "active" | "finished" | "lost" | "gone"
 
 /** In BullMQ a lower number runs sooner, so our priority 0 is the middle of its range. */
 export const ordinaryPriority = 2 ** 20
@@ -55,7 +55,7 @@ export interface Commands {
   freeStalled(): Promise<unknown>
   /** Moves a job of this node's to the head of the queue. */
   handBack(id: string, token: string): Promise<unknown>
-  statesOf(ids: Array<string>): Promise<Array<JobState>>
+  statesOf(ids: Array<string>): Promise<Array<StateInStore>>
   /**
    * Ranking is on if it is forced, or while a job waits whose priority is `ordinaryPriority` or more urgent. If it is
    * on, this gives that priority to some of the waiting jobs that have none, and keeps their order.

@@ -21,8 +21,8 @@ import { cancel } from "./waiting.ts"
 /** Part of a fiber cannot be interrupted, so a policy that may have to be cut short runs in a child of the submitter's. */
 const needsOwnFiber = (pool: Pool, job: Job): boolean =>
   job.wasDelayed ||
-  job.source === "batch" ||
-  job.source === "stream" ||
+  job.operation === "batch" ||
+  job.operation === "stream" ||
   job.options.forwardedBy.length > 0 ||
   job.timeout !== Infinity ||
   maxWaitOf(pool, job) !== Infinity
@@ -53,7 +53,7 @@ export const applyPolicy = (pool: Pool, job: Job, holder?: Undecided): Effect.Ef
       ? Effect.updateContext(own, (context: Context.Context<never>) => Context.merge(pool.context, context))
       : own
     return Effect.flatMap(Effect.exit(restore(isForked ? inChildFiber(decision) : decision)), (exit) => {
-      const rest = conclude(pool, job, undecided, exit)
+      const rest = actOnVerdict(pool, job, undecided, exit)
       pool.commit()
       return rest
     })
@@ -77,11 +77,11 @@ const verdictOn = (job: Job, undecided: Undecided, exit: AnyExit): Verdict => {
   if (Exit.isSuccess(exit))
     return exit.value instanceof Handle && undecided.holdsJob && !undecided.isBusy ? "follow" : "succeeded"
   if (Cause.hasInterruptsOnly(exit.cause)) return job.stop === undefined ? "cutShort" : "stopped"
-  return undecided.holdsJob && undecided.attempt === undefined ? "rejected" : "cutShort"
+  return undecided.holdsJob && undecided.underWay === undefined ? "rejected" : "cutShort"
 }
 
 /** Acts on how the policy ended, and gives what the submitter hears. */
-const conclude = (pool: Pool, job: Job, undecided: Undecided, exit: AnyExit): Effect.Effect<void, unknown> => {
+const actOnVerdict = (pool: Pool, job: Job, undecided: Undecided, exit: AnyExit): Effect.Effect<void, unknown> => {
   const handle = Exit.isSuccess(exit) && exit.value instanceof Handle ? exit.value : undefined
   undecided.markPolicyOver()
   switch (verdictOn(job, undecided, exit)) {

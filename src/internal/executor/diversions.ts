@@ -17,7 +17,7 @@ import type { Pool } from "../pool/pool.ts"
 import { acknowledge, cancelledError, finalExit, markBegun, outcomeOf, settle, stop } from "../pool/settle.ts"
 import { CurrentWorker } from "../task/task.ts"
 import { followHandle } from "./follow.ts"
-import { Forwarded, type ForwardedOptions, type Target } from "./forwarded.ts"
+import { Forwarded, type ForwardedOptions, type OtherExecutor } from "./forwarded.ts"
 import { Handle } from "./handle.ts"
 import type { Undecided } from "./undecided.ts"
 
@@ -80,7 +80,7 @@ export const runFallback =
   }
 
 export const forwardTo =
-  (target: Target): Diversion =>
+  (target: OtherExecutor): Diversion =>
   (pool, job, undecided, restore) => {
     // Known before `submit` returns, which an interruption could keep it from doing.
     let handle: TaskHandle | undefined

@@ -7,7 +7,7 @@ import type { BatchDeadline, SubmitOptions } from "../pool/submission.ts"
 export const Forwarded = Symbol.for("effect-executor/Forwarded")
 
 /** As much of another executor as forwarding needs. */
-export interface Target {
+export interface OtherExecutor {
   submit(work: unknown, options: ForwardedOptions): Effect.Effect<TaskHandle, unknown>
 }
 

@@ -12,7 +12,7 @@ const startFailureOf = ({ state }: Worker): ExecutionError | undefined =>
   state._tag === "Gone" ? state.startFailure : undefined
 
 /** Stops at a successor that cannot start, so that a bad deploy costs one worker and not all of them. */
-const replace = (pool: Pool, worker: Worker): Effect.Effect<void, ExecutionError> =>
+const recycleOne = (pool: Pool, worker: Worker): Effect.Effect<void, ExecutionError> =>
   Effect.suspend(() => {
     if (worker.isGone || !pool.runState.isRunning) return Effect.void
     pool.workers.seal(worker, "recycled")
@@ -32,7 +32,7 @@ const replace = (pool: Pool, worker: Worker): Effect.Effect<void, ExecutionError
 export const recycle = (pool: Pool): Effect.Effect<void, ExecutionError> => {
   const all = Effect.suspend(() => {
     const workers = [...pool.workers.values()].sort((a, b) => a.jobs.length - b.jobs.length)
-    return Effect.forEach(workers, (worker) => replace(pool, worker), { discard: true })
+    return Effect.forEach(workers, (worker) => recycleOne(pool, worker), { discard: true })
   })
   return fromOutside(pool, "recycle", Semaphore.makeUnsafe(1).withPermit(all))
 }

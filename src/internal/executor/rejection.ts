@@ -22,7 +22,7 @@ import type { Pool } from "../pool/pool.ts"
 import { failIfWaiting, withdraw } from "../pool/settle.ts"
 import type { Timer } from "../pool/timers.ts"
 import { type Diversion, forwardTo, type Restore, runFallback, runInCaller } from "./diversions.ts"
-import type { Target } from "./forwarded.ts"
+import type { OtherExecutor } from "./forwarded.ts"
 import { discard, type Undecided } from "./undecided.ts"
 import { waitUntil } from "./waiting.ts"
 
@@ -118,7 +118,7 @@ export class RejectionImpl implements Outcomes {
     return Effect.map(this.#waitForRoomOr(this.#isKeyFree, runFallback(effect)), () => (this.#fallbackOutcome ??= {}))
   }
 
-  forward(target: Target): Decision {
+  forward(target: OtherExecutor): Decision {
     const [pool, job] = [this.#pool, this.#job]
     const decision = job.options.forwardedBy.includes(pool)
       ? this.#unlessAdmitted(() => this.abort)
@@ -148,11 +148,11 @@ export class RejectionImpl implements Outcomes {
   #ifUndecided(decide: (restore: Restore) => Decision): Decision {
     const [pool, job, undecided] = [this.#pool, this.#job, this.#undecided]
     return Effect.uninterruptibleMask((restore) => {
-      const { attempt } = undecided
+      const { underWay } = undecided
       if (undecided.wasWithdrawn) return tooLate(pool, job)
-      if (!undecided.holdsJob || attempt?.fiber === Fiber.getCurrent()) return decided
-      if (attempt !== undefined) {
-        const itsEnd = waitUntil(pool, job, () => undecided.attempt !== attempt || !undecided.holdsJob)
+      if (!undecided.holdsJob || underWay?.fiber === Fiber.getCurrent()) return decided
+      if (underWay !== undefined) {
+        const itsEnd = waitUntil(pool, job, () => undecided.underWay !== underWay || !undecided.holdsJob)
         return restore(Effect.andThen(itsEnd, this.#ifUndecided(decide)))
       }
       const rest = decide(restore)

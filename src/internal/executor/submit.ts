@@ -6,7 +6,7 @@ import * as Effect from "effect/Effect"
 import * as Fiber from "effect/Fiber"
 import { address, admit } from "../pool/admission.ts"
 import { isPastBatchDeadline, overdueError } from "../pool/deadlines.ts"
-import { Job, type Source, unplaced } from "../pool/job.ts"
+import { Job, type Operation, unplaced } from "../pool/job.ts"
 import type { Pool } from "../pool/pool.ts"
 import { settleUnstarted } from "../pool/settle.ts"
 import { type AnySubmitOptions, type Submission, toSubmission } from "../pool/submission.ts"
@@ -30,9 +30,9 @@ export const makeJob = (
   work: unknown,
   context: Context.Context<never>,
   options: Submission,
-  source: Source
+  operation: Operation
 ): Job => {
-  const job = new Job(pool.nextJobId(), work, context, options, source)
+  const job = new Job(pool.nextJobId(), work, context, options, operation)
   pool.monitor.submitted(job)
   return job
 }

@@ -7,7 +7,7 @@ import { acknowledge, clearDeadline, settleUnstarted, releaseKey } from "../pool
 type AnyFiber = Fiber.Fiber<unknown, unknown>
 
 /** An outcome that takes time, and has the job to itself meanwhile: the task in its caller, a fallback, or a forwarding. */
-export interface Attempt {
+export interface OutcomeUnderWay {
   readonly fiber: AnyFiber
   /** Keeps the task from starting, if that is still possible. */
   withdraw(): boolean
@@ -20,7 +20,7 @@ export class Undecided implements WithFiber {
   policyFiber: AnyFiber | undefined = undefined
   private readonly pool: Pool
   private readonly job: Job
-  private current: Attempt | undefined = undefined
+  private current: OutcomeUnderWay | undefined = undefined
   private withdrawn = false
   private hasTried = false
   private isPolicyOver = false
@@ -40,7 +40,7 @@ export class Undecided implements WithFiber {
     return this.current !== undefined && !this.job.wasDelayed
   }
 
-  get attempt(): Attempt | undefined {
+  get underWay(): OutcomeUnderWay | undefined {
     return this.current
   }
 
@@ -79,15 +79,15 @@ export class Undecided implements WithFiber {
   }
 
   /** The job's key must be free. */
-  begin(attempt: Attempt): void {
+  begin(outcome: OutcomeUnderWay): void {
     const { job, pool } = this
-    this.current = attempt
+    this.current = outcome
     pool.backlog.holdKey(job)
     pool.waitingRoom.leave(job)
     clearDeadline(pool, job)
   }
 
-  /** Ends the attempt. `decide` may place or settle the job; if it does not, the job is as it was before `begin`. */
+  /** Ends the outcome that is under way. `decide` may place or settle the job; if it does not, the job is as it was before `begin`. */
   end(decide: () => void): void {
     const { job, pool } = this
     this.current = undefined

@@ -85,11 +85,11 @@ const serve = Effect.fnUntraced(
       hasEnded = true
       patience?.()
       const death = (): ExecutionError => {
-        const { hasRunOthers, protocolError } = session
+        const { hasRunOthers, protocolError } = connection
         const why = describeDeath(exit, { cancelGrace, hasRunOthers, protocolError, wasKilled: !!patience })
         return host.fail({ _tag: "WorkerDied", ...exit }, `worker ${name} died: ${why}`)
       }
-      session.end(death())
+      connection.end(death())
       // After the rest of the exit event, which the runtime and the application may be listening to as well.
       nextTurn(() => gone.openUnsafe())
       // Asked again, since the last frames may have told of other tasks.
@@ -120,7 +120,7 @@ const serve = Effect.fnUntraced(
       onEnd
     })
     // In the same step as the launch, since the child may end at once.
-    const session = shakeHands({
+    const connection = shakeHands({
       supervisor,
       child: { ...child, kill },
       settings: settingsFor(shared, child),

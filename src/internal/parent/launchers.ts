@@ -11,7 +11,7 @@ import { cannotHonour, launchFields } from "../options/launch.ts"
 import type { TaskSetDefinition } from "../task/task.ts"
 import type { Launcher, Plan } from "./child.ts"
 import { launchOn, type Spawning } from "./platformWorker.ts"
-import type { Adopt, Kind, OwnWorkers } from "./runtime.ts"
+import type { Adopt, WorkerKind, OwnWorkers } from "./runtime.ts"
 
 /** A worker imports its module, so that must not be the one which starts the pool. */
 const whyMainProgramFails = (own: OwnWorkers, url: string): string | undefined =>
@@ -33,7 +33,7 @@ const requireEffectsWorkers = Effect.suspend(() => {
 export const ownLauncher = Effect.fnUntraced(function* (
   host: Host,
   own: OwnWorkers,
-  kind: Kind,
+  kind: WorkerKind,
   set: TaskSetDefinition
 ): Effect.fn.Return<Launcher, InvalidOptionsError> {
   yield* requireEffectsWorkers

@@ -7,7 +7,7 @@ import type { InvalidOptionsError } from "../../errors.ts"
 import type { Hello } from "../runtime/greeting.ts"
 import type { Child, WorkerExit, Launcher, Plan } from "./child.ts"
 
-export type Kind = "threads" | "processes"
+export type WorkerKind = "threads" | "processes"
 
 /** A worker that has just been made, and what Effect's platform does not do for it. */
 export interface Spawned extends Pick<Child, "transport" | "claims" | "whyNoLookAhead" | "kill" | "unref"> {
@@ -32,10 +32,10 @@ export interface OwnWorkers extends Pick<Launcher, "print"> {
   /** Fails with an error that says what to install. */
   readonly platform: Effect.Effect<Worker.WorkerPlatform["Service"], InvalidOptionsError>
   /** Why no worker of this kind can run the module at `url` here, if none can. */
-  whyUnavailable(kind: Kind, url: string): string | undefined
+  whyUnavailable(kind: WorkerKind, url: string): string | undefined
   isMainProgram(url: string): boolean
   /** Whether a start failed because the module, or one that it imports, could not be found or read. */
   isLoaderError(cause: unknown): boolean
   /** Gives the function that makes a worker, which imports the module at `url`. */
-  loadSpawn(kind: Kind): Effect.Effect<(plan: Plan, url: string) => Spawned>
+  loadSpawn(kind: WorkerKind): Effect.Effect<(plan: Plan, url: string) => Spawned>
 }

@@ -88,7 +88,7 @@ const admitNextWaiter = (pool: Pool): boolean => {
   )
 }
 
-const recycle = (pool: Pool): void => {
+const replaceSpentWorkers = (pool: Pool): void => {
   for (let worker = pool.workers.firstSpent; worker !== undefined; worker = pool.workers.firstSpent) {
     retire(pool, worker, "recycled")
     if (pool.runState.isRunning || pool.backlog.size > 0) replace(pool, worker)
@@ -113,7 +113,7 @@ const dispatch = (pool: Pool, now: number | undefined): void => {
 const advance = (pool: Pool, now: number | undefined): void => {
   const { runState } = pool
   if (pool.shedding !== undefined && pool.backlog.size > 0) shed(pool, pool.shedding, now ?? pool.timers.now())
-  recycle(pool)
+  replaceSpentWorkers(pool)
   dispatch(pool, now)
   // Each waiter that is admitted may be work for a worker, and each task that starts may be room for a waiter.
   while (pool.waitingRoom.size > 0 && admitNextWaiter(pool)) dispatch(pool, now)

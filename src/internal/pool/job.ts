@@ -67,7 +67,7 @@ export type JobState =
 export const unplaced: JobState = { _tag: "New" }
 
 /** Which operation made the job. A `batch` is an `invokeAll` or `invokeAny`. */
-export type Source = "run" | "submit" | "execute" | "stream" | "batch" | "periodic"
+export type Operation = "run" | "submit" | "execute" | "stream" | "batch" | "periodic"
 
 /** A million of these may be queued, so mind the number of fields. It is its own node in the list of those in its state. */
 export class Job implements Item, Assignment, ListNode<Job> {
@@ -76,7 +76,7 @@ export class Job implements Item, Assignment, ListNode<Job> {
   readonly context: Context.Context<never>
   readonly asyncScope: AsyncScope = captureAsyncScope()
   readonly options: Submission
-  readonly source: Source
+  readonly operation: Operation
 
   state: JobState = unplaced
   list: LinkedList<Job> | undefined = undefined
@@ -108,13 +108,13 @@ export class Job implements Item, Assignment, ListNode<Job> {
   handle: TaskHandle | undefined = undefined
   ticket = 0
 
-  constructor(id: number, work: unknown, context: Context.Context<never>, options: Submission, source: Source) {
+  constructor(id: number, work: unknown, context: Context.Context<never>, options: Submission, operation: Operation) {
     this.id = id
     this.work = work as Item["work"]
     this.context = context
     this.options = options
-    this.source = source
-    this.isForgotten = source === "execute"
+    this.operation = operation
+    this.isForgotten = operation === "execute"
   }
 
   /** Leaves the list of its old state, and joins the end of `list`. The backlog keeps its own order. */
@@ -171,11 +171,14 @@ export class Job implements Item, Assignment, ListNode<Job> {
 
   get isWatched(): boolean {
     return (
-      this.source === "submit" || this.source === "periodic" || this.timeout !== Infinity || this.startBy !== Infinity
+      this.operation === "submit" ||
+      this.operation === "periodic" ||
+      this.timeout !== Infinity ||
+      this.startBy !== Infinity
     )
   }
 
   get isExclusive(): boolean {
-    return this.options.key !== undefined || this.source === "periodic"
+    return this.options.key !== undefined || this.operation === "periodic"
   }
 }

@@ -52,7 +52,7 @@ export const shutdown = (pool: Pool): void => {
   if (pool.fixed.delayedAfterShutdown) return
   failAllWaiting(
     pool,
-    [...pool.delayed].filter((job) => job.source !== "periodic")
+    [...pool.delayed].filter((job) => job.operation !== "periodic")
   )
 }
 

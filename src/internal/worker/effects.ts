@@ -31,7 +31,7 @@ import { forwardingLogger } from "./forwardLogs.ts"
 import { ForwardingRegistry } from "./forwardMetrics.ts"
 import { ForwardingTracer } from "./forwardSpans.ts"
 import type { Handler, Run } from "./run.ts"
-import { type Live, serve, type Session } from "./serve.ts"
+import { type Main, serve, type Serving } from "./serve.ts"
 
 const clock = Clock.Clock.defaultValue()
 
@@ -56,7 +56,7 @@ const drainInto = (run: Run, onElement: (element: unknown) => void): Drain => {
 class EffectWorker {
   /** The forwarding logger, tracer and registry, which the layer may override. */
   readonly base: Context.Context<never>
-  private readonly session: Session
+  private readonly serving: Serving
   private readonly set: TaskSetDefinition
   private readonly tracer: ForwardingTracer
   private readonly metrics: ForwardingRegistry
@@ -65,9 +65,9 @@ class EffectWorker {
   /** Tasks mostly share a caller, and then share what is derived from it. */
   private memo: { caller: CallerContext; context: Context.Context<never> } | undefined = undefined
 
-  constructor(session: Session, set: TaskSetDefinition) {
-    const { frames, setup } = session
-    this.session = session
+  constructor(serving: Serving, set: TaskSetDefinition) {
+    const { frames, setup } = serving
+    this.serving = serving
     this.set = set
     this.tracer = new ForwardingTracer(frames, setup.caller)
     this.metrics = new ForwardingRegistry(frames)
@@ -82,7 +82,7 @@ class EffectWorker {
   work(services: Context.Context<never>): Effect.Effect<never> {
     this.services = services
     this.hasOwnTracer = Context.get(Context.merge(this.base, services), Tracer.Tracer) !== this.tracer
-    const stop = this.session.open((name) => this.handlerOf(this.set.tasks.get(name)!), this.hasOwnTracer)
+    const stop = this.serving.open((name) => this.handlerOf(this.set.tasks.get(name)!), this.hasOwnTracer)
     return Effect.ensuring(Effect.never, Effect.promise(stop))
   }
 
@@ -98,7 +98,7 @@ class EffectWorker {
     const onValue = (value: unknown): void => {
       if (!mustWatch || value === undefined) return
       mustWatch = false
-      this.session.frames.announce(ToParent.Warning, lostValueWarning(task.name))
+      this.serving.frames.announce(ToParent.Warning, lostValueWarning(task.name))
     }
     return { payload, result, error, start: (run) => this.start(task, run, onValue) }
   }
@@ -129,14 +129,14 @@ class EffectWorker {
  * `exported` is any set of the module that the worker was started for. `find` is of the copy of this package that made
  * it: under a require hook such as tsx's, this file belongs to another.
  */
-export const liveTaskSet =
-  (exported: TaskSetDefinition, find = findSet): Live =>
-  async (session, reader) => {
-    const set = find(exported, session.setup.set)
+export const mainOfTaskSet =
+  (exported: TaskSetDefinition, find = findSet): Main =>
+  async (serving, reader) => {
+    const set = find(exported, serving.setup.set)
     const data = set.data && new Codec(set.data).read(reader)
     // The layer's code must not run inside the transport's delivery of this frame.
     await Promise.resolve()
-    const worker = new EffectWorker(session, set)
+    const worker = new EffectWorker(serving, set)
     let isBuilt = false
     const life = Effect.scopedWith((scope: Scope.Scope) =>
       Effect.flatMap(buildServices(set, data, scope), (services) => {
@@ -149,9 +149,9 @@ export const liveTaskSet =
           ? Effect.logWarning("The TaskSet's layer failed while closing", cause)
           : Effect.void
       ),
-      Effect.setContext(Context.merge(worker.base, contextOf(session.setup.caller)))
+      Effect.setContext(Context.merge(worker.base, contextOf(serving.setup.caller)))
     )
-    const closed = Effect.promise(() => session.closeRequested)
+    const closed = Effect.promise(() => serving.closeRequested)
     const exit = await Effect.runPromiseExit(Effect.raceFirst(life, closed))
     if (Exit.isFailure(exit)) throw Cause.squash(exit.cause)
   }
@@ -160,4 +160,4 @@ export const serveTaskSet = async (
   exported: TaskSetDefinition,
   greeting: Greeting,
   find: typeof findSet
-): Promise<never> => serve(await connect(greeting), liveTaskSet(exported, find))
+): Promise<never> => serve(await connect(greeting), mainOfTaskSet(exported, find))

@@ -22,7 +22,7 @@ import type { Greeting } from "../runtime/greeting.ts"
 import { importFile } from "../runtime/importFile.ts"
 import { setMainModule, setThreadData } from "../runtime/workerData.ts"
 import { failed, type Handler, interrupted, type Run } from "./run.ts"
-import { type Live, serve, type Session } from "./serve.ts"
+import { type Main, serve, type Serving } from "./serve.ts"
 
 const died = (defect: unknown): WireExit => ({ _tag: "Failure", cause: { reasons: [{ _tag: "Die", defect }] } })
 
@@ -83,7 +83,7 @@ const handlerOf = (name: string, functionNamed: FunctionNamed): Handler => {
 
 type Load = (url: string) => Promise<object>
 
-const cleanUp = async ({ frames }: Session): Promise<void> => {
+const cleanUp = async ({ frames }: Serving): Promise<void> => {
   for (let cleanup; (cleanup = shared.cleanups.pop()) !== undefined;) {
     try {
       await cleanup()
@@ -94,36 +94,36 @@ const cleanUp = async ({ frames }: Session): Promise<void> => {
   }
 }
 
-const serveFunctions = async (session: Session, loading: Promise<FunctionNamed>): Promise<void> => {
-  const { closeRequested, open } = session
+const serveFunctions = async (serving: Serving, loading: Promise<FunctionNamed>): Promise<void> => {
+  const { closeRequested, open } = serving
   try {
     const functionNamed = await Promise.race([loading, closeRequested])
     if (functionNamed === undefined) return
     const stop = open((name) => handlerOf(name, functionNamed), false)
     await closeRequested.then(stop)
   } finally {
-    await cleanUp(session)
+    await cleanUp(serving)
   }
 }
 
 /** For a worker that is ours alone. `load` is called only once the start-up data is in place. */
-export const livePlain =
-  (load: Load): Live =>
-  async (session, reader) => {
-    const { url } = session.setup.set
+export const mainOfModule =
+  (load: Load): Main =>
+  async (serving, reader) => {
+    const { url } = serving.setup.set
     const data = reader.value()
     Reflect.set(globalThis, Symbol.for(workerUrlKey), url)
-    setThreadData(data, session.setup.worker.id)
+    setThreadData(data, serving.setup.worker.id)
     setMainModule(url)
     await serveFunctions(
-      session,
+      serving,
       loadModule(url, () => load(url), data, true)
     )
   }
 
 /** A worker entry that serves a module's functions. */
 export const plainEntry = (load: Load): { "~serve"(greeting: Greeting): Promise<never> } => ({
-  "~serve": async (greeting) => serve(await connect(greeting), livePlain(load))
+  "~serve": async (greeting) => serve(await connect(greeting), mainOfModule(load))
 })
 
 /** The pool has not loaded its module, so all that tells another from it is that it has none of the functions `asked` for. */
@@ -137,15 +137,15 @@ const expectAnyOf = async (asked: ReadonlyArray<string>, functionNamed: Function
 
 /** For a worker that the application has started, whose `workerData` stays the application's. */
 export const serveModule = async (load: () => Promise<object>, greeting: Greeting): Promise<never> =>
-  serve(await connect(greeting), async (session, reader) => {
+  serve(await connect(greeting), async (serving, reader) => {
     const { functions } = greeting.hello
     if (functions === undefined)
       throw new Error(
         "its entry serves a plain module, but the pool's TaskSet has Tasks: launch TaskSet.layerRunner there"
       )
-    const loading = loadModule(session.setup.set.url, load, reader.value(), true)
+    const loading = loadModule(serving.setup.set.url, load, reader.value(), true)
     await serveFunctions(
-      session,
+      serving,
       loading.then((functionNamed) => expectAnyOf(functions, functionNamed))
     )
   })

@@ -10,30 +10,30 @@ import * as WorkerRunner from "effect/workers/WorkerRunner"
 import { findSet } from "../task/identity.ts"
 import { type Greeting, isHello } from "../runtime/greeting.ts"
 import type { TaskSetDefinition } from "../task/task.ts"
-import { liveTaskSet } from "./effects.ts"
-import { type Live, serve } from "./serve.ts"
+import { mainOfTaskSet } from "./effects.ts"
+import { type Main, serve } from "./serve.ts"
 
 const anotherSet = (why: string, cause?: unknown): Error =>
   new Error(`its entry serves another TaskSet than the pool's: ${why}`, cause === undefined ? {} : { cause })
 
 /** Serves `set` itself, where a worker of ours would serve whichever set of the module was meant. */
-const liveOnly =
-  (set: TaskSetDefinition, { hello }: Greeting): Live =>
-  async (session, data) => {
+const mainOfThisSetOnly =
+  (set: TaskSetDefinition, { hello }: Greeting): Main =>
+  async (serving, data) => {
     if (hello.functions !== undefined) throw anotherSet("the pool was given a plain module")
     let found: TaskSetDefinition
     try {
-      found = findSet(set, session.setup.set)
+      found = findSet(set, serving.setup.set)
     } catch (cause) {
       throw anotherSet((cause as Error).message, cause)
     }
     if (found !== set) throw anotherSet(`it serves one of ${set.url}, with ${[...set.tasks.keys()].join(", ")}`)
-    return liveTaskSet(set)(session, data)
+    return mainOfTaskSet(set)(serving, data)
   }
 
 const serveGreeted = async (set: TaskSetDefinition, greeting: Greeting): Promise<never> =>
   set.load === undefined
-    ? serve(await connect(greeting), liveOnly(set, greeting))
+    ? serve(await connect(greeting), mainOfThisSetOnly(set, greeting))
     : (await import("./plain.ts")).serveModule(set.load, greeting)
 
 /**

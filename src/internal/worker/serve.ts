@@ -10,7 +10,8 @@ import { Loop } from "./loop.ts"
 import { Frames } from "./frames.ts"
 import type { Handler } from "./run.ts"
 
-export interface Session {
+/** What `serve` gives a worker's `Main`. */
+export interface Serving {
   readonly setup: Setup
   readonly frames: Frames
   readonly closeRequested: Promise<void>
@@ -22,9 +23,9 @@ export interface Session {
  * Gets ready, calls `open`, and settles once it has closed again. A rejection before `open` is the reason
  * why the worker could not start. `data` holds the start-up data, and is good only until the first `await`.
  */
-export type Live = (session: Session, data: Reader) => Promise<void>
+export type Main = (serving: Serving, data: Reader) => Promise<void>
 
-export const serve = async (endpoint: Endpoint, live: Live): Promise<never> => {
+export const serve = async (endpoint: Endpoint, main: Main): Promise<never> => {
   const { closeRequested, transport } = endpoint
   let loop: Loop | undefined
   let life: Promise<void> | undefined
@@ -32,14 +33,14 @@ export const serve = async (endpoint: Endpoint, live: Live): Promise<never> => {
   const begin = async (reader: Reader): Promise<void> => {
     const setup = reader.value() as Setup
     const frames = new Frames(transport, setup.maxMessageSize)
-    const open: Session["open"] = (handlerFor, hasOwnTracer) => {
+    const open: Serving["open"] = (handlerFor, hasOwnTracer) => {
       const opened = (loop = new Loop(endpoint, frames, setup, handlerFor))
       frames.announce(ToParent.Ready, hasOwnTracer)
       if (opened.memory.warning) frames.announce(ToParent.Warning, ["low maxMemory", opened.memory.warning])
       return () => opened.stop()
     }
     try {
-      await live({ setup, frames, closeRequested, open }, reader)
+      await main({ setup, frames, closeRequested, open }, reader)
     } catch (cause) {
       if (loop === undefined) frames.announce(ToParent.StartFailed, snapshot(cause))
     }

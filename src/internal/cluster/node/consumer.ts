@@ -12,7 +12,7 @@ import { retryMillis, type StoreClient } from "../client.ts"
 import { encodeFailure, inLog, isFromFirstRelease, largeResult } from "../envelope.ts"
 import { CommandRefused, type Commands, type Session } from "../session.ts"
 import type { NodeSettings } from "../settings.ts"
-import type { Disposition, Processor, Run } from "./processor.ts"
+import type { Disposition, Processor, HeldJob } from "./processor.ts"
 
 export interface Consumer {
   /** Why the store refused the last pull, if it did. */
@@ -45,7 +45,7 @@ export const consume = (client: StoreClient, processor: Processor, settings: Nod
   const { lockDuration, startTimeout } = settings
   const token = randomUUID()
   /** From a job's delivery until its disposition is stored. */
-  const held = new Map<string, Run>()
+  const held = new Map<string, HeldJob>()
   /** Held jobs that were delivered again, perhaps too late for the run that they have. */
   const redelivered = new Set<string>()
   let isPulling = false

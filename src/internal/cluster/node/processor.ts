@@ -33,7 +33,7 @@ export type Disposition = { readonly counters?: Envelope.Counters | undefined } 
   | { readonly _tag: "Delay"; readonly millis: number }
 )
 
-export interface Run {
+export interface HeldJob {
   /** Never rejects. */
   readonly disposition: Promise<Disposition>
   /** `cancelled` makes an interruption the job's result, and `abandoned` hands the job back. */
@@ -47,10 +47,10 @@ export interface Processor {
   running(): number
   /** Reads the executor's stats, and sets the capacity by them. */
   measure(): Stats
-  start(job: Bull.JobJson): Run
+  start(job: Bull.JobJson): HeldJob
 }
 
-interface RunState {
+interface Progress {
   /** How far the task got: the executor would not take it, took it, or entered its body. */
   stage: "refused" | "admitted" | "begun"
   stoppedAs?: "cancelled" | "abandoned"
@@ -121,31 +121,31 @@ export const makeProcessor = (
     return stats
   }
 
-  const dispositionOf = async (job: Bull.JobJson, state: RunState): Promise<Disposition> => {
+  const dispositionOf = async (job: Bull.JobJson, progress: Progress): Promise<Disposition> => {
     // A pull that was under way when the node stopped pulling.
     if (capacity() <= 0) return handBack(job, false)
     const counters = Envelope.countersOf(job)
     // BullMQ has counted only the nodes.
     const isSpent = counters.deaths > 0 && lostRuns(job) >= maxAttempts
     const verdict = job.deferredFailure ?? (isSpent ? "job stalled, and has no attempt left" : undefined)
-    const disposition: Disposition = verdict ? { _tag: "Fail", text: verdict } : await attempt(job, state)
+    const disposition: Disposition = verdict ? { _tag: "Fail", text: verdict } : await attempt(job, progress)
     if (disposition._tag !== "Fail") return disposition
     if (Envelope.isHandedOff(job) && !Envelope.isTaskFailure(disposition.text)) logFailedHandOff(job, disposition.text)
     // A job that an operator retries starts afresh.
     return counters.deaths > 0 ? { ...disposition, counters: { ...counters, deaths: 0 } } : disposition
   }
 
-  const attempt = async (job: Bull.JobJson, state: RunState): Promise<Disposition> => {
+  const attempt = async (job: Bull.JobJson, progress: Progress): Promise<Disposition> => {
     const task = set.tasks.get(job.name)
     if (task === undefined) return passOn(job, "its TaskSet has no such task. Deploy new tasks to the nodes first")
     const decoded = Result.try(() => Envelope.decodeJob(codecOf(task), job.data))
     if (Result.isFailure(decoded)) return unreadable(job, describeCause(decoded.failure))
     const { data, payload } = decoded.success
-    if (data.cancelled) state.stoppedAs = "cancelled"
-    const exit = data.cancelled ? Exit.interrupt() : await runTask(job, new Call(task, payload), data, state)
+    if (data.cancelled) progress.stoppedAs = "cancelled"
+    const exit = data.cancelled ? Exit.interrupt() : await runTask(job, new Call(task, payload), data, progress)
 
-    const hasFailed = Exit.isFailure(exit) && state.stoppedAs !== "cancelled"
-    const setback = hasFailed ? setbackOf(job, exit.cause, state) : undefined
+    const hasFailed = Exit.isFailure(exit) && progress.stoppedAs !== "cancelled"
+    const setback = hasFailed ? setbackOf(job, exit.cause, progress) : undefined
     if (setback !== undefined) return setback
     const isWanted = !Envelope.isHandedOff(job) || Envelope.isNamed(job.id)
     const result = isWanted ? Envelope.encodeResult(codecOf(task), exit, maxMessageSize, context) : undefined
@@ -154,7 +154,7 @@ export const makeProcessor = (
     return { _tag: "Fail", text: Envelope.encodeTaskFailure(exit.cause), result }
   }
 
-  const runTask = (job: Bull.JobJson, call: Call, data: Envelope.JobData, state: RunState): Promise<AnyExit> => {
+  const runTask = (job: Bull.JobJson, call: Call, data: Envelope.JobData, progress: Progress): Promise<AnyExit> => {
     const attempt = job.attemptsStarted - Envelope.countersOf(job).unstarted
     let services = attempt > 1 ? Context.add(context, Attempt, attempt) : context
     if (data.span) services = Context.add(services, Tracer.ParentSpan, Tracer.externalSpan(data.span))
@@ -162,9 +162,9 @@ export const makeProcessor = (
     const options = { timeout: data.timeout, maxWait: lockDuration, onRejected: waitForRoom }
     const effect = Effect.uninterruptibleMask((restore) =>
       Effect.flatMap(restore(executor.submit(call as never, options)), (handle) => {
-        state.stage = "admitted"
+        progress.stage = "admitted"
         const joined = Effect.flatMap(handle.started, () => {
-          state.stage = "begun"
+          progress.stage = "begun"
           begun++
           readiness.started()
           return handle.join
@@ -174,11 +174,11 @@ export const makeProcessor = (
     )
     running++
     const fiber = Effect.runForkWith(services)(effect)
-    state.fiber = fiber
+    progress.fiber = fiber
     return new Promise((resolve) =>
       fiber.addObserver((exit) => {
         running--
-        if (state.stage === "begun") begun--
+        if (progress.stage === "begun") begun--
         resolve(exit)
       })
     )
@@ -188,13 +188,13 @@ export const makeProcessor = (
   const setbackOf = (
     job: Bull.JobJson,
     cause: Cause.Cause<unknown>,
-    state: RunState
+    progress: Progress
   ): Disposition | Promise<Disposition> | undefined => {
-    const hasBegun = state.stage === "begun"
-    if (state.stoppedAs === "abandoned" && Cause.hasInterrupts(cause)) return handBack(job, hasBegun)
+    const hasBegun = progress.stage === "begun"
+    if (progress.stoppedAs === "abandoned" && Cause.hasInterrupts(cause)) return handBack(job, hasBegun)
     const error = Cause.squash(cause)
     const stats = measure()
-    if (state.stage === "refused" && Cause.hasDies(cause)) {
+    if (progress.stage === "refused" && Cause.hasDies(cause)) {
       knownTasks.delete(job.name)
       return passOn(job, describeCause(error))
     }
@@ -237,12 +237,12 @@ export const makeProcessor = (
     running: () => running,
     measure,
     start(job) {
-      const state: RunState = { stage: "refused" }
+      const progress: Progress = { stage: "refused" }
       return {
-        disposition: dispositionOf(job, state),
+        disposition: dispositionOf(job, progress),
         stop(why) {
-          state.stoppedAs ??= why
-          state.fiber?.interruptUnsafe()
+          progress.stoppedAs ??= why
+          progress.fiber?.interruptUnsafe()
         }
       }
     }

@@ -39,7 +39,7 @@ const lookMillis = 250
 /** Long enough for a thread to be killed, and for the last results to be stored. */
 const lastMillis = 5000
 
-const waitUntil = (isDone: () => boolean, limit: number): Effect.Effect<void> =>
+const pollUntil = (isDone: () => boolean, limit: number): Effect.Effect<void> =>
   Effect.raceFirst(Effect.whileLoop({ while: () => !isDone(), body: () => liveSleep(10), step() {} }), liveSleep(limit))
 
 /** Gives the Effect that reads the node's health. */
@@ -84,15 +84,15 @@ export const serve = Effect.fnUntraced(function* (
     Effect.gen(function* () {
       readiness.isDraining = true
       yield* look
-      yield* waitUntil(() => processor.running() === 0, settings.shutdownTimeout)
+      yield* pollUntil(() => processor.running() === 0, settings.shutdownTimeout)
       consumer.abandonAll()
-      yield* waitUntil(() => consumer.isIdle(), lastMillis)
+      yield* pollUntil(() => consumer.isIdle(), lastMillis)
     })
   )
   const { name, poolSize } = processor.measure()
   if (poolSize === 0) yield* executor.prestartCore
   const isStarting = (): boolean => readiness.look(processor.measure())
-  yield* waitUntil(() => !isStarting(), lockDuration)
+  yield* pollUntil(() => !isStarting(), lockDuration)
   if (isStarting()) readiness.failed("its first worker was not ready within lockDuration")
   yield* Effect.mapError(client.untilConnected(settings.startTimeout), (cause) => {
     const message = `A BullMQ node could not connect to ${store.label}: ${cause.message}`

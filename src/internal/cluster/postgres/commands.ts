@@ -8,7 +8,7 @@ import { mayAddInBulk } from "./tables.ts"
 import {
   type Commands,
   controlQueue,
-  type JobState,
+  type StateInStore,
   ordinaryPriority,
   type QueueSettings,
   type Session,
@@ -126,7 +126,7 @@ export const postgresCommands = async (
     freeStalled: () => run("freeStalled", locks!.maxStalledCount, locks!.stalledInterval),
     // `moveJobFromActiveToWait` would send a job without a priority to the end of the queue.
     handBack: (id, token) => backend.retryJob(id, true, token),
-    statesOf: async (ids) => (await run<{ state: JobState }>("statesOf", ids)).map(({ state }) => state),
+    statesOf: async (ids) => (await run<{ state: StateInStore }>("statesOf", ids)).map(({ state }) => state),
     async rank(isForced) {
       const [{ is_on, moved }] = await run<{ is_on: boolean; moved: number }>("rank", isForced)
       return { isOn: is_on, moved }

@@ -7,7 +7,7 @@ import { harmlessWrite, scripts } from "./scripts.ts"
 import {
   type Commands,
   controlQueue,
-  type JobState,
+  type StateInStore,
   ordinaryPriority,
   type QueueSettings,
   type Session,
@@ -148,7 +148,7 @@ export const redisCommands = async (
     // BullMQ wakes nobody for a job that has a priority.
     handBack: (id, token) => backend.moveJobFromActiveToWait(id, token).then(wakeAnother),
     statesOf: (ids) =>
-      run<Array<JobState>>("statesOf", [keys.wait, keys.active, keys.prioritized, keys.delayed], keys[""], ...ids),
+      run<Array<StateInStore>>("statesOf", [keys.wait, keys.active, keys.prioritized, keys.delayed], keys[""], ...ids),
     async rank(isForced) {
       const waiting = [keys.wait, keys.prioritized]
       const ids = await run<Array<string> | null>("unranked", waiting, keys[""], ordinaryPriority, Number(isForced))

@@ -21,7 +21,7 @@ import { encodeJob, jobIdOf } from "../envelope.ts"
 import { measureDepth, sweep } from "../housekeeping.ts"
 import type { Store } from "../session.ts"
 import type { SubmitterSettings } from "../settings.ts"
-import { type Job, makeJobs } from "./jobs.ts"
+import { type SubmittedJob, makeJobs } from "./jobs.ts"
 
 /** A call that is done, for its submitter, once it is stored. To any other kind of worker it is a call like any. */
 export class HandedOffCall extends Call {
@@ -38,7 +38,7 @@ export interface ClusterBackend extends Backend {
   resultOf(task: Definition, id: string): Effect.Effect<unknown, unknown>
 }
 
-export const isCluster = (backend: Backend | undefined): backend is ClusterBackend =>
+export const isClusterBackend = (backend: Backend | undefined): backend is ClusterBackend =>
   backend !== undefined && "resultOf" in backend
 
 const idOf = ({ work }: Assignment): string | undefined => (work instanceof HandedOffCall ? work.id : undefined)
@@ -71,7 +71,7 @@ export const open = Effect.fnUntraced(function* (
   })
 
   /** Gives an `Exit` if the payload cannot be stored. */
-  const jobFor = (assignment: Assignment, began: () => void): Job | AnyExit => {
+  const jobFor = (assignment: Assignment, began: () => void): SubmittedJob | AnyExit => {
     const { context, priority, timeout, work } = assignment
     const { name, payload } = work as Call
     const codec = codecOf(set.tasks.get(name)!)

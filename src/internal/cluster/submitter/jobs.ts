@@ -22,7 +22,7 @@ import { removeReadResults } from "./readResults.ts"
 import { type Status, statusInEvent, statusOf } from "./status.ts"
 import { makeWatching, type Watch } from "./watches.ts"
 
-export interface Job extends NewJob {
+export interface SubmittedJob extends NewJob {
   /** May be called more than once. */
   readonly began: () => void
   /** The last attempt to add it. From the first on, the store may have it, though it has not said so. */
@@ -34,9 +34,9 @@ export interface Job extends NewJob {
 
 export interface Jobs {
   /** Gives the task's `Exit`, or fails if the store is away or refuses for `startTimeout`. Interrupting it withdraws nothing. */
-  run(job: Job): Effect.Effect<AnyExit, ExecutionError>
+  run(job: SubmittedJob): Effect.Effect<AnyExit, ExecutionError>
   /** For a job whose `run` was interrupted. Gives its `Exit` if that comes within `cancelGrace`, or else an interruption. */
-  cancel(job: Job): Effect.Effect<AnyExit>
+  cancel(job: SubmittedJob): Effect.Effect<AnyExit>
   /** Waits for the job that was handed off under `id`, by anyone. */
   resultOf(id: string, codec: TaskCodec): Effect.Effect<unknown, unknown>
   /** Removes the results that were read, if the store answers. */
@@ -47,7 +47,7 @@ export interface Jobs {
 const [shortestGap, longestGap] = [2 * tickMillis, 3000]
 
 /** Others may have stored a job that has an id of its caller's. */
-const needsWithdrawing = (job: Job): boolean => job.adding !== undefined && !isNamed(job.id)
+const needsWithdrawing = (job: SubmittedJob): boolean => job.adding !== undefined && !isNamed(job.id)
 
 export const makeJobs = (client: StoreClient, settings: SubmitterSettings, fail: Fail): Jobs => {
   const { cancelGrace, keepResults, startTimeout } = settings
@@ -67,7 +67,7 @@ export const makeJobs = (client: StoreClient, settings: SubmitterSettings, fail:
   }
 
   /** The job is withdrawn whenever the store is back. */
-  const giveUp = (job: Job, lastError: Error | undefined): Effect.Effect<never, ExecutionError> => {
+  const giveUp = (job: SubmittedJob, lastError: Error | undefined): Effect.Effect<never, ExecutionError> => {
     const cause = (client.session && lastError) ?? client.problem
     const isRefused = cause instanceof CommandRefused
     const trouble = isRefused ? `refused ${job.isStored ? "to tell of " : ""}the job` : "been out of reach"
@@ -83,7 +83,11 @@ export const makeJobs = (client: StoreClient, settings: SubmitterSettings, fail:
   }
 
   /** Tries at every tick and on every session, for `startTimeout` in all. */
-  const keepTrying = <A>(job: Job, watch: Watch, attempt: Effect.Effect<A, Error>): Effect.Effect<A, ExecutionError> =>
+  const keepTrying = <A>(
+    job: SubmittedJob,
+    watch: Watch,
+    attempt: Effect.Effect<A, Error>
+  ): Effect.Effect<A, ExecutionError> =>
     Effect.callback((resume) => {
       let lastError: Error | undefined
       const trying: Effect.Effect<A, ExecutionError> = Effect.catch(attempt, (error) => {
@@ -119,7 +123,7 @@ export const makeJobs = (client: StoreClient, settings: SubmitterSettings, fail:
     return Exit.fail(fail({ _tag: "WorkerDied" }, `the job is gone from the queue: ${why}. It may have run`))
   }
 
-  const run = Effect.fnUntraced(function* (job: Job, watch: Watch) {
+  const run = Effect.fnUntraced(function* (job: SubmittedJob, watch: Watch) {
     if (!job.isHandedOff) watch.onActive = job.began
     const adding = client.ask(() => (job.adding = add(job)))
     yield* keepTrying(job, watch, adding)
@@ -141,7 +145,7 @@ export const makeJobs = (client: StoreClient, settings: SubmitterSettings, fail:
   })
 
   /** A job that a node has cannot be removed. Its flag keeps it from running again, and the event stops this run. */
-  const tryToWithdraw = async (job: Job, session: Session): Promise<AnyExit | undefined> => {
+  const tryToWithdraw = async (job: SubmittedJob, session: Session): Promise<AnyExit | undefined> => {
     // Or the removal could overtake it.
     await Promise.allSettled([job.adding])
     const status = await statusOf(session, job.id, job.codec, fail)
@@ -159,7 +163,7 @@ export const makeJobs = (client: StoreClient, settings: SubmitterSettings, fail:
   }
 
   /** It tries again and again for `cancelGrace`, because a node that is just starting the job can miss an event. */
-  const withdraw = (job: Job): Effect.Effect<AnyExit> =>
+  const withdraw = (job: SubmittedJob): Effect.Effect<AnyExit> =>
     watching(job.id, (watch) =>
       Effect.gen(function* () {
         const deadline = performance.now() + cancelGrace

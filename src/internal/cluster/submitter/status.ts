@@ -5,7 +5,7 @@ import type { TaskCodec } from "../../codec/codec.ts"
 import type { AnyExit, Fail } from "../../pool/backend.ts"
 import { decodeFailure, decodeResult, isInLog, isTaskFailure, largeResult } from "../envelope.ts"
 import type { QueueEvent } from "../housekeeping.ts"
-import type { JobState, Session } from "../session.ts"
+import type { StateInStore, Session } from "../session.ts"
 
 type Finished = { readonly _tag: "Finished"; readonly exit: AnyExit; readonly isLarge: boolean }
 
@@ -16,10 +16,10 @@ const [completed, failed] = [1, 2]
 
 const mostInBatch = 1000
 
-const batches = new WeakMap<Session, { readonly ids: Array<string>; readonly states: Promise<Array<JobState>> }>()
+const batches = new WeakMap<Session, { readonly ids: Array<string>; readonly states: Promise<Array<StateInStore>> }>()
 
 /** Asks about all the jobs of one turn of the event loop together, so that thousands in flight do not flood the store. */
-const stateOf = async (session: Session, id: string): Promise<JobState> => {
+const stateOf = async (session: Session, id: string): Promise<StateInStore> => {
   let batch = batches.get(session)
   if (batch === undefined || batch.ids.length >= mostInBatch) {
     const ids: Array<string> = []
@@ -35,7 +35,7 @@ const stateOf = async (session: Session, id: string): Promise<JobState> => {
 }
 
 /** Nothing else would ever remove a job that is in none of the queue's lists, and its id would stay taken. */
-const discard = async (session: Session, id: string): Promise<Status> => {
+const removeLost = async (session: Session, id: string): Promise<Status> => {
   await session.call(({ backend }) => backend.remove(id, false))
   return { _tag: "Gone" }
 }
@@ -62,13 +62,13 @@ export const statusOf = async (session: Session, id: string, codec: TaskCodec, f
   if (state === "waiting") return { _tag: "Waiting" }
   if (state === "active") return { _tag: "Active" }
   if (state === "gone") return { _tag: "Gone" }
-  if (state === "lost") return discard(session, id)
+  if (state === "lost") return removeLost(session, id)
 
   const [code, value] = (await session.call(({ backend }) => backend.isFinished(id, true))) as [number, string]
   if (code !== completed && code !== failed) {
     // It has expired or been retried just now, or Redis has lost the list of finished jobs.
     const now = await stateOf(session, id)
-    return now === "waiting" || now === "active" ? { _tag: "Waiting" } : discard(session, id)
+    return now === "waiting" || now === "active" ? { _tag: "Waiting" } : removeLost(session, id)
   }
   const status = finishedWith(code === failed, value, codec, fail)
   if (status !== undefined) return status

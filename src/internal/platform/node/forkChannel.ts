@@ -14,13 +14,13 @@ export interface ForkMessage {
 /** A string has a greatest length, and a frame may be longer. */
 const pieceBytes = 3 * 2 ** 18
 
-export const messageOf = (bytes?: Buffer): ForkMessage => ({
+export const forkMessageOf = (bytes?: Buffer): ForkMessage => ({
   "effect-executor/frames": bytes?.toString("base64") ?? ""
 })
 
 export const sendInPieces = (bytes: Buffer, send: (message: ForkMessage) => void): void => {
   for (let start = 0; start < bytes.length; start += pieceBytes)
-    send(messageOf(bytes.subarray(start, start + pieceBytes)))
+    send(forkMessageOf(bytes.subarray(start, start + pieceBytes)))
 }
 
 /** The bytes of the messages that it is given. */

@@ -1,7 +1,7 @@
 import { openSync } from "node:fs"
 import { crashOf } from "../../runtime/crash.ts"
 import { FileClaims } from "./fileClaims.ts"
-import { ForkInput, type ForkMessage, messageOf, sendInPieces } from "./forkChannel.ts"
+import { ForkInput, type ForkMessage, forkMessageOf, sendInPieces } from "./forkChannel.ts"
 import type { ForkHello } from "./hello.ts"
 import { onCrash } from "./onCrash.ts"
 import { PipeTransport } from "./pipeTransport.ts"
@@ -17,12 +17,12 @@ export const joinFork = ({ claimFile }: ForkHello, close: () => void): Joined =>
   }
   process.on("message", (message) => Array.isArray(message) && input.accept(message[1]))
   process.on("disconnect", close)
-  onCrash((error) => send({ ...messageOf(), crash: crashOf(error) }))
+  onCrash((error) => send({ ...forkMessageOf(), crash: crashOf(error) }))
   // The first message says that this side listens, and has the file open.
-  send(messageOf())
+  send(forkMessageOf())
   return {
     transport: new PipeTransport(input, (bytes) => sendInPieces(bytes, send)),
     claims,
-    flush: () => new Promise((resolve) => send(messageOf(), resolve))
+    flush: () => new Promise((resolve) => send(forkMessageOf(), resolve))
   }
 }

@@ -31,7 +31,7 @@ const errorInReport = (report: string): unknown => {
 type OnOutput = (name: OutputName, bytes: Uint8Array) => void
 
 /** Only a thread that runs our script posts its output. */
-export const joinThread = (native: Worker | BunWorker, onOutput?: OnOutput): Spawned & { hello: ThreadHello } => {
+export const adoptThread = (native: Worker | BunWorker, onOutput?: OnOutput): Spawned & { hello: ThreadHello } => {
   const { port1, port2 } = new MessageChannel()
   const memory = new SharedArrayBuffer(sharedBytes)
   let cause: unknown
@@ -85,7 +85,7 @@ const start = (plan: Plan): Worker => {
 export const spawnThread = (plan: Plan, url: string): Spawned => {
   const { argv, readers } = plan
   const unread = new Int32Array(new SharedArrayBuffer(8))
-  const spawned = joinThread(start(forThread(plan)), (name, bytes) => {
+  const spawned = adoptThread(start(forThread(plan)), (name, bytes) => {
     const read = readers[name]
     if (read === undefined) return print(name, bytes)
     const [index, size] = [name === "stdout" ? 0 : 1, bytes.length + pieceOverhead]

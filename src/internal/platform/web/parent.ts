@@ -5,14 +5,14 @@ import * as Effect from "effect/Effect"
 import * as Worker from "effect/workers/Worker"
 import { InvalidOptionsError } from "../../../errors.ts"
 import { bundlerAdvice } from "../../runtime/bundlers.ts"
-import type { Adopt, Kind, OwnWorkers } from "../../parent/runtime.ts"
+import type { Adopt, WorkerKind, OwnWorkers } from "../../parent/runtime.ts"
 import { adopt, spawnThread } from "./thread.ts"
 
 export const loadAdopt: Effect.Effect<Adopt> = Effect.succeed(adopt)
 
 declare const document: { readonly scripts: Iterable<{ readonly src: string }> } | undefined
 
-const whyUnavailable = (kind: Kind, url: string): string | undefined => {
+const whyUnavailable = (kind: WorkerKind, url: string): string | undefined => {
   if (kind === "processes") return "Workers.processes needs Node, Bun or Deno. In a browser, use Workers.threads"
   if (!("Worker" in globalThis))
     return "Workers.threads needs Web Workers, which this runtime does not have. Workers.fibers works everywhere"

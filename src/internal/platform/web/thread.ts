@@ -19,7 +19,7 @@ declare const Worker: new (url: string, options: { name: string; type: "module" 
 const needsIsolation = "it needs shared memory, and so a page that is cross-origin isolated"
 
 /** `whyUnloaded` explains an error that comes with no message, which says that the worker never ran. */
-const join = (native: WebWorker, whyUnloaded: string): Spawned => {
+const adoptWorker = (native: WebWorker, whyUnloaded: string): Spawned => {
   const { port1, port2 } = new MessageChannel() as unknown as Record<"port1" | "port2", WebPort>
   const memory =
     Reflect.get(globalThis, "crossOriginIsolated") === true ? new SharedArrayBuffer(sharedBytes) : undefined
@@ -63,7 +63,7 @@ export const adopt: Adopt = (native, plan) => {
   if (!("terminate" in native))
     throw new TypeError("the Spawner must return a dedicated Worker, since a pool could not end any other kind")
   warnOfOptions(plan, { maxMemory: plan.maxMemory })
-  return join(native as WebWorker, "the browser could not fetch its entry, or a module that it imports")
+  return adoptWorker(native as WebWorker, "the browser could not fetch its entry, or a module that it imports")
 }
 
 let scriptUrl: string | undefined
@@ -72,7 +72,7 @@ export const spawnThread = (plan: Plan, url: string): Spawned => {
   const { argv, env, execArgv, maxMemory, name, readers, resourceLimits } = plan
   warnOfOptions(plan, { argv, env, execArgv, resourceLimits, ...readers, maxMemory })
   scriptUrl ??= URL.createObjectURL(new Blob([webScript], { type: "text/javascript" }))
-  const spawned = join(
+  const spawned = adoptWorker(
     new Worker(scriptUrl, { name, type: "module" }),
     "the browser refused to start it. A Content Security Policy must allow blob: in worker-src"
   )
