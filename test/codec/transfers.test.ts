@@ -1,6 +1,6 @@
 import { expect, it } from "@effect/vitest"
 import { MessageChannel, receiveMessageOnPort } from "node:worker_threads"
-import { postMoving } from "../../src/internal/platform/node/transfers.ts"
+import { postMoving } from "../../src/internal/channel/transfers.ts"
 
 it("moves any number of buffers, without a list whose cost is its square", () => {
   const [{ port1, port2 }, other] = [new MessageChannel(), new MessageChannel()]

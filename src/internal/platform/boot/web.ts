@@ -4,7 +4,7 @@
 import { crashOf } from "../../runtime/crash.ts"
 import { awaitGreeting } from "../../runtime/greeting.ts"
 import { lifetime } from "../web/lifetime.ts"
-import type { WebHello } from "../web/port.ts"
+import type { WebHello } from "../web/hello.ts"
 import { loadAndServe } from "./load.ts"
 
 const life = lifetime()

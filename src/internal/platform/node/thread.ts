@@ -1,7 +1,8 @@
 /**
  * A thread of Node, Bun or Deno, from the outside.
  */
-import { MessageChannel, type Worker } from "node:worker_threads"
+import { MessageChannel, receiveMessageOnPort, type Worker } from "node:worker_threads"
+import { portOf } from "../../channel/port.ts"
 import { sharedBytes } from "../../channel/ring.ts"
 import { ThreadClaims } from "../../channel/threadClaims.ts"
 import { RingTransport } from "../../channel/ringTransport.ts"
@@ -12,7 +13,6 @@ import { builtin } from "../../runtime/builtins.ts"
 import { errorOf, withoutScript } from "../../runtime/crash.ts"
 import { type OwnThreadHello, pieceOverhead, type ThreadHello, type ThreadNotice } from "./hello.ts"
 import { forThread, threadOptions, withoutRefusedFlags } from "./options.ts"
-import { portOf } from "./port.ts"
 import { print } from "./print.ts"
 
 /** Bun's global `Worker`, which is a Web Worker with two things of Node's. */
@@ -44,7 +44,7 @@ export const adoptThread = (native: Worker | BunWorker, onOutput?: OnOutput): Sp
     cause ??= error
     kill()
   }
-  const transport = new RingTransport(portOf(port1, onNotice, onLoss), memory, "parent")
+  const transport = new RingTransport(portOf(port1, { onNotice, onLoss }, receiveMessageOnPort), memory, "parent")
   const gone = new Promise<WorkerExit>((resolve) => {
     const onExit = (code: number): void => {
       // A notice of the cause may be waiting on the port.

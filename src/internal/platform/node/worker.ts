@@ -1,7 +1,9 @@
 /**
  * A thread or process of Node, Bun or Deno, from the inside.
  */
+import { receiveMessageOnPort } from "node:worker_threads"
 import type { Endpoint } from "../../channel/endpoint.ts"
+import { portOf } from "../../channel/port.ts"
 import { ThreadClaims } from "../../channel/threadClaims.ts"
 import { RingTransport } from "../../channel/ringTransport.ts"
 import { hasSpareCore } from "../../runtime/cores.ts"
@@ -9,7 +11,6 @@ import type { Greeting, Hello } from "../../runtime/greeting.ts"
 import { nextTurn } from "../../runtime/nextTurn.ts"
 import { emitBeforeExit } from "./beforeExit.ts"
 import type { ForkHello, ThreadHello } from "./hello.ts"
-import { portOf } from "./port.ts"
 import { runtime } from "./runtime.ts"
 
 export interface Joined extends Pick<Endpoint, "transport" | "claims"> {
@@ -22,8 +23,7 @@ const joinThread = ({ memory, port }: ThreadHello): Joined => {
     nextTurn(() => {
       throw cause
     })
-  // The parent sends no notices.
-  const messages = portOf(port, () => {}, die)
+  const messages = portOf(port, { onLoss: die }, receiveMessageOnPort)
   return { transport: new RingTransport(messages, memory, "worker"), claims: new ThreadClaims(memory) }
 }
 

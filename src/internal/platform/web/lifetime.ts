@@ -2,13 +2,14 @@
  * A Web Worker outlives an uncaught error, and tells nobody when it closes. This makes it end as a thread of
  * Node does, and say so behind its last frame.
  */
+import type { NativePort } from "../../channel/port.ts"
 import { type Crash, crashOf } from "../../runtime/crash.ts"
 import { isClose } from "../../runtime/greeting.ts"
-import type { LastWords, WebPort } from "./port.ts"
+import type { LastWords } from "./hello.ts"
 
 interface Lifetime {
   /** Until there is one, errors and `close` are the browser's own. */
-  port?: WebPort
+  port?: NativePort
   /** Where there is no shared memory, the table to send with the last words. */
   claimed?: Int32Array
   /** A worker that has closed still runs the code that it is in, and its microtasks. */

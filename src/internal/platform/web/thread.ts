@@ -1,3 +1,4 @@
+import { portOf } from "../../channel/port.ts"
 import { PortClaims } from "../../channel/portClaims.ts"
 import { PortTransport } from "../../channel/portTransport.ts"
 import { sharedBytes } from "../../channel/ring.ts"
@@ -8,7 +9,7 @@ import type { Adopt, Spawned } from "../../parent/runtime.ts"
 import { cannotHonour } from "../../options/launch.ts"
 import { webScript } from "../boot/scripts.js"
 import { errorOf } from "../../runtime/crash.ts"
-import { type LastWords, portOf, type WebHello, type WebPort } from "./port.ts"
+import { type LastWords, unreadableMessage, type WebHello } from "./hello.ts"
 
 interface WebWorker {
   terminate(): void
@@ -20,7 +21,7 @@ const needsIsolation = "it needs shared memory, and so a page that is cross-orig
 
 /** `whyUnloaded` explains an error that comes with no message, which says that the worker never ran. */
 const adoptWorker = (native: WebWorker, whyUnloaded: string): Spawned => {
-  const { port1, port2 } = new MessageChannel() as unknown as Record<"port1" | "port2", WebPort>
+  const { port1, port2 } = new MessageChannel()
   const memory =
     Reflect.get(globalThis, "crossOriginIsolated") === true ? new SharedArrayBuffer(sharedBytes) : undefined
   const claims = memory ? new ThreadClaims(memory) : new PortClaims()
@@ -37,7 +38,7 @@ const adoptWorker = (native: WebWorker, whyUnloaded: string): Spawned => {
     const end = (): unknown => (cause === undefined && transport.isMidFrame ? setTimeout(end) : onGone({ cause }))
     setTimeout(end)
   }
-  const messages = portOf(port1, onLastWords, kill)
+  const messages = portOf(port1, { onNotice: onLastWords, onLoss: () => kill(unreadableMessage()) })
   const transport = memory ? new RingTransport(messages, memory, "parent") : new PortTransport(messages)
   const hello: WebHello = { workerKind: "thread", port: port2, memory }
   return {

@@ -3,6 +3,7 @@
  */
 import type { Claims } from "../../channel/claims.ts"
 import type { Endpoint } from "../../channel/endpoint.ts"
+import { portOf } from "../../channel/port.ts"
 import { PortClaims } from "../../channel/portClaims.ts"
 import { PortTransport } from "../../channel/portTransport.ts"
 import { ThreadClaims } from "../../channel/threadClaims.ts"
@@ -12,7 +13,7 @@ import { crashOf } from "../../runtime/crash.ts"
 import type { Greeting } from "../../runtime/greeting.ts"
 import { nextTurn } from "../../runtime/nextTurn.ts"
 import { lifetime } from "./lifetime.ts"
-import { portOf, type WebHello } from "./port.ts"
+import { unreadableMessage, type WebHello } from "./hello.ts"
 
 /** Must come before Effect's runner starts to listen. */
 export const prepare = (): void => {
@@ -23,7 +24,7 @@ export const connect = async ({ beforeExit, closeRequested, hello }: Greeting): 
   const { memory, port } = hello as WebHello
   const life = lifetime()
   life.port = port
-  const messages = portOf(port, ignore, (cause) => life.end(crashOf(cause)))
+  const messages = portOf(port, { onLoss: () => life.end(crashOf(unreadableMessage())) })
   const claims: Claims = memory ? new ThreadClaims(memory) : new PortClaims()
   if (claims instanceof PortClaims) life.claimed = claims.claimed
   const claim = claims.claim.bind(claims)
@@ -35,6 +36,3 @@ export const connect = async ({ beforeExit, closeRequested, hello }: Greeting): 
   }
   return { transport, claims, closeRequested, memoryInUse: () => 0, hasSpareCore, nextTurn, exit }
 }
-
-/** The parent sends no notices. */
-const ignore = (): void => {}
