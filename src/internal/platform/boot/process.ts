@@ -4,12 +4,12 @@
 import { crashOf } from "../../runtime/crash.ts"
 import { awaitGreeting } from "../../runtime/greeting.ts"
 import { Descriptor } from "../node/descriptors.ts"
-import type { ProcessHello } from "../node/hello.ts"
+import { outputNames, type ProcessHello } from "../node/hello.ts"
 import { onCrash } from "../node/onCrash.ts"
 import { runtime } from "../node/runtime.ts"
 import { killOwnGroup } from "./killGroup.ts"
 import { loadAndServe } from "./load.ts"
-import { divert, dropEvalGlobals, enableCompileCache, outputNames, settleIn } from "./surroundings.ts"
+import { divert, dropEvalGlobals, enableCompileCache, settleIn } from "./surroundings.ts"
 
 /** The text of `watchdog.ts`, which the build puts here. */
 declare const watchdogScript: string

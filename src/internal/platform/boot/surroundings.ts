@@ -6,8 +6,6 @@ import type { Boot } from "../node/hello.ts"
 import { runtime } from "../node/runtime.ts"
 import { setMainModule } from "../../runtime/workerData.ts"
 
-export const outputNames = ["stdout", "stderr"] as const
-
 export const enableCompileCache = (): unknown => process.getBuiltinModule("node:module").enableCompileCache?.()
 
 /** Programs take `argv[1]` for a real file, and a module that finds itself there may act as a command. */

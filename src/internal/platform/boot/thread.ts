@@ -4,11 +4,11 @@
 import { crashOf } from "../../runtime/crash.ts"
 import { awaitGreeting, isClose, type Parent } from "../../runtime/greeting.ts"
 import { intercept } from "../../runtime/intercept.ts"
-import { type OwnThreadHello, pieceOverhead, type ThreadNotice } from "../node/hello.ts"
+import { outputNames, type OwnThreadHello, pieceOverhead, type ThreadNotice } from "../node/hello.ts"
 import { onHandledCrash } from "../node/onCrash.ts"
 import { runtime } from "../node/runtime.ts"
 import { loadAndServe } from "./load.ts"
-import { divert, dropEvalGlobals, enableCompileCache, outputNames, settleIn } from "./surroundings.ts"
+import { divert, dropEvalGlobals, enableCompileCache, settleIn } from "./surroundings.ts"
 
 /** How much output, counting `pieceOverhead` for each write, a thread may be ahead of its reader. */
 const mostUnread = 2 ** 20

@@ -2,19 +2,16 @@
  * A child process that the application has forked, from the outside.
  */
 import type { ChildProcess } from "node:child_process"
-import { closeSync, rmSync } from "node:fs"
+import { rmSync } from "node:fs"
 import type { WorkerExit } from "../../parent/child.ts"
 import type { Spawned } from "../../parent/runtime.ts"
 import { errorOf } from "../../runtime/crash.ts"
 import { intercept } from "../../runtime/intercept.ts"
 import { createClaimFile } from "./claimFile.ts"
-import { FileClaims } from "./fileClaims.ts"
 import { ForkInput, type ForkMessage, sendInPieces } from "./forkChannel.ts"
 import type { ForkHello } from "./hello.ts"
-import { PipeTransport } from "./pipeTransport.ts"
+import { piped, pipePatience } from "./piped.ts"
 
-/** How long the pipes of a process that has exited are read. One that it has started may hold them open. */
-const pipePatience = 500
 /** How much of its stderr is kept to explain a failed start. */
 const mostLastWords = 2000
 
@@ -33,7 +30,6 @@ export const adoptFork = (native: ChildProcess): Spawned => {
   // A failure to start shows in `pid`, and any later one in the exit.
   native.on("error", () => {})
   const { descriptor, path } = claimFileFor(native)
-  const claims = new FileClaims(descriptor)
   const input = new ForkInput()
   let cause: unknown
   /** What is sent before the child has joined would be lost on its runner. */
@@ -78,23 +74,13 @@ export const adoptFork = (native: ChildProcess): Spawned => {
   })
   const hello: ForkHello = { workerKind: "fork", claimFile: path }
   return {
-    native,
+    ...piped(native, descriptor, input, (bytes) => sendInPieces(bytes, send)),
     hello,
-    transfers: [],
-    transport: new PipeTransport(input, (bytes) => {
-      claims.publish()
-      sendInPieces(bytes, send)
-    }),
-    claims,
     whyNoLookAhead: "on Node's own channel, a large result would wait until the next task had ended",
     gone,
-    // It can only be that a message found the process dead, and the exit says why.
-    causeOf: () => undefined,
-    kill: () => native.kill("SIGKILL"),
     unref() {
       native.unref()
       native.channel?.unref()
-    },
-    release: () => closeSync(descriptor)
+    }
   }
 }

@@ -6,6 +6,8 @@ import type { OutputName } from "../../parent/child.ts"
 import type { Crash } from "../../runtime/crash.ts"
 import type { Hello } from "../../runtime/greeting.ts"
 
+export const outputNames = ["stdout", "stderr"] as const
+
 /** What a boot script of ours needs. */
 export interface Boot {
   /** The module to import. */

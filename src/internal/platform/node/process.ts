@@ -7,16 +7,11 @@ import { processScript } from "../boot/scripts.js"
 import { errorOf } from "../../runtime/crash.ts"
 import { openClaimFile } from "./claimFile.ts"
 import { Descriptor } from "./descriptors.ts"
-import { FileClaims } from "./fileClaims.ts"
-import type { ProcessHello } from "./hello.ts"
+import { outputNames, type ProcessHello } from "./hello.ts"
 import { processEnvironment, processFlags } from "./options.ts"
-import { PipeTransport } from "./pipeTransport.ts"
+import { piped, pipePatience } from "./piped.ts"
 import { isDiverted, printAll } from "./print.ts"
 import { runtime } from "./runtime.ts"
-
-const outputNames = ["stdout", "stderr"] as const
-/** How long the pipes of a process that has exited stay open. One that it started in another group may hold them. */
-const pipePatience = 500
 
 /** Deno looks for its configuration from the main module upwards, and a process that has none from where it starts. */
 const denoProject = (): URL | undefined => {
@@ -79,7 +74,6 @@ const causeOf = (code: number | null, lastWords: string): unknown => {
 
 export const spawnProcess = (plan: Plan, url: string): Spawned => {
   const claimFile = openClaimFile()
-  const claims = new FileClaims(claimFile)
   const isRead = outputNames.map((name) => plan.readers[name] !== undefined || isDiverted(name))
   let native: ChildProcess
   try {
@@ -137,19 +131,9 @@ export const spawnProcess = (plan: Plan, url: string): Spawned => {
     grace: Math.min(plan.cancelGrace, 5000)
   }
   return {
-    native,
+    ...piped(native, claimFile, toParent, (bytes) => toWorker.write(bytes)),
     hello,
-    transfers: [],
-    transport: new PipeTransport(toParent, (bytes) => {
-      claims.publish()
-      toWorker.write(bytes)
-    }),
-    claims,
     gone,
-    // It can only be that a message found the process dead, and the exit says why.
-    causeOf: () => undefined,
-    kill: () => native.kill("SIGKILL"),
-    unref: () => [native, native.channel, ...pipes].forEach((handle) => handle?.unref()),
-    release: () => closeSync(claimFile)
+    unref: () => [native, native.channel, ...pipes].forEach((handle) => handle?.unref())
   }
 }

@@ -11,7 +11,7 @@ import type { Spawned } from "../../parent/runtime.ts"
 import { threadScript } from "../boot/scripts.js"
 import { builtin } from "../../runtime/builtins.ts"
 import { errorOf, withoutScript } from "../../runtime/crash.ts"
-import { type OwnThreadHello, pieceOverhead, type ThreadHello, type ThreadNotice } from "./hello.ts"
+import { outputNames, type OwnThreadHello, pieceOverhead, type ThreadHello, type ThreadNotice } from "./hello.ts"
 import { forThread, threadOptions, withoutRefusedFlags } from "./options.ts"
 import { print } from "./print.ts"
 
@@ -88,13 +88,13 @@ export const spawnThread = (plan: Plan, url: string): Spawned => {
   const spawned = adoptThread(start(forThread(plan)), (name, bytes) => {
     const read = readers[name]
     if (read === undefined) return print(name, bytes)
-    const [index, size] = [name === "stdout" ? 0 : 1, bytes.length + pieceOverhead]
+    const [index, size] = [outputNames.indexOf(name), bytes.length + pieceOverhead]
     read(bytes, () => {
       Atomics.sub(unread, index, size)
       Atomics.notify(unread, index)
     })
   })
-  const isRead = [readers.stdout !== undefined, readers.stderr !== undefined]
+  const isRead = outputNames.map((name) => readers[name] !== undefined)
   const hello: OwnThreadHello = {
     ...spawned.hello,
     url,
