@@ -3,7 +3,7 @@
  */
 import * as check from "../options/check.ts"
 import { warnOnce } from "../pool/hooks.ts"
-import { shrink } from "../pool/idleWorkers.ts"
+import { clearIdleTimer, shrink } from "../pool/idleWorkers.ts"
 import type { Job } from "../pool/job.ts"
 import type { Pool } from "../pool/pool.ts"
 import { reclaimAllOffers } from "../pool/reclaim.ts"
@@ -42,7 +42,7 @@ export const configure = (pool: Pool, changes: Changes<unknown, unknown>): void 
     after.keepAlive < before.keepAlive ||
     (after.allowCoreTimeout && !before.allowCoreTimeout)
   ) {
-    pool.keepAlive.clear()
+    clearIdleTimer(pool)
     pool.workers.restartIdleClocks(pool.timers.now())
   }
   if (pool.workers.size > after.maxSize) {

@@ -40,12 +40,18 @@ export const retireIfSurplus = (pool: Pool, worker: Worker): void => {
 const mayExpire = ({ settings, workers }: Pool): boolean =>
   (settings.allowCoreTimeout || workers.size > settings.coreSize) && workers.coldestIdle !== undefined
 
+export const clearIdleTimer = (pool: Pool): void => {
+  pool.timers.remove(pool.idleTimer)
+  pool.idleTimer = undefined
+}
+
 /** Keeps one timer on the coldest idle worker. Reusing a worker leaves it be: it looks again when it fires. */
 export const watchIdle = (pool: Pool): void => {
-  if (pool.keepAlive.isSet || !mayExpire(pool)) return
+  if (pool.idleTimer !== undefined || !mayExpire(pool)) return
   const due = (): number => pool.workers.coldestIdle!.idleSince + pool.settings.keepAlive
   const at = due()
-  pool.keepAlive.set(at, () => {
+  pool.idleTimer = pool.timers.at(at, () => {
+    pool.idleTimer = undefined
     const now = Math.max(at, pool.timers.now())
     while (mayExpire(pool) && due() <= now) retire(pool, pool.workers.coldestIdle!, "retired")
   })

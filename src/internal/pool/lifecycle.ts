@@ -4,7 +4,7 @@
 import * as Effect from "effect/Effect"
 import type { State } from "./observed.ts"
 import { guarded } from "./hooks.ts"
-import { shrink } from "./idleWorkers.ts"
+import { clearIdleTimer, shrink } from "./idleWorkers.ts"
 import type { Job } from "./job.ts"
 import type { Pool } from "./pool.ts"
 import { reclaim } from "./reclaim.ts"
@@ -82,7 +82,7 @@ export const windDown = (pool: Pool): void => {
   shrink(pool, 0)
   if (pool.alive.size + background.size > 0) return
   runState.beginTidying()
-  pool.keepAlive.clear()
+  clearIdleTimer(pool)
   const { terminated = Effect.void } = pool.fixed.hooks
   const hook = Effect.isEffect(terminated) ? () => terminated as Effect.Effect<unknown, unknown> : terminated
   const tidy = Effect.andThen(

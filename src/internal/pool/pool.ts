@@ -28,7 +28,7 @@ import { RunState } from "./runState.ts"
 import type { Fixed, Settings } from "./settings.ts"
 import { Shedding } from "./shedding.ts"
 import { StartFailures } from "./startFailures.ts"
-import { Alarm, Timers } from "./timers.ts"
+import { type Timer, Timers } from "./timers.ts"
 import { WaitingRoom } from "./waitingRoom.ts"
 import { WorkerSet } from "./workerSet.ts"
 
@@ -76,7 +76,8 @@ export class Pool {
   /** The workers whose fibers have not ended, retired ones included. */
   readonly alive = new Set<Worker>()
   readonly startFailures = new StartFailures()
-  readonly keepAlive: Alarm
+  /** For the coldest idle worker. `idleWorkers.ts` keeps it. */
+  idleTimer: Timer | undefined = undefined
 
   /** Where jobs are, apart from their workers. A job's state says which of these it is in. */
   readonly delayed = new LinkedList<Job>()
@@ -109,7 +110,6 @@ export class Pool {
     this.behaviour = behaviour
     this.timers = new Timers(context, () => this.commit(), options.backend.allowsExitOnIdle)
     this.background = new Background(this.outbox, this.timers, () => this.commit())
-    this.keepAlive = new Alarm(this.timers)
     this.shedding = fixed.shed && new Shedding(fixed.shed)
     this.workers = new WorkerSet(options.backend.concurrency ?? 1)
     const { coreSize, maxSize } = options.settings

@@ -13,6 +13,7 @@ import type { Runner, Supervisor } from "./backend.ts"
 import { isOverdue } from "./deadlines.ts"
 import { began, declined, finish, start } from "./dispatch.ts"
 import { warn } from "./hooks.ts"
+import { clearIdleTimer } from "./idleWorkers.ts"
 import type { Job, Worker } from "./job.ts"
 import {
   checkLaunchOptions,
@@ -90,7 +91,7 @@ const onReady = (pool: Pool, worker: Worker, runner: Runner): void => {
   pool.workers.markReady(worker, runner, pool.lastArrival)
   pool.addressed.reconsider(worker.info)
   // It may be the coldest idle worker.
-  pool.keepAlive.clear()
+  clearIdleTimer(pool)
   for (const job of [...worker.jobs]) {
     if (pool.runState.isPaused || isOverdue(pool, job, now)) requeue(pool, job, worker)
     else start(pool, job, worker, runner, now)

@@ -117,30 +117,3 @@ export class Timers {
     this.afterFiring()
   }
 }
-
-/** One timer that is set and cleared over and over. */
-export class Alarm {
-  private readonly timers: Timers
-  private timer: Timer | undefined = undefined
-
-  constructor(timers: Timers) {
-    this.timers = timers
-  }
-
-  get isSet(): boolean {
-    return this.timer !== undefined
-  }
-
-  set(at: number, fire: () => void): void {
-    this.clear()
-    this.timer = this.timers.at(at, () => {
-      this.timer = undefined
-      fire()
-    })
-  }
-
-  clear(): void {
-    this.timers.remove(this.timer)
-    this.timer = undefined
-  }
-}
