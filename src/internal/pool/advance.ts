@@ -112,7 +112,10 @@ const dispatch = (pool: Pool, now: number | undefined): void => {
 
 const advance = (pool: Pool, now: number | undefined): void => {
   const { runState } = pool
-  if (pool.shedding !== undefined && pool.backlog.size > 0) shed(pool, pool.shedding, now ?? pool.timers.now())
+  if (pool.shedding !== undefined && pool.backlog.size > 0) {
+    now ??= pool.timers.now()
+    shed(pool, pool.shedding, now)
+  }
   replaceSpentWorkers(pool)
   dispatch(pool, now)
   // Each waiter that is admitted may be work for a worker, and each task that starts may be room for a waiter.
