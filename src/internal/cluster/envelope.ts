@@ -26,7 +26,7 @@ import { sendExit } from "../codec/wireExit.ts"
 import { Reader } from "../codec/reader.ts"
 import { Writer } from "../codec/writer.ts"
 import type { AnyExit, Fail } from "../pool/backend.ts"
-import { describeCause } from "../options/launch.ts"
+import { describeCause } from "../runtime/show.ts"
 
 const version = 1
 

@@ -8,6 +8,7 @@ import * as Option from "effect/Option"
 import * as Predicate from "effect/Predicate"
 import { InvalidOptionsError } from "../../errors.ts"
 import * as check from "../options/check.ts"
+import { show } from "../runtime/show.ts"
 import { abort, callerRuns, discard, discardOldest, wait } from "../pool/policy.ts"
 import { type QueueDefinition, type WorkQueue, WorkQueueTypeId } from "../queues/discipline.ts"
 import { type AnyOptions, defaultQueue } from "./options.ts"
@@ -109,7 +110,7 @@ const parse = (field: ConfigField, source: string, text: string): unknown => {
   if (value !== undefined) return value
   throw new InvalidOptionsError({
     field,
-    message: `${source} must be ${parsers[field].expected}, but is ${check.show(text)}`
+    message: `${source} must be ${parsers[field].expected}, but is ${show(text)}`
   })
 }
 

@@ -23,7 +23,7 @@ import {
 } from "../task/task.ts"
 import type { Assignment, Backend, Host } from "../pool/backend.ts"
 import { drainInto } from "./output.ts"
-import { describeCause } from "../options/launch.ts"
+import { describeCause } from "../runtime/show.ts"
 
 /** Warns on this thread too, since tests that run here would never show the loss. */
 const watchedForLoss = (

@@ -8,10 +8,7 @@ import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import * as Predicate from "effect/Predicate"
 import { InvalidOptionsError } from "../../errors.ts"
-import { inspect } from "../runtime/inspect.ts"
-
-/** Shows a value on one line, with its control characters escaped. */
-export const show = (value: unknown): string => (Duration.isDuration(value) ? Duration.format(value) : inspect(value))
+import { show } from "../runtime/show.ts"
 
 export const invalid = (field: string, value: unknown, expected: string): InvalidOptionsError =>
   new InvalidOptionsError({ field, message: `${field} must be ${expected}, but is ${show(value)}` })

@@ -70,12 +70,3 @@ export const mergeLaunchOptions = (pool: LaunchOptions, own: LaunchOptions): Lau
 
 /** The warning, after the pool's name, for an option that has no effect here. */
 export const cannotHonour = (option: string, why: string): string => `cannot honour ${option}: ${why}`
-
-/** One line on why something failed. It cannot throw: a worker chooses what its errors hold, `toString` included. */
-export const describeCause = (cause: unknown): string => {
-  try {
-    return Predicate.isError(cause) ? Error.prototype.toString.call(cause) : check.show(cause)
-  } catch {
-    return "something that cannot be shown"
-  }
-}

@@ -1,4 +1,4 @@
-import { describeCause } from "../options/launch.ts"
+import { describeCause } from "../runtime/show.ts"
 import type { WorkerExit } from "./child.ts"
 
 /** How a worker ended, as the second half of a sentence. */

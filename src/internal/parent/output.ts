@@ -8,7 +8,7 @@ import * as Fiber from "effect/Fiber"
 import * as Queue from "effect/Queue"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
-import { describeCause } from "../options/launch.ts"
+import { describeCause } from "../runtime/show.ts"
 
 interface Piece {
   readonly bytes: Uint8Array

@@ -15,13 +15,8 @@ import { began, declined, finish, start } from "./dispatch.ts"
 import { warn } from "./hooks.ts"
 import { clearIdleTimer } from "./idleWorkers.ts"
 import type { Job, Worker } from "./job.ts"
-import {
-  checkLaunchOptions,
-  describeCause,
-  launchFields,
-  type LaunchOptions,
-  type SpawnSettings
-} from "../options/launch.ts"
+import { checkLaunchOptions, launchFields, type LaunchOptions, type SpawnSettings } from "../options/launch.ts"
+import { describeCause } from "../runtime/show.ts"
 import { lose } from "./lostWorker.ts"
 import { refill, sharePlaces } from "./offers.ts"
 import type { Pool } from "./pool.ts"

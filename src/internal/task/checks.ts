@@ -4,6 +4,7 @@
 import * as Schema from "effect/Schema"
 import { InvalidOptionsError } from "../../errors.ts"
 import * as check from "../options/check.ts"
+import { show } from "../runtime/show.ts"
 import { isTaskOf } from "./identity.ts"
 import { whyNotWork } from "./notWork.ts"
 import { type Definition, isCall, type TaskSetDefinition, TaskSetTypeId } from "./task.ts"
@@ -42,9 +43,9 @@ export const whyNotInSet = (set: TaskSetDefinition, kind: string): typeof whyNot
     const { task } = work
     const own = set.tasks.get(task.name)
     if (own === task || copies.has(task)) return undefined
-    if (own === undefined) return `has no task ${check.show(task.name)}. Add it to the TaskSet in ${set.url}`
+    if (own === undefined) return `has no task ${show(task.name)}. Add it to the TaskSet in ${set.url}`
     if (!isTaskOf(set, own, task))
-      return `was given a call to ${check.show(task.name)} which is not the task of that name in ${set.url}. Call the one in the TaskSet, or give the workers a set that holds this one`
+      return `was given a call to ${show(task.name)} which is not the task of that name in ${set.url}. Call the one in the TaskSet, or give the workers a set that holds this one`
     copies.add(task)
     return undefined
   }

@@ -1,7 +1,7 @@
 import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
 import * as Stream from "effect/Stream"
-import * as check from "../options/check.ts"
+import { show } from "../runtime/show.ts"
 import { isCall } from "./task.ts"
 
 /** Refuses what is not work at all. */
@@ -11,5 +11,5 @@ export const whyNotWork = (work: unknown, isStream: boolean): string | undefined
   const hint = Predicate.isFunction(work)
     ? ". Call a task with its payload, and wrap other code in Effect.sync or Effect.promise"
     : ""
-  return `takes a task call or an Effect, but was given ${check.show(work)}${hint}`
+  return `takes a task call or an Effect, but was given ${show(work)}${hint}`
 }

@@ -13,11 +13,10 @@ import * as Tracer from "effect/Tracer"
 import { ExecutionError, RejectedError } from "../../../errors.ts"
 import type { Executor } from "../../../Executor.ts"
 import * as RejectionPolicy from "../../../RejectionPolicy.ts"
-import * as check from "../../options/check.ts"
 import { codecOf } from "../../codec/codec.ts"
 import type { Stats } from "../../pool/observed.ts"
 import type { AnyExit } from "../../pool/backend.ts"
-import { describeCause } from "../../options/launch.ts"
+import { describeCause, show } from "../../runtime/show.ts"
 import { Attempt, Call } from "../../task/task.ts"
 import { announce, isKnownToAnyNode } from "../announcements.ts"
 import type { StoreClient } from "../client.ts"
@@ -81,7 +80,7 @@ const failure = (reason: ExecutionError["reason"], message: string): Disposition
 })
 
 const unreadable = (job: Bull.JobJson, why: string): Disposition =>
-  failure({ _tag: "Codec", direction: "payload" }, `a job for ${check.show(job.name)} could not be read: ${why}`)
+  failure({ _tag: "Codec", direction: "payload" }, `a job for ${show(job.name)} could not be read: ${why}`)
 
 const countOneMore = (job: Bull.JobJson, name: keyof Envelope.Counters): Envelope.Counters => {
   const counters = Envelope.countersOf(job)
@@ -209,7 +208,7 @@ export const makeProcessor = (
     // A caller that waits decides for itself whether to try again.
     const runsAgain = error.reason._tag === "WorkerDied" && Envelope.isHandedOff(job) && lostRuns(job) + 1 < maxAttempts
     if (!runsAgain) return failure(error.reason, error.message)
-    const task = check.show(job.name)
+    const task = show(job.name)
     client.warn("death", `runs ${task} again, which was handed off and lost its worker: ${error.message}`)
     return { _tag: "HandBack", counters: countOneMore(job, "deaths") }
   }
@@ -222,13 +221,13 @@ export const makeProcessor = (
   /** A job that this node cannot run fails only if no other node can. */
   const passOn = async (job: Bull.JobJson, why: string): Promise<Disposition> => {
     if (!(await isKnownToAnyNode(client, job.name))) return unreadable(job, why)
-    client.warn("unknown task", `leaves ${check.show(job.name)} to other nodes: ${why}`)
+    client.warn("unknown task", `leaves ${show(job.name)} to other nodes: ${why}`)
     const millis = Math.min(shortestDelay * 2 ** Envelope.countersOf(job).unstarted, longestDelay)
     return { _tag: "Delay", millis, counters: countOneMore(job, "unstarted") }
   }
 
   const logFailedHandOff = ({ id, name }: Bull.JobJson, why: unknown): void => {
-    const detail = `failed at ${check.show(name)}, which was handed off, and keeps it among the failed jobs as ${id}`
+    const detail = `failed at ${show(name)}, which was handed off, and keeps it among the failed jobs as ${id}`
     client.log(Effect.logError, detail, why)
   }
 

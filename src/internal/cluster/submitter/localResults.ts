@@ -6,19 +6,15 @@ import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import { RejectedError } from "../../../errors.ts"
-import * as check from "../../options/check.ts"
+import { show } from "../../runtime/show.ts"
 
 export const defaultKeepResults = 3_600_000
 
 export const unknownId = (id: unknown): Cause.NoSuchElementError =>
-  new Cause.NoSuchElementError(
-    `No job has the id ${check.show(id)}. It was never handed off, or its result has expired`
-  )
+  new Cause.NoSuchElementError(`No job has the id ${show(id)}. It was never handed off, or its result has expired`)
 
 export const ofOtherTask = (id: string, found: string, wanted: string): Cause.NoSuchElementError =>
-  new Cause.NoSuchElementError(
-    `The job ${check.show(id)} is a call to ${check.show(found)}, not to ${check.show(wanted)}`
-  )
+  new Cause.NoSuchElementError(`The job ${show(id)} is a call to ${show(found)}, not to ${show(wanted)}`)
 
 const wasRefusedOrInterrupted = (exit: Exit.Exit<unknown, unknown>): boolean =>
   Exit.isFailure(exit) && (Cause.hasInterrupts(exit.cause) || Cause.squash(exit.cause) instanceof RejectedError)
