@@ -8,6 +8,7 @@ import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
 import type * as Stream from "effect/Stream"
 import type { NoInfer } from "effect/Types"
+import type { AnySchema } from "./internal/codec/parse.ts"
 import * as check from "./internal/options/check.ts"
 import { currentTask } from "./internal/task/current.ts"
 import { here } from "./internal/task/identity.ts"
@@ -127,10 +128,10 @@ export declare namespace Mistake {
 // `Schema.Void` would let a payload vanish without a word.
 const NoPayload = Schema.Undefined.annotate({ message: "the task has no payload Schema, so it takes none" })
 
-const schemaAt = (field: string, value: unknown): internal.AnySchema =>
-  check.satisfying(field, value as internal.AnySchema, Schema.isSchema(value), "a Schema, such as Schema.Struct({ … })")
+const schemaAt = (field: string, value: unknown): AnySchema =>
+  check.satisfying(field, value as AnySchema, Schema.isSchema(value), "a Schema, such as Schema.Struct({ … })")
 
-const payloadSchemaAt = (field: string, value: unknown): internal.AnySchema => {
+const payloadSchemaAt = (field: string, value: unknown): AnySchema => {
   if (Schema.isSchema(value) || !Predicate.isObject(value)) return schemaAt(field, value)
   for (const key of Reflect.ownKeys(value)) schemaAt(`${field}.${String(key)}`, value[key])
   return Schema.Struct(value as Schemas.Fields)

@@ -12,8 +12,9 @@ import { type BuiltModule, bundlerAdvice, isLoaderError } from "../runtime/bundl
 import { show } from "../runtime/show.ts"
 import { asCloned } from "../codec/declarations.ts"
 import { isError } from "../codec/kinds.ts"
+import type { AnySchema } from "../codec/parse.ts"
 import { importFile } from "../runtime/importFile.ts"
-import { type AnySchema, Call, type Definition, type Drain, type TaskSetDefinition } from "../task/task.ts"
+import { Call, type Definition, type Drain, type TaskSetDefinition } from "../task/task.ts"
 import { type Load, loadModule, unwrapMoved } from "./module.ts"
 import { ownEntry } from "./ownEntry.ts"
 

@@ -6,10 +6,10 @@ import * as Effect from "effect/Effect"
 import * as Inspectable from "effect/Inspectable"
 import * as Layer from "effect/Layer"
 import * as Predicate from "effect/Predicate"
-import type * as Schema from "effect/Schema"
 import type * as Scope from "effect/Scope"
 import type * as Stream from "effect/Stream"
 import type { CallerContext } from "../channel/protocol.ts"
+import type { AnySchema } from "../codec/parse.ts"
 import type { CurrentTask } from "./current.ts"
 import type { WorkerInfo } from "../options/workerInfo.ts"
 
@@ -17,8 +17,6 @@ import type { WorkerInfo } from "../options/workerInfo.ts"
 export const TaskTypeId = "~effect-executor/Task"
 export const CallTypeId = "~effect-executor/Task/Call"
 export const TaskSetTypeId = "~effect-executor/TaskSet"
-
-export type AnySchema = Schema.Codec<unknown, unknown>
 
 export interface Definition {
   readonly name: string

@@ -12,6 +12,7 @@ import { shared } from "../task/current.ts"
 import {
   type FunctionNamed,
   isThenable,
+  type Load,
   loadModule,
   mismatchOf,
   type PlainFunction,
@@ -81,7 +82,7 @@ const handlerOf = (name: string, functionNamed: FunctionNamed): Handler => {
   return { payload, result, error, start }
 }
 
-type Load = (url: string) => Promise<object>
+type Import = (url: string) => Promise<object>
 
 const cleanUp = async ({ frames }: Serving): Promise<void> => {
   for (let cleanup; (cleanup = shared.cleanups.pop()) !== undefined;) {
@@ -108,7 +109,7 @@ const serveFunctions = async (serving: Serving, loading: Promise<FunctionNamed>)
 
 /** For a worker that is ours alone. `load` is called only once the start-up data is in place. */
 export const mainOfModule =
-  (load: Load): Main =>
+  (load: Import): Main =>
   async (serving, reader) => {
     const { url } = serving.setup.set
     const data = reader.value()
@@ -122,7 +123,7 @@ export const mainOfModule =
   }
 
 /** A worker entry that serves a module's functions. */
-export const plainEntry = (load: Load): { "~serve"(greeting: Greeting): Promise<never> } => ({
+export const plainEntry = (load: Import): { "~serve"(greeting: Greeting): Promise<never> } => ({
   "~serve": async (greeting) => serve(await connect(greeting), mainOfModule(load))
 })
 
@@ -136,7 +137,7 @@ const expectAnyOf = async (asked: ReadonlyArray<string>, functionNamed: Function
 }
 
 /** For a worker that the application has started, whose `workerData` stays the application's. */
-export const serveModule = async (load: () => Promise<object>, greeting: Greeting): Promise<never> =>
+export const serveModule = async (load: Load, greeting: Greeting): Promise<never> =>
   serve(await connect(greeting), async (serving, reader) => {
     const { functions } = greeting.hello
     if (functions === undefined)
