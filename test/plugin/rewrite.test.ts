@@ -150,7 +150,25 @@ describe("the plugin warns", () => {
     ["TaskSet.fromModule(new URL(`./${name}.ts`, import.meta.url))", /cannot tell which module.*Write new URL/],
     [`TaskSet.fromModule(new URL("./gone.js", import.meta.url))`, /"\.\/gone.js" is not a module of this build/],
     [`export const url = new URL("work.ts", import.meta.url)\nTaskSet.fromModule(url)`, /in the call itself/],
-    [`let url = new URL("work.ts", import.meta.url)\nurl = other\nTaskSet.fromModule(url)`, /in the call itself/]
+    [`let url = new URL("work.ts", import.meta.url)\nurl = other\nTaskSet.fromModule(url)`, /in the call itself/],
+    ...[
+      "url = other",
+      "if (other) url &&= other",
+      "[url] = others",
+      "({ a: url = 1 } = other)",
+      "for (url of others);"
+    ].map((change) => [
+      `let url = new URL("work.ts", import.meta.url);\n${change};\nTaskSet.fromModule(url.href)`,
+      /in the call itself/
+    ]),
+    [
+      `var base = import.meta.url\nvar base = other\nTaskSet.fromModule(new URL("work.ts", base))`,
+      /in the call itself/
+    ],
+    [
+      `var base = other\nif (other) var base = import.meta.url\nTaskSet.fromModule(new URL("work.ts", base))`,
+      /in the call itself/
+    ]
   ])("of %j, unless told not to", async (source, message) => {
     expect(await transform(imported + source)).toEqual({
       code: expect.stringContaining(source),

@@ -40,7 +40,8 @@ const fromUrl = (reference: string | undefined): string | undefined => {
 /** Follows `const __filename = fileURLToPath(import.meta.url)` and its like. */
 export const valueOf = (expression: Node, scope: Scope): readonly [Node, Scope] => {
   const node = unwrap(expression)
-  const binding = node.type === "Identifier" ? scope.find(node.name) : undefined
+  if (node.type !== "Identifier" || scope.ownerOf(node.name)?.reassigned.has(node.name)) return [node, scope]
+  const binding = scope.find(node.name)
   const isEarlier = binding?.source && binding.path.length === 0 && binding.source.end <= node.start
   return isEarlier ? valueOf(binding.source, binding.scope) : [node, scope]
 }

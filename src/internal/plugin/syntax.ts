@@ -14,6 +14,8 @@ export interface Binding {
 
 export class Scope {
   readonly bindings = new Map<string, Binding>()
+  /** Those of its names that are given a value more than once. */
+  readonly reassigned = new Set<string>()
   readonly parent: Scope | undefined
   /** Where a `var` goes. */
   readonly hoisted: Scope
@@ -24,7 +26,11 @@ export class Scope {
   }
 
   find(name: string): Binding | undefined {
-    return this.bindings.get(name) ?? this.parent?.find(name)
+    return this.ownerOf(name)?.bindings.get(name)
+  }
+
+  ownerOf(name: string): Scope | undefined {
+    return this.bindings.has(name) ? this : this.parent?.ownerOf(name)
   }
 }
 
@@ -79,6 +85,7 @@ const declare = (target: Scope, pattern: Node | null | undefined, binding: Bindi
   const unknown = { ...binding, source: undefined }
   switch (pattern?.type) {
     case "Identifier":
+      if (target.bindings.has(pattern.name)) target.reassigned.add(pattern.name)
       target.bindings.set(pattern.name, binding)
       return
     case "AssignmentPattern":
@@ -157,6 +164,15 @@ const childrenOf = (node: Node): Array<Node> => {
     .filter((child) => !!child)
 }
 
+/** The names that `node` assigns to. They are those that its left side would declare. */
+const assignedBy = (node: Node): Array<string> => {
+  if (node.type !== "AssignmentExpression" && node.type !== "ForOfStatement" && node.type !== "ForInStatement")
+    return []
+  const scope = new Scope()
+  declare(scope, unwrap(node.left), { source: undefined, path: [], scope })
+  return [...scope.bindings.keys()]
+}
+
 /** Undefined for text that does not parse, about which the bundler has its own words. */
 export const parse = (code: string, file: string): Module | undefined => {
   const lang = /\.[cm]?ts$/.test(file) ? "ts" : file.endsWith(".tsx") ? "tsx" : "jsx"
@@ -165,15 +181,18 @@ export const parse = (code: string, file: string): Module | undefined => {
   const top = new Scope()
   const calls: Array<Scoped<CallExpression>> = []
   const mentions: Array<readonly [string, Scope]> = []
+  const assignments: Array<readonly [string, Scope]> = []
   // Generated code can nest deeper than the call stack.
   const pending: Array<Scoped> = [{ node: program, scope: top }]
   for (let next = pending.pop(); next; next = pending.pop()) {
     const { node, scope } = next
     if (node.type === "CallExpression") calls.push({ node, scope })
     if (node.type === "Identifier") mentions.push([node.name, scope])
+    for (const name of assignedBy(node)) assignments.push([name, scope])
     const inner = enter(node, scope)
     for (const child of childrenOf(node).reverse()) pending.push({ node: child, scope: inner })
   }
+  for (const [name, scope] of assignments) scope.ownerOf(name)?.reassigned.add(name)
   for (const { localName } of module.staticExports.flatMap(({ entries }) => entries))
     if (localName.name) mentions.push([localName.name, top])
   return {
