@@ -55,6 +55,7 @@ export const postgres = {
   /** Whether a node's request on the wire stores a result. */
   isCompletion: (request: Buffer) => request.includes("move_to_completed"),
   isLookForStalled: (request: Buffer) => request.includes("move_stalled_jobs_to_wait") && !request.includes("EXPLAIN"),
+  isSweep: (request: Buffer) => request.includes("DELETE FROM dedup") && !request.includes("EXPLAIN"),
   async contents(server: Server, queue: string): Promise<Contents> {
     const of = (table: string) => `FROM bullmq.${table} WHERE queue IN ($1, $1 || '.control')`
     const [row] = await sql(
@@ -138,6 +139,7 @@ export const redis = {
   bareConnection: (server: Server) => ({ url: server.url }),
   isCompletion: (request: Buffer) => request.includes("\r\nreturnvalue\r\n"),
   isLookForStalled: (request: Buffer) => request.includes(":stalled-check\r\n"),
+  isSweep: (request: Buffer) => request.includes("XTRIM") && request.includes("MINID"),
   async contents(server: Server, queue: string): Promise<Contents> {
     const [jobs, events, eventBytes, logs, marks] = await command(server, "EVAL", tally, 0, queue)
     return { jobs, events, eventBytes, logs, marks }

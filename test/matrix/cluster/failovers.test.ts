@@ -71,20 +71,35 @@ shareStores().inTurn((test, store) => {
 
   test("kills no task and expires no result, with one clock an hour fast and one an hour slow", function* (world) {
     const { gates, nodeProcess } = world
-    const options = { lockDuration: 3000, coreSize: 1, maxAttempts: 1 }
-    yield* Effect.forEach([3_600_000, -3_600_000], (clockSkew) => nodeProcess({ ...options, clockSkew }), {
-      concurrency: 2
-    })
-    yield* world.node({ lockDuration: 3000, maxAttempts: 1, pool: { coreSize: 1 } })
-    const proxy = yield* world.proxy()
-    const executor = yield* world.submitter({ coreSize: 3 }, { connection: proxy.url, keepResults: "10 minutes" })
+    const [submitters, fast, slow, right] = yield* Effect.replicateEffect(world.proxy(), 4)
+    const options = { lockDuration: 3000, maxAttempts: 1 }
+    const skewed = ({ url }, clockSkew) => nodeProcess({ ...options, connection: url, coreSize: 1, clockSkew })
+    yield* Effect.all([skewed(fast, 3_600_000), skewed(slow, -3_600_000)], { concurrency: 2 })
+    yield* world.node({ ...options, connection: right.url, pool: { coreSize: 1 } })
+    const untilEachNodeSends = (times, matches) =>
+      Effect.forEach(
+        [fast, slow, right],
+        (proxy) =>
+          Effect.replicateEffect(
+            Effect.promise(() => proxy.nextRequest(matches)),
+            times
+          ),
+        { concurrency: 3 }
+      )
+    const keepResults = "10 minutes"
+    const executor = yield* world.submitter({ coreSize: 3 }, { connection: submitters.url, keepResults })
     const handles = yield* world.submitAll(executor, [1, 2, 3])
-    yield* Effect.andThen(gates.started(1, 2, 3), liveSleep(3000))
-    // The results lie unread while every node sweeps.
-    proxy.newcomers = "cut"
-    proxy.cut()
-    yield* Effect.andThen(gates.openAll, liveSleep(3000))
-    proxy.newcomers = "pass"
+    yield* gates.started(1, 2, 3)
+    yield* world.submitAll(yield* world.submitter({ coreSize: 3 }, { keepResults }), [4, 5, 6])
+    // One look for stalled jobs marks them and the next frees them.
+    yield* untilEachNodeSends(3, store.isLookForStalled)
+    // The first results lie unread while every node, kept busy by a later task, sweeps from start to end.
+    submitters.newcomers = "cut"
+    submitters.cut()
+    yield* Effect.andThen(gates.open(1, 2, 3), gates.started(4, 5, 6))
+    yield* untilEachNodeSends(2, store.isSweep)
+    submitters.newcomers = "pass"
+    yield* gates.openAll
     expect(yield* Effect.forEach(handles, (handle) => handle.join)).toEqual(["1", "2", "3"])
   })
 })

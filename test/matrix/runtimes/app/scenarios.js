@@ -114,8 +114,10 @@ const scenarios = {
   *"foreign messages"({ pool }) {
     const executor = yield* pool()
     const before = yield* executor.run(T.whoAmI(null))
-    yield* Effect.andThen(executor.run(T.postForeign(null)), Effect.sleep(50))
-    return (yield* executor.run(T.whoAmI(null))) === before
+    yield* executor.run(T.postForeign(null))
+    // The messages left before that result, and each round trip gives this thread a turn in which to read them.
+    const after = yield* Effect.replicateEffect(executor.run(T.whoAmI(null)), 20)
+    return after.every((worker) => worker === before)
   },
 
   *concurrency({ pool }) {
