@@ -11,11 +11,14 @@ import type { Target } from "./sites.ts"
 import { checkLibraries, checkVersion, wrongBundler } from "./versions.ts"
 import { isCommonJs, writeSnapshot } from "./viteSnapshot.ts"
 
-const virtualId = /effect-executor-(entry|url)\/([\da-f]+)\/[\w.-]+(\?.*)?$/
+const virtualId = /effect-executor-(entry|url)\/([\da-f]+)\/[\da-f]+\/[\w.-]+(\?.*)?$/
 
-/** The last part is what Vite names the file after. */
-const idOf = (role: "entry" | "url", target: Target): string =>
-  `virtual:effect-executor-${role}/${encodeTarget(target)}/${entryName(target)}.js`
+/**
+ * The last part is what Vite names the file after. Vite keeps one build for each id, and drops the files of any other,
+ * so an entry has another id inside each list of `enclosing` entries, on which its code depends.
+ */
+const idOf = (role: "entry" | "url", target: Target, enclosing: ReadonlyArray<Target> = []): string =>
+  `virtual:effect-executor-${role}/${encodeTarget(target)}/${digest(JSON.stringify(enclosing))}/${entryName(target)}.js`
 
 const targetOf = (id: string, role: "entry" | "url"): Target | undefined => {
   const match = virtualId.exec(id)
@@ -26,9 +29,15 @@ const targetOf = (id: string, role: "entry" | "url"): Target | undefined => {
 const runsOnServer = ({ config }: Environment): boolean =>
   config.consumer === "server" || config.dev.moduleRunnerTransform === true
 
+/** The entries inside whose builds this one runs. */
+const enclosingOf = (environment: Environment): Array<Target> => {
+  const { bundleChain = [] } = environment.getTopLevelConfig() as { bundleChain?: ReadonlyArray<string> }
+  return bundleChain.flatMap((id) => targetOf(id, "entry") ?? [])
+}
+
 const urlSource = async (context: Rollup.PluginContext, target: Target): Promise<string> => {
   const { environment } = context
-  const entry = idOf("entry", target)
+  const entry = idOf("entry", target, enclosingOf(environment))
   if (environment.mode === "dev" && runsOnServer(environment)) {
     const entryBehind = (id: string): string | undefined => {
       const nested = targetOf(id, "url")
@@ -44,12 +53,6 @@ const urlSource = async (context: Rollup.PluginContext, target: Target): Promise
     ? `const path = ${quote(posix.join(environment.config.base, "@id", entry))}\n` +
         "export default new URL(path, import.meta.url).href"
     : `import path from ${quote(`${entry}?worker&url`)}\nexport default new URL(path, location.href).href`
-}
-
-/** The entries inside whose builds this one runs. */
-const enclosingOf = (environment: Environment): Array<Target> => {
-  const { bundleChain = [] } = environment.getTopLevelConfig() as { bundleChain?: ReadonlyArray<string> }
-  return bundleChain.flatMap((id) => targetOf(id, "entry") ?? [])
 }
 
 const adapter: Adapter = {

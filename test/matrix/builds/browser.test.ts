@@ -78,10 +78,13 @@ describe("Web Workers run", () => {
     expect(await visit(url)).toEqual(works)
   })
 
-  it("inside one another, from a Vite build with a relative base", async () => {
-    const { url } = await deploy("vite", { base: "./", entry: "./src/nested/page.ts" })
-    expect((await visit(url)).text).toBe("outer, inner")
-  })
+  it.each(["inner", "outer"])(
+    "inside one another, from a Vite build with a relative base that ends with %s",
+    async (last) => {
+      const { url } = await deploy("vite", { base: "./", entry: "./src/nested/page.ts", last })
+      expect((await visit(url)).text).toBe("outer, inner")
+    }
+  )
 
   it.each([
     ["vite", { base: "/static/" }],

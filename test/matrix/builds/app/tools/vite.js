@@ -1,9 +1,11 @@
 import effectExecutor from "effect-executor/vite"
 import { resolve } from "node:path"
 import { build } from "vite"
+import { lastWorker } from "./lastWorker.js"
 
-const { bare, entry, format, hasPackages, isBrowser, ...options } = JSON.parse(process.argv[2])
+const { bare, entry, format, hasPackages, isBrowser, last, ...options } = JSON.parse(process.argv[2])
 
+const order = last && lastWorker(last)
 const entryFileNames = isBrowser ? "main.js" : format === "esm" ? "main.mjs" : "main.cjs"
 const chunkFileNames = `chunks/[name]-[hash]${entryFileNames.slice(4)}`
 
@@ -24,5 +26,6 @@ await build({
     }
   },
   plugins: bare ? [] : [effectExecutor()],
+  worker: { plugins: () => [order] },
   ...options
 })
