@@ -16,12 +16,16 @@ const checkWaiting = ({ facts, options, world }, entry) => {
   if (world.now() > entry.askedAt + delay + maxWait + slack) return "still waits after its maxWait"
 }
 
-const checkRunning = ({ facts, world }, entry, start) => {
+/** A `timeout` counts from when the parent hears of the start. It hears at the end of the spells that it was in then. */
+const heardAt = (busySpells, { at }) =>
+  busySpells.reduce((heard, { end, millis }) => (end > heard && end - millis < heard + slack ? end : heard), at)
+
+const checkRunning = ({ busySpells, facts, world }, entry, start) => {
   if (start.at < entry.askedAt + entry.options.delay - 0.01) return "started before its delay had passed"
   if (start.on === entry.plan.caller) return undefined
   if (entry.handle && !entry.isKnownToHaveStarted) return "has started, and its handle does not say so"
-  if (world.now() > start.at + entry.options.timeout + slack && entry.way !== "batch" && !facts.hasBeenHeldUp)
-    return "still runs after its timeout"
+  const isLate = world.now() > heardAt(busySpells, start) + entry.options.timeout + slack
+  if (isLate && entry.way !== "batch" && !facts.hasBeenHeldUp) return "still runs after its timeout"
   if (facts.isHalted || (entry.isCancelled && entry.way === "run")) return "has been cancelled, and still runs"
 }
 

@@ -63,6 +63,8 @@ class Script {
   /** One for each submission, by the id in its payload. */
   readonly entries = []
   /** What the script has done that excuses an outcome or moves a bound. */
+  /** When the script kept its own thread from reading what the workers sent. */
+  readonly busySpells = []
   readonly facts = { isShutDown: false, isHalted: false, isPaused: false, hasDrained: false, largestMax: 0 }
   readonly events = []
   executor
@@ -261,7 +263,12 @@ class Script {
         this.submit(this.random.pick(["run", "submit"]), this.random.chance(0.8) ? "return" : undefined)
       ),
     rest: () => (this.random.chance(0.5) ? Effect.yieldNow : Effect.sleep(this.random.scale(1, 40))),
-    compute: () => Effect.sync(() => machine.block(this.random.scale(0.01, 15))),
+    compute: () =>
+      Effect.sync(() => {
+        const millis = this.random.scale(0.01, 15)
+        machine.block(millis)
+        this.busySpells.push({ millis, end: this.world.now?.() })
+      }),
     started: () =>
       this.withOpen(({ handle }) => (this.facts.isPaused ? undefined : handle && Effect.exit(handle.started))),
     join: () => this.withOpen(({ caller }) => (this.facts.isPaused ? undefined : Fiber.await(caller))),

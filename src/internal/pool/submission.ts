@@ -14,6 +14,7 @@ import type { StreamOutput } from "./backend.ts"
  * @remarks
  * A deadline is judged by what happened, not by when this thread noticed. If it was too busy to read a result that came
  * in time, the result stands, and no worker starts a task after its `maxWait` or after the `timeout` of its `invokeAll`.
+ * A task's `timeout` counts from when this thread hears that it has started, so a busy spell then gives it that much longer.
  */
 export interface SubmitOptions<A = never, E = never, R = never> {
   /** Higher runs sooner, on `WorkQueue.priority` and on BullMQ, which rounds it and caps it near ±1,000,000. The default is 0. */
