@@ -1,6 +1,6 @@
 import { closeSync } from "node:fs"
 import { describe, expect, it, onTestFinished } from "vitest"
-import { slotCount } from "../../src/internal/channel/claims.ts"
+import { slotCount, slotOf, Tickets } from "../../src/internal/channel/claims.ts"
 import { PortClaims } from "../../src/internal/channel/portClaims.ts"
 import { claimBytes, ThreadClaims } from "../../src/internal/channel/threadClaims.ts"
 import { openClaimFile } from "../../src/internal/platform/node/claimFile.ts"
@@ -46,4 +46,15 @@ it("without shared memory, only a worker that has ended gives back what it had n
   expect([first, first + 1].map((ticket) => parent.recall(ticket))).toEqual([false, false])
   parent.adopt(worker.claimed)
   expect([first, first + 1].map((ticket) => parent.recall(ticket))).toEqual([false, true])
+})
+
+it("a long task keeps its slot to itself, however many others come and go", () => {
+  const tickets = new Tickets()
+  const long = tickets.take()
+  const brief = Array.from({ length: 2 * slotCount }, () => {
+    const ticket = tickets.take()
+    tickets.release(ticket)
+    return ticket
+  })
+  expect([new Set(brief).size, brief.map(slotOf).includes(slotOf(long))]).toEqual([brief.length, false])
 })

@@ -2,7 +2,7 @@ import { describe, expect } from "@effect/vitest"
 import { Effect, Exit, Stream } from "effect"
 import { spanRecorder } from "../support/recorders.ts"
 import { outcome, scenario, threads } from "../support/scenario.ts"
-import odd, { countCalls, exitInSpan, linked, lossy } from "./fixtures/odd.ts"
+import odd, { countCalls, exitInSpan, linked, lossy, withBytes } from "./fixtures/odd.ts"
 
 describe("the parent", () => {
   scenario.live("fails a stream at the first element that it cannot read", threads, function* ({ poolFor }) {
@@ -17,8 +17,9 @@ describe("the parent", () => {
     function* ({ poolFor }) {
       const pool = yield* poolFor(odd)
       const tracer = spanRecorder()
-      const both = Effect.andThen(pool.run(linked()), outcome(pool.run(exitInSpan())))
-      expect(yield* tracer.traced(Effect.withSpan(both, "request"))).toBe("WorkerDied")
+      const both = Effect.all([pool.run(linked()), outcome(pool.run(exitInSpan()))])
+      const results = yield* tracer.traced(Effect.withSpan(both, "request"))
+      expect(results).toEqual([tracer.named("apart").traceId, "WorkerDied"])
       expect(tracer.named("linked").links).toMatchObject([{ span: { spanId: "theirs" }, attributes: { why: 1 } }])
       expect(["linked", "apart"].map((name) => tracer.wasRoot(name))).toEqual([false, true])
       expect(Exit.isFailure(tracer.named("left open").status.exit)).toBe(true)
@@ -27,6 +28,12 @@ describe("the parent", () => {
 })
 
 describe("a worker", () => {
+  scenario.live("gets a copy of start-up data whose Schema would move it", threads, function* ({ poolFor }) {
+    const data = new Uint8Array(8)
+    const pool = yield* poolFor(withBytes, { data, maxTasks: 1 })
+    expect([yield* Effect.replicateEffect(pool.run(countCalls()), 2), data.length]).toEqual([[1, 1], 8])
+  })
+
   scenario.live("can read a metric that it forwards", threads, function* ({ poolFor }) {
     expect(yield* Effect.replicateEffect((yield* poolFor(odd)).run(countCalls()), 2)).toEqual([1, 2])
   })

@@ -1,6 +1,7 @@
 import { describe, expect, it, vi } from "@effect/vitest"
-import { Effect } from "effect"
+import { Context, Effect } from "effect"
 import { RejectionPolicy, TaskSet, WorkQueue } from "../../src/index.ts"
+import { Timers } from "../../src/internal/pool/timers.ts"
 import { setLiveTimer, setTimeLimit } from "../../src/internal/runtime/liveTimer.ts"
 import { fibers, forkNow, rest, scenario, until, withFakeTimeouts } from "../support/scenario.ts"
 import { holdFor } from "../support/waiting.ts"
@@ -25,6 +26,14 @@ describe("a timer on real time", () => {
     holdFor(600)
     const resumedAt = performance.now()
     expect((await fired) - resumedAt).toBeGreaterThan(400)
+  })
+
+  it.each([false, true])("of a pool keeps the program alive, unless that may exit on idle: %s", (mayExit) => {
+    const holding = () => process.getActiveResourcesInfo().filter((type) => type === "Timeout").length
+    const [before, timers] = [holding(), new Timers(Context.empty(), () => {}, mayExit)]
+    const timer = timers.after(60_000, () => {})
+    expect(holding() - before).toBe(mayExit ? 0 : 1)
+    timers.remove(timer)
   })
 
   it.live("waits for longer than setTimeout can", () =>

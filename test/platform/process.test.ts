@@ -1,6 +1,6 @@
 import { describe, expect, it } from "@effect/vitest"
 import { Effect } from "effect"
-import { existsSync, readFileSync } from "node:fs"
+import { existsSync, fstatSync, readdirSync, readFileSync } from "node:fs"
 import { join } from "node:path"
 import { vi } from "vitest"
 import { isAlive } from "../support/programs.ts"
@@ -14,6 +14,22 @@ describe("a child process", () => {
     const executor = yield* poolFor(tasks, { execArgv: [] })
     expect(yield* executor.run(doing("globals"))).toEqual(["crypto"])
     expect(yield* executor.run(doing("execArgv"))).toEqual([])
+  })
+
+  scenario("leaves no file open once it has gone", ["processes"], function* ({ pool }) {
+    // The file for its claims has no name. The listing's own descriptor has closed again.
+    const isNameless = (descriptor) =>
+      existsSync(`/dev/fd/${descriptor}`) && fstatSync(descriptor).isFile() && fstatSync(descriptor).nlink === 0
+    const nameless = () => readdirSync("/dev/fd").map(Number).filter(isNameless)
+    const before = new Set(nameless())
+    const opened = () => nameless().filter((descriptor) => !before.has(descriptor))
+    const executor = yield* pool()
+    yield* executor.run(whoAmI())
+    expect(opened()).toHaveLength(1)
+    yield* Effect.andThen(
+      executor.close,
+      until(() => opened().length === 0)
+    )
   })
 
   scenario(

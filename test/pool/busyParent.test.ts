@@ -66,6 +66,7 @@ describe("a busy parent", () => {
       holdFor(200)
       expect(yield* releaseUnheard(world, 1)).toEqual(["1", "3"])
       expect([yield* Fiber.join(late), ...(yield* outcomes([first, last]))]).toEqual([reason, undefined, undefined])
+      expect(yield* executor.stats).toMatchObject({ rejected: reason === "Expired" ? 1 : 0, failed: 0 })
       expect(yield* executor.run(double(1), { maxWait: "10 seconds" })).toBe(2)
     })
 

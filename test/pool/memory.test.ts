@@ -1,5 +1,5 @@
 import { describe, expect, it } from "@effect/vitest"
-import { Effect } from "effect"
+import { Context, Effect, Fiber } from "effect"
 import { TestClock } from "effect/testing"
 import { Executor, WorkQueue } from "../../src/index.ts"
 import { double, echo } from "../fixtures/tasks.ts"
@@ -49,6 +49,17 @@ describe("a long-lived pool lets go of", () => {
       })
     )
     expect(yield* survivors(references)).toBe(0)
+  })
+
+  scenario("its last submitter's services", remote, function* ({ pool }) {
+    const executor = yield* pool()
+    yield* executor.run(double(1))
+    const reference = yield* Effect.suspend(() => {
+      const service = {}
+      const submitter = Effect.provideService(executor.run(double(1)), Context.Service("Request"), service)
+      return Effect.as(Effect.flatMap(Effect.forkChild(submitter), Fiber.await), new WeakRef(service))
+    })
+    expect(yield* survivors([reference])).toBe(0)
   })
 
   scenario("cancelled distant jobs", fibers, function* ({ pool }) {

@@ -5,7 +5,7 @@ import { OtlpMetrics, OtlpSerialization, OtlpTracer, PrometheusMetrics } from "e
 import { TestClock } from "effect/testing"
 import { createServer } from "node:http"
 import { json } from "node:stream/consumers"
-import { RejectionPolicy, WorkQueue } from "../../src/index.ts"
+import { Executor, RejectionPolicy, WorkQueue } from "../../src/index.ts"
 import { double } from "../fixtures/tasks.ts"
 import { spanRecorder } from "../support/recorders.ts"
 import { doing, everywhere, fibers, forkNow, remote, scenario, threads } from "../support/scenario.ts"
@@ -67,6 +67,14 @@ describe("metrics", () => {
       })
     )
     expect(all.find(({ id }) => id.startsWith("executor_run_duration")).state).toMatchObject({ min: 1, max: 3 })
+  })
+
+  scenario("count no death for a worker that leaves in good order", fibers, function* ({ pool }) {
+    const text = yield* ownRegistry(
+      Effect.flatMap(pool({ prestart: true }), ({ close }) => Effect.andThen(close, PrometheusMetrics.format()))
+    )
+    expect(text).toContain(`executor_worker_starts_total{pool="executor"} 1\n`)
+    expect(text).toContain(`executor_worker_deaths_total{pool="executor"} 0\n`)
   })
 
   scenario("reach OTLP with their units, also after the pool has closed", threads, function* ({ pool }) {
@@ -183,6 +191,19 @@ describe("events", () => {
       "StateChanged terminated"
     ])
     expect(yield* Stream.runCollect(executor.events)).toEqual([])
+  })
+
+  scenario("go on while any subscriber stays, and are not made without one", fibers, function* () {
+    // The harness's own pools always have a subscriber.
+    const executor = yield* Executor.make({ coreSize: 1, prestart: true })
+    const subscribe = (count) => forkNow(Stream.runCollect(Stream.take(executor.events, count)))
+    const duringATask = (subscriber) => Effect.andThen(executor.run(Effect.void), Fiber.join(subscriber))
+    const [brief, longer] = [yield* subscribe(3), yield* subscribe(6)]
+    yield* duringATask(brief)
+    const last = (yield* duringATask(longer)).at(-1)
+    yield* executor.run(Effect.void)
+    const [next] = yield* duringATask(yield* subscribe(1))
+    expect([last.sequence, next.sequence]).toEqual([6, 7])
   })
 
   scenario("never wait for a slow subscriber, which sees the gap", fibers, function* ({ gates, pool }) {

@@ -1,7 +1,7 @@
 /**
  * The promises that look-ahead must keep, each tried with tasks that it would otherwise have lined up.
  */
-import { describe, expect } from "@effect/vitest"
+import { describe, expect, vi } from "@effect/vitest"
 import { Effect, Stream } from "effect"
 import { TestClock } from "effect/testing"
 import { WorkQueue } from "../../src/index.ts"
@@ -70,6 +70,16 @@ describe("look-ahead", () => {
     yield* warm(executor)
     yield* Effect.replicateEffect(executor.execute(double(1)), 50)
     expect(yield* Stream.runCollect(executor.stream(count({ to: 100 })))).toHaveLength(100)
+  })
+
+  scenario("gives offers to a worker that comes free, without waiting for them to lapse", threads, function* (world) {
+    const executor = yield* world.pool({ coreSize: 2 })
+    yield* Effect.andThen(world.submitAll(executor, ["other worker"]), world.gates.started("other worker"))
+    const stoppedClock = vi.spyOn(performance, "now").mockReturnValue(performance.now())
+    yield* Effect.addFinalizer(() => Effect.sync(() => stoppedClock.mockRestore()))
+    yield* lineUp(world, executor)
+    yield* Effect.andThen(world.gates.open("other worker"), world.gates.started(2, 3, 4, 5))
+    expect(world.gates.has("rested", 1)).toBe(false)
   })
 
   const brakes = {

@@ -1,7 +1,10 @@
 import { describe, expect } from "@effect/vitest"
 import { Effect } from "effect"
+import { execFileSync } from "node:child_process"
+import { open } from "node:fs/promises"
+import { join } from "node:path"
 import { TaskSet } from "../../src/index.ts"
-import { outcome, patient, remote, scenario, threads } from "../support/scenario.ts"
+import { outcome, patient, remote, scenario, threads, until } from "../support/scenario.ts"
 import { holdFor, holdUntil, turn } from "../support/waiting.ts"
 import { fixture } from "./fixtures/index.ts"
 
@@ -39,6 +42,25 @@ describe("a busy parent", () => {
     const later = yield* pool.submit(tasks.add(1, 2), { maxWait: 20 })
     yield* Effect.andThen(later.await, gates.open("a"))
     expect(yield* outcome(handle.join)).toBe("TimedOut")
+  })
+})
+
+describe("a thread that is blocked in a system call", () => {
+  scenario.live("is given up on, since no kill can end it", threads, function* ({ children, directory, poolFor }) {
+    const pool = yield* poolFor(work, { cancelGrace: 0 })
+    const pipe = join(directory, "pipe")
+    execFileSync("mkfifo", [pipe])
+    const handle = yield* pool.submit(tasks.read(pipe))
+    // This waits for the reader, which then waits for this to close.
+    const writer = yield* Effect.promise(() => open(pipe, "w"))
+    yield* Effect.addFinalizer(() =>
+      Effect.andThen(
+        Effect.promise(() => writer.close()),
+        until(() => children.size <= 1)
+      )
+    )
+    yield* handle.cancel
+    expect([yield* outcome(handle.join), yield* pool.run(tasks.add(1, 2)), children.size]).toEqual(["Cancelled", 3, 2])
   })
 })
 

@@ -36,6 +36,15 @@ describe("a plain module", () => {
     expect(["worker_threads", "undici"].map((name) => loaded.some((id) => id.includes(name)))).toEqual([true, false])
   })
 
+  scenario.live(
+    "cannot start a pool of itself, whose every worker might do the same",
+    threads,
+    function* ({ poolFor }) {
+      const set = TaskSet.fromModule(fixture("plain/nests.ts"))
+      expect(yield* (yield* poolFor(set)).run(set.tasks.refusal())).toContain("also starts this pool")
+    }
+  )
+
   scenario.live("finds a require.main that stands beside it", remote, function* ({ poolFor }) {
     const set = TaskSet.fromModule(fixture("plain/mainCheck.cjs"))
     expect(yield* (yield* poolFor(set)).run(set.tasks.main())).toBe(fileURLToPath(fixture("plain/[worker]")))

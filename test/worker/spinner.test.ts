@@ -11,6 +11,7 @@ const spinsIn = (waits: Array<number>, hasSpareCore = true) => {
     const start = now
     const hasFound = spinner.spin(() => (now += 1 / 128) >= start + wait)
     const spun = now - start
+    expect(hasFound).toBe(spun >= wait)
     now = start + wait
     if (!hasFound) spinner.woke(now)
     return spun
@@ -36,6 +37,15 @@ describe("a worker that has run out of tasks", () => {
     const spins = spinsIn([...times(4, short), ...times(100, long), ...times(4, short)])
     expect(spins.slice(4, -1).filter((spun) => spun > 0)).toEqual([1 / 16])
     expect(spins.at(-1)).toBe(short)
+  })
+
+  it("counts one wait for a sleep, however many messages end it", () => {
+    const clock = vi.spyOn(performance, "now").mockReturnValue(0)
+    onTestFinished(() => clock.mockRestore())
+    const spinner = new Spinner(() => true)
+    spinner.spin(() => true)
+    for (const now of times(3, short)) spinner.woke(now)
+    expect(spinner.spin(() => true)).toBe(false)
   })
 
   it("never spins without a core to spare", () => {
