@@ -81,13 +81,11 @@ export const admit = (pool: Pool, job: Job): boolean => {
   return displace(pool, job, now)
 }
 
-/** Starts a job on a worker that was free a moment ago. If that has changed it is queued, even beyond the bound. */
+/** Puts a job first in the queue, even beyond the bound, for a worker that was free a moment ago. */
 export const startAccepted = (pool: Pool, job: Job): void => {
-  const now = (job.queuedAt = pool.timers.now())
-  const worker = mayStart(pool, job) ? pool.workers.available : undefined
+  job.queuedAt = pool.timers.now()
   job.arrival = pool.nextArrival()
   if (pool.runState.name === "stopping") settleUnstarted(pool, job, pool.rejectedError("ShutDown"))
-  else if (worker !== undefined) giveTo(pool, worker, job, now)
   else pool.backlog.readmit(job)
 }
 
