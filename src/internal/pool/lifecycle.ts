@@ -65,7 +65,7 @@ export const shutdownNow = (pool: Pool): Array<Job> => {
     ...pool.addressed.toArray(),
     ...pool.backlog.toArray(),
     ...jobsInBackground(pool),
-    ...[...pool.delayed].sort((a, b) => dueAt(a) - dueAt(b) || a.id - b.id)
+    ...[...pool.delayed].sort((a, b) => dueAt(a) - dueAt(b))
   ])
   // What is left on offer has been claimed too: it is running, or its result is on the way.
   const claimed = [...pool.workers.values()].flatMap(({ jobs, offers }) => [...jobs, ...offers])
