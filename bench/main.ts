@@ -42,7 +42,7 @@ const lookAtOurs = async (): Promise<void> => {
 const verdictOn = (comparison: Comparison): string => {
   const { floor, target } = comparison.figure
   if (!reaches(comparison, floor)) return `REGRESSION: its floor is ${floor}`
-  return reaches(comparison, target) ? "" : `short of its target, ${target}`
+  return reaches(comparison, target) ? "" : `short of its target, ${figure(target!)}`
 }
 
 const measureAll = async (): Promise<void> => {

@@ -111,7 +111,6 @@ const service = (kind: ServiceRequest["kind"], figures: Array<Figure>, draft: Dr
     script: "service.js",
     kind,
     peers: [entry("piscina"), entry("poolifier")],
-    samples: 7,
     ...draft
   })
 
@@ -243,14 +242,14 @@ export const rows: ReadonlyArray<Row> = [
   option("hooks", "With both hooks", [1, 0.8], entry("piscina")),
   option("priority", "On a priority queue", [1, 1.3], entry("piscina")),
 
-  resource("plainStart", "start", [figure("Start of eight plain workers", "millis", [0.83, 0.68], "piscina")], {
+  resource("plainStart", "start", [figure("Start of eight plain workers", "millis", [1 / 1.2, 0.68], "piscina")], {
     ...eightPlainWorkers,
     samples: 3
   }),
   resource(
     "plainMemory",
     "memory",
-    [figure("Memory of each", "megabytes", [0.83, 0.85], "piscina")],
+    [figure("Memory of each", "megabytes", [1 / 1.2, 0.85], "piscina")],
     eightPlainWorkers
   ),
   resource("start", "start", [figure("Start of an Effect worker", "millis", [0.8, 0.72], "Effect platform worker")], {
