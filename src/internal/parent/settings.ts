@@ -3,13 +3,14 @@ import type * as Stream from "effect/Stream"
 import type { WorkerInfo } from "../options/workerInfo.ts"
 import type { LaunchOptions } from "../options/launch.ts"
 import type { TaskSetDefinition } from "../task/task.ts"
+import type { WorkerKind } from "./runtime.ts"
 
 /** Reads what one worker writes to its stdout or stderr. The stream ends when that worker does. */
 export type OutputReader = (output: Stream.Stream<Uint8Array>, worker: WorkerInfo) => Effect.Effect<unknown, unknown>
 
 /** The options of threads and processes, checked. Durations are in milliseconds. */
 export interface WorkerSettings {
-  readonly kind: "threads" | "processes"
+  readonly kind: WorkerKind
   readonly launch: LaunchOptions
   readonly set: TaskSetDefinition
   readonly data: unknown
