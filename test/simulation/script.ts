@@ -62,9 +62,9 @@ class Script {
   readonly options
   /** One for each submission, by the id in its payload. */
   readonly entries = []
-  /** What the script has done that excuses an outcome or moves a bound. */
   /** When the script kept its own thread from reading what the workers sent. */
   readonly busySpells = []
+  /** What the script has done that excuses an outcome or moves a bound. */
   readonly facts = { isShutDown: false, isHalted: false, isPaused: false, hasDrained: false, largestMax: 0 }
   readonly events = []
   executor

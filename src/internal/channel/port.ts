@@ -48,6 +48,7 @@ export const portOf = <Notice, Native extends NativePort>(
   listen(onMessage) {
     const deliver = (message: unknown): void =>
       isPortMessage(message) ? onMessage(message) : onNotice?.(message as Notice)
+    // On Deno too, a port that came in a message is a browser's.
     if (port.on === undefined) {
       port.addEventListener("messageerror", onLoss)
       port.addEventListener("message", (event) => deliver((event as MessageEvent).data))
