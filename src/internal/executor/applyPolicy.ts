@@ -52,11 +52,9 @@ export const applyPolicy = (pool: Pool, job: Job, holder?: Undecided): Effect.Ef
     const decision = policy.isCustom
       ? Effect.updateContext(own, (context: Context.Context<never>) => Context.merge(pool.context, context))
       : own
-    return Effect.flatMap(Effect.exit(restore(isForked ? inChildFiber(decision) : decision)), (exit) => {
-      const rest = actOnVerdict(pool, job, undecided, exit)
-      pool.commit()
-      return rest
-    })
+    return Effect.flatMap(Effect.exit(restore(isForked ? inChildFiber(decision) : decision)), (exit) =>
+      pool.change(() => actOnVerdict(pool, job, undecided, exit))
+    )
   })
 
 type Verdict =

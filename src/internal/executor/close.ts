@@ -20,20 +20,19 @@ export const close = (pool: Pool): Effect.Effect<void> =>
   Effect.suspend(() => {
     const { timers } = pool
     const deadline = timers.now() + pool.fixed.shutdownTimeout
-    shutdown(pool)
-    // Waiting for a periodic job, or for a task due after the deadline, could only end in `shutdownNow`.
-    for (const stop of pool.periodic) stop()
-    failAllWaiting(
-      pool,
-      [...pool.delayed].filter((job) => dueAt(job) > deadline)
-    )
     let hasGivenUp = false
     let timer = timers.at(deadline, () => {
       shutdownNow(pool)
       cancelAll(pool, jobsInCallers(pool))
       timer = timers.after(stoppingGrace, () => (hasGivenUp = true))
     })
-    pool.commit()
+    pool.change(() => {
+      shutdown(pool)
+      // Waiting for a periodic job, or for a task due after the deadline, could only end in `shutdownNow`.
+      for (const stop of pool.periodic) stop()
+      const tooLate = [...pool.delayed].filter((job) => dueAt(job) > deadline)
+      failAllWaiting(pool, tooLate)
+    })
     return Effect.map(
       awaitCondition(pool, () => isTerminated(pool) && (hasGivenUp || !pool.withFibers.some(isInCaller))),
       () => timers.remove(timer)

@@ -31,6 +31,10 @@ const mayGrow: Condition = (pool) => mayStartMore(pool) && pool.workers.size < l
 const isWorthALook: Condition = (pool) =>
   isClosed(pool) || hasFreePlace(pool) || (mayGrow(pool) && pool.workers.comingPlaces === 0)
 
+const growFor = (pool: Pool, waiting: number): void => {
+  while (mayGrow(pool) && pool.workers.comingPlaces < waiting) spawn(pool)
+}
+
 export const consume = (
   pool: Pool,
   queue: Queue.Dequeue<unknown, unknown>,
@@ -72,14 +76,12 @@ export const consume = (
       if (hasFreePlace(pool)) {
         const taken = Queue.takeUnsafe(queue)
         if (taken === undefined || Exit.isFailure(taken)) return taken ?? awaitElement
-        start(taken.value)
-        pool.commit()
+        pool.change(() => start(taken.value))
         return Effect.void
       }
       const waiting = countWaiting()
       if (waiting === 0) return awaitElement
-      while (mayGrow(pool) && pool.workers.comingPlaces < waiting) spawn(pool)
-      pool.commit()
+      pool.change(() => growFor(pool, waiting))
       return awaitCondition(pool, isWorthALook)
     }).pipe(
       // A yield between finding a queue without capacity empty and peeking at it could miss an offer for good.

@@ -54,7 +54,6 @@ export const runInCaller =
         pool.monitor.finished(job, undefined, outcomeOf(pool, exit), undefined)
         settle(pool, job, exit)
       })
-      pool.commit()
     })
   }
 
@@ -74,7 +73,6 @@ export const runFallback =
         markBegun(pool, job)
         settle(pool, job, exit)
       })
-      pool.commit()
       return isGivenUp ? ending : Effect.void
     })
   }
@@ -110,7 +108,6 @@ export const forwardTo =
         followHandle(pool, job, handle!, false)
         if (job.stop !== undefined) stop(pool, job)
       })
-      pool.commit()
       return exit
     })
   }

@@ -11,7 +11,7 @@ import { Handle } from "./handle.ts"
 import { change } from "./waiting.ts"
 
 /**
- * Makes the job's outcome that of `effect`, which starts uninterruptible after the commit, and is interrupted
+ * Makes the job's outcome that of `effect`, which starts uninterruptible once the change is whole, and is interrupted
  * if the job is stopped. `withdraw` says whether the job could still be kept from starting. Gives the job's new state.
  */
 export const follow = (

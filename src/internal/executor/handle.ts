@@ -9,6 +9,7 @@ import type { Pool } from "../pool/pool.ts"
 import type { AnyExit } from "../pool/backend.ts"
 import { cancelledError, withdrawOnRequest, failIfWaiting } from "../pool/settle.ts"
 import { awaitBegun, awaitExit, cancel, change, join } from "./waiting.ts"
+import { constVoid } from "effect/Function"
 
 export const delayOf = (pool: Pool, job: Job | undefined): Duration.Duration =>
   Duration.millis(job === undefined ? 0 : Math.max(0, dueAt(job) - pool.timers.now()))
@@ -31,7 +32,8 @@ export class Handle implements TaskHandle {
     if (!(#job in handle)) return false
     const [pool, job] = [handle.#pool, handle.#job]
     if (job.exit !== undefined) return !job.hasBegun
-    other.outbox.defer(() => pool.commit())
+    // This pool's fibers too must wait until the other's state is whole.
+    other.outbox.defer(() => pool.change(constVoid))
     return failIfWaiting(pool, job, cancelledError(pool))
   }
 

@@ -8,7 +8,6 @@ import type { InvalidOptionsError } from "../../errors.ts"
 import type { TaskHandle } from "../../TaskHandle.ts"
 import * as check from "../options/check.ts"
 import { behaviour } from "../pool/advance.ts"
-import { report, warnOnce } from "../pool/hooks.ts"
 import type { Job } from "../pool/job.ts"
 import { shutdown, shutdownNow } from "../pool/lifecycle.ts"
 import { exposeMetrics } from "../pool/metrics.ts"
@@ -27,6 +26,7 @@ import { recycle } from "./recycle.ts"
 import { map, mapExit, sink, stream } from "./streams.ts"
 import { execute, runWith, submit } from "./submit.ts"
 import { awaitCondition, awaitIdle, awaitTermination, change, wasStopped } from "./waiting.ts"
+import { report, warnNow, warnOnce } from "../pool/hooks.ts"
 
 const executorFor = (pool: Pool) => {
   /** Gives an operation its pool. */
@@ -55,10 +55,7 @@ const executorFor = (pool: Pool) => {
     scheduleWithFixedDelay: on(periodic(fixedDelay)),
     repeat: on(periodic(bySchedule)),
     configure: (changes: Changes<unknown, unknown>) =>
-      check.checked(() => {
-        Control.configure(pool, changes)
-        pool.commit()
-      }),
+      check.checked(() => pool.change(() => Control.configure(pool, changes))),
     prestartCore: change(pool, () => Control.prestart(pool, 1) === 1),
     prestartAll: change(pool, () => Control.prestart(pool, Infinity)),
     recycle: recycle(pool),
@@ -110,10 +107,7 @@ export const make: (options: AnyOptions) => Effect.Effect<Members, InvalidOption
     }
     yield* change(pool, () => {
       for (const [topic, detail] of warnings) warnOnce(pool, topic, detail)
-      warn = (topic, detail) => {
-        warnOnce(pool, topic, detail)
-        pool.commit()
-      }
+      warn = (topic, detail) => warnNow(pool, topic, detail)
       Control.warnIfMaxIsUnreachable(pool)
       if (prestart) Control.prestart(pool, Infinity)
     })

@@ -164,9 +164,10 @@ export const periodic =
 
       const atShutdown = (): unknown =>
         job.stop(pool.rejectedError("ShutDown", "is shut down, which ends its periodic jobs"))
-      pool.periodic.add(atShutdown)
-      if (isImmediate) job.plan(submission.delay)
-      job.whole.become(follow(pool, job.whole, job.life(started), constFalse, () => pool.periodic.delete(atShutdown)))
-      pool.commit()
+      pool.change(() => {
+        pool.periodic.add(atShutdown)
+        if (isImmediate) job.plan(submission.delay)
+        job.whole.become(follow(pool, job.whole, job.life(started), constFalse, () => pool.periodic.delete(atShutdown)))
+      })
       return Effect.succeed(new PeriodicHandle(pool, job))
     })

@@ -15,10 +15,11 @@ const startFailureOf = ({ state }: Worker): ExecutionError | undefined =>
 const recycleOne = (pool: Pool, worker: Worker): Effect.Effect<void, ExecutionError> =>
   Effect.suspend(() => {
     if (worker.isGone || !pool.runState.isRunning) return Effect.void
-    pool.workers.seal(worker, "recycled")
-    // A task that has a place keeps it: back in the queue it could be shed or evicted.
-    reclaimOffers(pool, worker)
-    pool.commit()
+    pool.change(() => {
+      pool.workers.seal(worker, "recycled")
+      // A task that has a place keeps it: back in the queue it could be shed or evicted.
+      reclaimOffers(pool, worker)
+    })
     return Effect.flatMap(
       awaitCondition(pool, () => isReplaced(worker)),
       () => {

@@ -2,7 +2,7 @@
  * What a policy is shown of a job that found no room, and the outcomes that it picks from.
  *
  * Outcomes compose because one that fails, or is interrupted, leaves the job undecided. The policy may have
- * yielded since the job was refused, so each looks again, and its decision and the commit are one step.
+ * yielded since the job was refused, so each looks again and decides within one change.
  */
 import * as Cause from "effect/Cause"
 import type * as Duration from "effect/Duration"
@@ -24,7 +24,7 @@ import type { Timer } from "../pool/timers.ts"
 import { type Diversion, forwardTo, type Restore, runFallback, runInCaller } from "./diversions.ts"
 import type { OtherExecutor } from "./forwarded.ts"
 import { discard, type Undecided } from "./undecided.ts"
-import { waitUntil } from "./waiting.ts"
+import { change, waitUntil } from "./waiting.ts"
 
 type Decision = Effect.Effect<object, RejectedError>
 
@@ -144,7 +144,7 @@ export class RejectionImpl implements Outcomes {
 
   readonly #isKeyFree = (): boolean => !this.#pool.backlog.isKeyBusy(this.#job)
 
-  /** Runs `decide` with interruption masked, and commits. It waits its turn behind an outcome that has the job. */
+  /** Runs `decide` as one change, with interruption masked. It waits its turn behind an outcome that has the job. */
   #ifUndecided(decide: (restore: Restore) => Decision): Decision {
     const [pool, job, undecided] = [this.#pool, this.#job, this.#undecided]
     return Effect.uninterruptibleMask((restore) => {
@@ -155,10 +155,11 @@ export class RejectionImpl implements Outcomes {
         const itsEnd = waitUntil(pool, job, () => undecided.underWay !== underWay || !undecided.holdsJob)
         return restore(Effect.andThen(itsEnd, this.#ifUndecided(decide)))
       }
-      const rest = decide(restore)
-      if (!undecided.holdsJob) pool.waitingRoom.leave(job)
-      pool.commit()
-      return rest
+      return pool.change(() => {
+        const rest = decide(restore)
+        if (!undecided.holdsJob) pool.waitingRoom.leave(job)
+        return rest
+      })
     })
   }
 
@@ -189,15 +190,14 @@ export class RejectionImpl implements Outcomes {
         if (isTimeUp) return Effect.fail(noRoomWithin(pool, timeout))
         if (timeout !== Infinity) timer ??= pool.timers.after(timeout, onTimeUp)
         pool.waitingRoom.enter(job)
-        const change = waitUntil(pool, job, () => !pool.waitingRoom.has(job) || isTimeUp || isItsTurn())
-        return restore(Effect.andThen(change, tryNow))
+        const news = waitUntil(pool, job, () => !pool.waitingRoom.has(job) || isTimeUp || isItsTurn())
+        return restore(Effect.andThen(news, tryNow))
       })
       return Effect.onExit(tryNow, () =>
-        Effect.sync(() => {
+        change(pool, () => {
           pool.timers.remove(timer)
           pool.waitingRoom.leave(job)
           undecided.dropIfAbandoned()
-          pool.commit()
         })
       )
     })

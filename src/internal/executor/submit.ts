@@ -64,7 +64,7 @@ const admitInTime = (pool: Pool, job: Job): boolean => {
   return true
 }
 
-/** Places a new job, up to the commit. False leaves it to `applyPolicy`. */
+/** False leaves it to `applyPolicy`. */
 const place = (pool: Pool, job: Job): boolean => {
   if (job.options.addressee !== undefined) return address(pool, job)
   if (job.options.delay === 0 || !pool.runState.isRunning) return admitInTime(pool, job)
@@ -73,11 +73,8 @@ const place = (pool: Pool, job: Job): boolean => {
 }
 
 /** Places a new job now, or else gives its policy's Effect. */
-export const enter = (pool: Pool, job: Job): Effect.Effect<void, unknown> => {
-  const isPlaced = place(pool, job)
-  pool.commit()
-  return isPlaced ? Effect.void : applyPolicy(pool, job)
-}
+export const enter = (pool: Pool, job: Job): Effect.Effect<void, unknown> =>
+  pool.change(() => place(pool, job)) ? Effect.void : applyPolicy(pool, job)
 
 /** Enters the job and waits for its result. Interruption cancels it. */
 export const runJob = (pool: Pool, job: Job): Effect.Effect<unknown, unknown> =>
@@ -97,10 +94,11 @@ export const run = (pool: Pool, work: unknown, options: Submission): Effect.Effe
     const job = makeJob(pool, checkWork(pool, work, false), fiber.context, options, "run")
     // A task that waits on a pool takes the long way, which watches for starvation.
     if (fiber.getRef(CurrentWorker) !== undefined) return resume(runJob(pool, job))
-    if (!place(pool, job)) resume(supervise(pool, job, applyPolicy(pool, job)))
-    else if (job.exit === undefined) onSettled(job, resume)
-    else resume(job.exit)
-    pool.commit()
+    pool.change(() => {
+      if (!place(pool, job)) resume(supervise(pool, job, applyPolicy(pool, job)))
+      else if (job.exit === undefined) onSettled(job, resume)
+      else resume(job.exit)
+    })
     return Effect.suspend(() => Effect.asVoid(cancel(pool, [job])))
   })
 

@@ -87,18 +87,20 @@ export class Undecided implements WithFiber {
     clearDeadline(pool, job)
   }
 
-  /** Ends the outcome that is under way. `decide` may place or settle the job; if it does not, the job is as it was before `begin`. */
+  /** Ends the outcome that is under way, in one change. `decide` may place or settle the job; if it does not, the job is as it was before `begin`. */
   end(decide: () => void): void {
     const { job, pool } = this
-    this.current = undefined
-    if (this.holdsJob) decide()
-    if (this.holdsJob && job.stop !== undefined) settleUnstarted(pool, job, job.stop)
-    if (!this.holdsJob) return
-    releaseKey(pool, job)
-    clearDeadline(pool, job)
-    watchWait(pool, job)
-    pool.outbox.wake(job)
-    this.dropIfAbandoned()
+    pool.change(() => {
+      this.current = undefined
+      if (this.holdsJob) decide()
+      if (this.holdsJob && job.stop !== undefined) settleUnstarted(pool, job, job.stop)
+      if (!this.holdsJob) return
+      releaseKey(pool, job)
+      clearDeadline(pool, job)
+      watchWait(pool, job)
+      pool.outbox.wake(job)
+      this.dropIfAbandoned()
+    })
   }
 
   /** Drops a job that its policy has left behind. If it tried to have it run, that is a loss to report. */

@@ -4,20 +4,15 @@
 import * as Effect from "effect/Effect"
 import { constTrue } from "effect/Function"
 import type { AnyExit } from "../pool/backend.ts"
-import { warnOnce } from "../pool/hooks.ts"
 import type { Job, Worker } from "../pool/job.ts"
 import type { Watchers } from "../pool/outbox.ts"
 import type { Condition, Pool } from "../pool/pool.ts"
 import { cancelJob, acknowledge, cancelledError } from "../pool/settle.ts"
 import { CurrentWorker } from "../task/task.ts"
+import { warnNow } from "../pool/hooks.ts"
 
 /** Runs a change to the pool as an Effect. */
-export const change = <A>(pool: Pool, apply: () => A): Effect.Effect<A> =>
-  Effect.sync(() => {
-    const result = apply()
-    pool.commit()
-    return result
-  })
+export const change = <A>(pool: Pool, apply: () => A): Effect.Effect<A> => Effect.sync(() => pool.change(apply))
 
 const withOwnWorker = <A, E>(
   pool: Pool,
@@ -26,13 +21,12 @@ const withOwnWorker = <A, E>(
 
 const warnIfStarved = (pool: Pool): void => {
   if (pool.backlog.size + pool.waitingRoom.size === 0 || !pool.workers.isStarved) return
-  warnOnce(
+  warnNow(
     pool,
     "starved",
     "is starving: every worker's task is waiting for another task of the same pool, so none can start. " +
       "Submit nested work to a second executor, or use WorkQueue.handoff() with RejectionPolicy.callerRuns"
   )
-  pool.commit()
 }
 
 /** The one way to wait. `then` is called once, when the watchers are woken and `isReached`, unless it has left by then. */
@@ -94,8 +88,7 @@ export const cancel = (pool: Pool, jobs: ReadonlyArray<Job>): Effect.Effect<bool
     if (open.length === 0) return Effect.succeed(false)
     const error = cancelledError(pool)
     for (const job of open) acknowledge(job)
-    const stopped = open.filter((job) => cancelJob(pool, job, error))
-    pool.commit()
+    const stopped = pool.change(() => open.filter((job) => cancelJob(pool, job, error)))
     return Effect.as(
       Effect.forEach(open, (job) => awaitExit(pool, job), { discard: true }),
       stopped.length > 0
@@ -119,12 +112,11 @@ export const awaitCondition = (pool: Pool, condition: Condition): Effect.Effect<
 export const fromOutside = <A, E>(pool: Pool, operation: string, wait: Effect.Effect<A, E>): Effect.Effect<A, E> =>
   withOwnWorker(pool, (worker) => {
     if (worker === undefined || worker.jobs.length === 0) return wait
-    warnOnce(
+    warnNow(
       pool,
       operation,
       `is starving: one of its own tasks waits in ${operation}, which waits for that task. Call it from outside the pool`
     )
-    pool.commit()
     return wait
   })
 

@@ -4,8 +4,8 @@ import * as Exit from "effect/Exit"
 import type * as Fiber from "effect/Fiber"
 import { type AsyncScope, runIn } from "../runtime/asyncScope.ts"
 import type { AnyExit } from "./backend.ts"
-import type { Outbox } from "./outbox.ts"
 import type { Timer, Timers } from "./timers.ts"
+import type { Change, Outbox } from "./outbox.ts"
 
 /** How long a fiber may take once the pool is stopping, before it is interrupted and left behind. */
 export const stoppingGrace = 5000
@@ -20,15 +20,15 @@ export interface Owner {
 export class Background {
   private readonly outbox: Outbox
   private readonly timers: Timers
-  private readonly commit: () => void
+  private readonly change: Change
   /** For each fiber, what starts its last few seconds. */
   private readonly running = new Set<() => void>()
   private isHurried = false
 
-  constructor(outbox: Outbox, timers: Timers, commit: () => void) {
+  constructor(outbox: Outbox, timers: Timers, change: Change) {
     this.outbox = outbox
     this.timers = timers
-    this.commit = commit
+    this.change = change
   }
 
   get size(): number {
@@ -36,7 +36,7 @@ export class Background {
   }
 
   /**
-   * Runs `effect` after the commit, and gives the function that interrupts it. It starts uninterruptible, so
+   * Runs `effect` once the change is whole, and gives the function that interrupts it. It starts uninterruptible, so
    * that it can set up its clean-up first. `onEnd` is called once, however it ends, and may change the pool.
    */
   fork(effect: Effect.Effect<unknown, unknown>, owner: Owner, onEnd?: (exit: AnyExit) => void): () => void {
@@ -59,10 +59,7 @@ export class Background {
     if (this.isHurried) hurry()
     outbox.defer(() => {
       fiber = runIn(owner.asyncScope, () => Effect.runForkWith(owner.context)(effect, { uninterruptible: true }))
-      fiber.addObserver((exit) => {
-        end(exit)
-        this.commit()
-      })
+      fiber.addObserver((exit) => this.change(() => end(exit)))
     })
     return interrupt
   }

@@ -69,3 +69,7 @@ export const warnOnce = (pool: Pool, topic: string, detail: string): void => {
   pool.warned.add(topic)
   warn(pool, `${pool.describe()} ${detail}`)
 }
+
+/** `warnOnce`, from outside a change. */
+export const warnNow = (pool: Pool, topic: string, detail: string): void =>
+  pool.change(() => warnOnce(pool, topic, detail))

@@ -1,6 +1,9 @@
 /** Those who wait for something to happen to a job or a pool. Each is called to look again, and leaves by itself. */
 export type Watchers = Set<() => void>
 
+/** `Pool.change`, for the parts that cannot import the pool. */
+export type Change = (apply: () => void) => void
+
 /**
  * What must wait until a change to the pool is whole, because it runs a fiber. A resumed fiber runs inline,
  * and may call the pool again.
@@ -20,7 +23,7 @@ export class Outbox {
   }
 
   flush(): void {
-    // A fiber resumed below may commit again. The outermost call delivers it all, so the stack stays flat.
+    // A fiber resumed below may make another change. The outermost call delivers it all, so the stack stays flat.
     if (this.isFlushing || this.written === 0) return
     const { pending } = this
     this.isFlushing = true

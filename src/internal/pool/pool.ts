@@ -6,7 +6,7 @@
  *   lifecycle, programHold, advance
  *
  * One thread owns all this, so the only hazard is re-entry. No change runs a fiber: it puts that in the
- * outbox, and whoever came in from outside calls `commit` when the change is whole.
+ * outbox. Whoever comes in from outside goes through `change`, which empties that once the state is whole.
  */
 import type * as Context from "effect/Context"
 import * as Duration from "effect/Duration"
@@ -108,8 +108,8 @@ export class Pool {
     this.context = context
     this.backend = options.backend
     this.behaviour = behaviour
-    this.timers = new Timers(context, () => this.commit(), options.backend.allowsExitOnIdle)
-    this.background = new Background(this.outbox, this.timers, () => this.commit())
+    this.timers = new Timers(context, (fire) => this.change(fire), options.backend.allowsExitOnIdle)
+    this.background = new Background(this.outbox, this.timers, (end) => this.change(end))
     this.shedding = fixed.shed && new Shedding(fixed.shed)
     this.workers = new WorkerSet(options.backend.concurrency ?? 1)
     const { coreSize, maxSize } = options.settings
@@ -143,10 +143,12 @@ export class Pool {
     return ++this.last.worker
   }
 
-  /** Ends a change: does whatever it has made possible, and only then lets fibers run. `now` saves a reading of the clock. */
-  commit(now?: number): void {
+  /** Makes a change, does whatever that has made possible, and only then lets fibers run. `now` saves a reading of the clock. */
+  change<A>(apply: () => A, now?: number): A {
+    const result = apply()
     this.behaviour.advance(this, now)
     this.outbox.flush()
+    return result
   }
 
   readonly stats = (): Stats => ({

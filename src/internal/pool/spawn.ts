@@ -9,7 +9,6 @@ import { ExecutionError } from "../../errors.ts"
 import * as check from "../options/check.ts"
 import { liveSleep } from "../runtime/liveClock.ts"
 import { runIn } from "../runtime/asyncScope.ts"
-import type { Runner, Supervisor } from "./backend.ts"
 import { isOverdue } from "./deadlines.ts"
 import { began, declined, finish, start } from "./dispatch.ts"
 import { warn } from "./hooks.ts"
@@ -22,6 +21,7 @@ import { refill, sharePlaces } from "./offers.ts"
 import type { Pool } from "./pool.ts"
 import { reclaim, reclaimOffers, requeue } from "./reclaim.ts"
 import { WorkerOf } from "./worker.ts"
+import type { AnyExit, Runner, Supervisor } from "./backend.ts"
 
 /** Asks the `spawn` factory about the next worker. What that throws comes back as a failed start. */
 const plan = (pool: Pool): [worker: Worker, prelude: Effect.Effect<LaunchOptions>] => {
@@ -51,13 +51,7 @@ export const spawn = (pool: Pool): Worker => {
     // A worker outlives the request that caused it to start, and must not carry that request's storage.
     const fiber = runIn(pool.asyncScope, () => Effect.runForkWith(pool.context)(life))
     worker.dismiss = () => fiber.interruptUnsafe()
-    fiber.addObserver((exit) => {
-      const cause = Exit.isFailure(exit) ? exit.cause : Cause.empty
-      if (!worker.isGone) onLost(pool, worker, startFailure(pool, worker, Cause.squash(cause)), false)
-      else if (Cause.hasDies(cause)) warn(pool, `Worker ${worker.info.name} failed while it was closing`, cause)
-      pool.alive.delete(worker)
-      pool.commit()
-    })
+    fiber.addObserver((exit) => pool.change(() => onFiberEnd(pool, worker, exit)))
   })
   return worker
 }
@@ -77,10 +71,18 @@ const startFailure = (pool: Pool, worker: Worker, cause: unknown): ExecutionErro
       )
 
 const onLost = (pool: Pool, worker: Worker, error: ExecutionError, isFinal: boolean): void => {
-  if (lose(pool, worker, error, isFinal)) replace(pool, worker)
+  if (!worker.isGone && lose(pool, worker, error, isFinal)) replace(pool, worker)
+}
+
+const onFiberEnd = (pool: Pool, worker: Worker, exit: AnyExit): void => {
+  const cause = Exit.isFailure(exit) ? exit.cause : Cause.empty
+  if (!worker.isGone) onLost(pool, worker, startFailure(pool, worker, Cause.squash(cause)), false)
+  else if (Cause.hasDies(cause)) warn(pool, `Worker ${worker.info.name} failed while it was closing`, cause)
+  pool.alive.delete(worker)
 }
 
 const onReady = (pool: Pool, worker: Worker, runner: Runner): void => {
+  if (worker.isGone) return
   const now = pool.timers.now()
   if (!pool.workers.hasReady) pool.shedding?.markCalm(now)
   pool.workers.markReady(worker, runner, pool.lastArrival)
@@ -100,11 +102,7 @@ const supervisorOf = (pool: Pool, worker: Worker, launch: LaunchOptions): Superv
   get offered() {
     return worker.offers.length
   },
-  ready(runner) {
-    if (worker.isGone) return
-    onReady(pool, worker, runner)
-    pool.commit()
-  },
+  ready: (runner) => pool.change(() => onReady(pool, worker, runner)),
   began(job) {
     began(pool, job as Job)
     // It frees nothing, so there is nothing to advance.
@@ -113,32 +111,25 @@ const supervisorOf = (pool: Pool, worker: Worker, launch: LaunchOptions): Superv
   finished(job, exit, millis, endedAt) {
     const { state } = worker
     if (state._tag !== "Ready") return
-    if (!state.hasFinishedATask) pool.startFailures.reset()
-    state.hasFinishedATask = true
     const now = pool.timers.now()
-    finish(pool, job as Job, exit, millis, endedAt, now)
-    if (worker.jobs.length === 0 && state.runner.offer !== undefined) sharePlaces(pool, pool.workers.values())
-    pool.commit(now)
+    pool.change(() => {
+      if (!state.hasFinishedATask) pool.startFailures.reset()
+      state.hasFinishedATask = true
+      finish(pool, job as Job, exit, millis, endedAt, now)
+      if (worker.jobs.length === 0 && state.runner.offer !== undefined) sharePlaces(pool, pool.workers.values())
+    }, now)
   },
-  declined(job) {
-    declined(pool, job as Job)
-    pool.commit()
-  },
-  spent() {
-    pool.workers.seal(worker, "recycled")
-    reclaim(pool, worker)
-    pool.commit()
-  },
-  refill(depth) {
-    refill(pool, worker, depth)
-  },
-  stalled() {
-    reclaimOffers(pool, worker)
-    sharePlaces(pool, [worker])
-    pool.commit()
-  },
-  lost(error, isFinal = false) {
-    if (!worker.isGone) onLost(pool, worker, error, isFinal)
-    pool.commit()
-  }
+  declined: (job) => pool.change(() => declined(pool, job as Job)),
+  spent: () =>
+    pool.change(() => {
+      pool.workers.seal(worker, "recycled")
+      reclaim(pool, worker)
+    }),
+  refill: (depth) => refill(pool, worker, depth),
+  stalled: () =>
+    pool.change(() => {
+      reclaimOffers(pool, worker)
+      sharePlaces(pool, [worker])
+    }),
+  lost: (error, isFinal = false) => pool.change(() => onLost(pool, worker, error, isFinal))
 })

@@ -5,6 +5,7 @@ import * as Effect from "effect/Effect"
 import * as Scheduler from "effect/Scheduler"
 import { Heap, type HeapNode } from "../collections/heap.ts"
 import { type Clear, setLiveTimer } from "../runtime/liveTimer.ts"
+import type { Change } from "./outbox.ts"
 
 interface Due {
   readonly at: number
@@ -28,16 +29,16 @@ export class Timers {
   private readonly context: Context.Context<never>
   private readonly dispatcher: Scheduler.SchedulerDispatcher
   private readonly epoch: bigint
-  private readonly afterFiring: () => void
+  private readonly change: Change
   private readonly isWeak: boolean
   private endSleep: Clear | undefined = undefined
   private wakesAt = Infinity
   private willCheckIdle = false
 
-  constructor(context: Context.Context<never>, afterFiring: () => void, isWeak = false) {
+  constructor(context: Context.Context<never>, change: Change, isWeak = false) {
     this.isWeak = isWeak
     this.context = context
-    this.afterFiring = afterFiring
+    this.change = change
     this.clock = Context.get(context, Clock.Clock)
     this.dispatcher = Context.get(context, Scheduler.Scheduler).makeDispatcher()
     this.epoch = this.clock.monotonicTimeNanosUnsafe()
@@ -110,10 +111,10 @@ export class Timers {
     return this.queue.peek()?.at ?? Infinity
   }
 
-  private readonly fireDue = (): void => {
-    const now = this.now() + tolerance
-    while (this.nextDue <= now) this.queue.pop()!.fire()
-    this.sleepUntil(this.nextDue)
-    this.afterFiring()
-  }
+  private readonly fireDue = (): void =>
+    this.change(() => {
+      const now = this.now() + tolerance
+      while (this.nextDue <= now) this.queue.pop()!.fire()
+      this.sleepUntil(this.nextDue)
+    })
 }
