@@ -30,8 +30,8 @@ const mayTouchARuntime: ReadonlyArray<Layer> = ["runtime", "platform", "cluster"
 /** What the worker of a plain module loads. test/platform/bundles.test.ts checks the whole of that graph. */
 const withoutEffect: Partial<Record<Layer, string>> = {
   worker: "{frames,loop,memoryLimit,plain,run,serve,spinner}.ts",
-  plain: "module.ts",
-  task: "current.ts",
+  plain: "{call,module}.ts",
+  task: "{current,outlet}.ts",
   channel: "**",
   codec:
     "{buffers,format,garbage,generate,input,instances,kinds,memory,output,path,properties,reader,recipes,seen,shapes,snapshot,text,unsendable,valueReader,valueWriter,wireExit,writer}.ts"

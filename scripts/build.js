@@ -42,9 +42,9 @@ const publicModules = readdirSync("src").flatMap((file) => /^(?!index)(\w+)\.ts$
 /** What a program loads for each thing that it uses. A file goes into the first chunk that holds it or imports it. */
 const chunks = {
   // These three import no Effect.
-  runtime: /runtime.(?!importFile|show|liveClock)|task.current|plain.module/,
+  runtime: /runtime.(?!importFile|show|liveClock)|task.(current|outlet)|plain.module/,
   // The plugin loads the first, in which webpack would warn of a computed import.
-  channel: /runtime.importFile|channel.|codec.(reader|writer|wireExit)/,
+  channel: /runtime.importFile|channel.|plain.call|codec.(reader|writer|wireExit)/,
   worker: /worker.(serve|run)\.ts/,
   task: /runtime.|options.|task.task/,
   pool: /(collections|queues|pool|fibers|executor).\w+\.ts/,

@@ -134,6 +134,23 @@ describe("a plain module", () => {
   )
 
   scenario.live(
+    "ends an iterator that waits for its next element, and keeps its worker",
+    everywhere,
+    function* (world) {
+      const { gates } = world
+      const pool = yield* world.poolFor(work, patient)
+      const worker = yield* pool.run(tasks.whoAmI())
+      const news = pool.stream(tasks.subscribe(gates.at("news")))
+      yield* Stream.runHead(Stream.tap(news, () => gates.until("waiting", "news")))
+      expect([gates.lines, yield* pool.run(tasks.whoAmI())]).toEqual([["waiting news", "ended news"], worker])
+    }
+  )
+
+  scenario.live("waits for a promise that a generator yields", everywhere, function* ({ poolFor }) {
+    expect(yield* Stream.runCollect((yield* poolFor(work)).stream(tasks.promised()))).toEqual([1, 2])
+  })
+
+  scenario.live(
     "has its signal aborted when the task is cancelled, and keeps its worker",
     everywhere,
     function* ({ gates, poolFor }) {

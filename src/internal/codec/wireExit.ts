@@ -23,6 +23,12 @@ export type WireExit =
   | { readonly _tag: "Success"; readonly value: unknown }
   | { readonly _tag: "Failure"; readonly cause: Reasons }
 
+export const failed = (error: unknown): WireExit => ({ _tag: "Failure", cause: { reasons: [{ _tag: "Fail", error }] } })
+
+export const died = (defect: unknown): WireExit => ({ _tag: "Failure", cause: { reasons: [{ _tag: "Die", defect }] } })
+
+export const interrupted: WireExit = { _tag: "Failure", cause: { reasons: [{ _tag: "Interrupt" }] } }
+
 /** Throws on a value that cannot cross. Without `mayTransfer`, a buffer that would be moved is copied. */
 export interface Encoder {
   write(writer: Writer, value: unknown, mayTransfer?: boolean): void

@@ -8,27 +8,37 @@ import * as Scope from "effect/Scope"
 import * as Semaphore from "effect/Semaphore"
 import * as Stream from "effect/Stream"
 import * as Tracer from "effect/Tracer"
+import { describeCause } from "../runtime/show.ts"
+import { Outlet } from "../task/outlet.ts"
+import * as Queue from "effect/Queue"
+import { type Assignment, type Backend, type Host, type StreamOutput, streamWindow } from "../pool/backend.ts"
 import {
   type Around,
   buildServices,
   type Call,
   CancelGrace,
-  type Drain,
   invoke,
   isCall,
   lostValueWarning,
+  type Streaming,
   type TaskSetDefinition,
   toEffect,
   withTaskSpan
 } from "../task/task.ts"
-import type { Assignment, Backend, Host } from "../pool/backend.ts"
-import { drainInto } from "./output.ts"
-import { describeCause } from "../runtime/show.ts"
+
+const streamingTo = (output: StreamOutput, onElement?: (element: unknown) => void): Streaming => {
+  const outlet = new Outlet(streamWindow, (element) => {
+    onElement?.(element)
+    Queue.offerUnsafe(output.queue, element)
+  })
+  output.onRead = outlet.markRead
+  return { outlet, runForEach: (stream, emit) => Stream.runForEach(stream, emit) }
+}
 
 /** Warns on this thread too, since tests that run here would never show the loss. */
 const watchedForLoss = (
   { payload, task }: Call,
-  drain: Drain | undefined,
+  output: StreamOutput | undefined,
   host: Host,
   around: Around | undefined
 ): Effect.Effect<unknown, unknown> => {
@@ -36,7 +46,7 @@ const watchedForLoss = (
     if (value !== undefined) host.warn(...lostValueWarning(task.name))
     return value
   }
-  return Effect.map(invoke(task, payload, drain && ((stream) => drain(Stream.map(stream, look))), around), look)
+  return Effect.map(invoke(task, payload, output && streamingTo(output, look), around), look)
 }
 
 /** The Effect of an assignment that is to run in `context`. */
@@ -46,13 +56,12 @@ export const effectOf = (
   host: Host,
   set: TaskSetDefinition | undefined
 ): Effect.Effect<unknown, unknown> => {
-  if (output === undefined && !isCall(work)) return work as Effect.Effect<unknown, unknown>
-  const drain = output && drainInto(output)
-  if (!isCall(work)) return toEffect(work, "The work", drain)
+  if (!isCall(work))
+    return output ? toEffect(work, "The work", streamingTo(output)) : (work as Effect.Effect<unknown, unknown>)
   const { payload, task } = work
   const effect = task.dropsValue
-    ? watchedForLoss(work, drain, host, set?.around)
-    : invoke(task, payload, drain, set?.around)
+    ? watchedForLoss(work, output, host, set?.around)
+    : invoke(task, payload, output && streamingTo(output), set?.around)
   return Context.getOrUndefined(context, Tracer.ParentSpan) === undefined ? effect : withTaskSpan(effect, task, context)
 }
 

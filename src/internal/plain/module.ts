@@ -1,5 +1,5 @@
 /**
- * The functions of a plain module, and what they give. Workers and fibers share this, so it has no Effect.
+ * The functions of a plain module, and the values that they mark as moved. Workers and fibers share this, so it has no Effect.
  */
 import { shared } from "../task/current.ts"
 import { setPiscinaData } from "../runtime/workerData.ts"
@@ -12,10 +12,7 @@ export type Load = () => Promise<object>
 /** Finds a function by the name of its export, which may be the promise of one. It rejects if there is none. */
 export type FunctionNamed = (name: string) => Promise<PlainFunction>
 
-const isObject = (value: unknown): value is Record<PropertyKey, unknown> => Object(value) === value
-
-export const isThenable = (value: unknown): value is PromiseLike<unknown> =>
-  isObject(value) && typeof value.then === "function"
+export const isObject = (value: unknown): value is Record<PropertyKey, unknown> => Object(value) === value
 
 const exportOf = (holder: unknown, name: string): unknown =>
   isObject(holder) && Object.hasOwn(holder, name) ? holder[name] : undefined
@@ -39,18 +36,6 @@ export const loadModule = async (url: string, load: Load, data: unknown, isWorke
       `${url} exports no function ${JSON.stringify(name)}. It has ${[...new Set(others)].join(", ") || "none"}`
     )
   }
-}
-
-const isGenerator = (value: unknown): boolean =>
-  isObject(value) && (value[Symbol.toStringTag] === "Generator" || value[Symbol.toStringTag] === "AsyncGenerator")
-
-/** The defect of a call whose function gave elements where one result was wanted, or the reverse. */
-export const mismatchOf = (name: string, given: unknown, isStream: boolean): TypeError | undefined => {
-  if (!isStream)
-    return isGenerator(given) ? new TypeError(`${name} produces a Stream: read it with executor.stream`) : undefined
-  return isObject(given) && (Symbol.asyncIterator in given || (Symbol.iterator in given && "next" in given))
-    ? undefined
-    : new TypeError(`${name} produces one result, not a Stream: use executor.run`)
 }
 
 const movers = ["Piscina", "Tinypool"].map((pool) => ({

@@ -9,27 +9,14 @@ import * as Layer from "effect/Layer"
 import * as Schema from "effect/Schema"
 import * as SchemaTransformation from "effect/SchemaTransformation"
 import { type BuiltModule, bundlerAdvice, isLoaderError } from "../runtime/bundlers.ts"
-import { show } from "../runtime/show.ts"
 import { asCloned } from "../codec/declarations.ts"
-import { isError } from "../codec/kinds.ts"
 import type { AnySchema } from "../codec/parse.ts"
 import { importFile } from "../runtime/importFile.ts"
-import { Call, type Definition, type Drain, type TaskSetDefinition } from "../task/task.ts"
-import { type Load, loadModule, unwrapMoved } from "./module.ts"
+import { Call, type Definition, type TaskSetDefinition } from "../task/task.ts"
 import { ownEntry } from "./ownEntry.ts"
-
-const messageOf = (cause: unknown): string => {
-  try {
-    const { message, name } = Object(cause) as Partial<Error>
-    const text = [message, isError(cause) ? name : cause].find((text) => typeof text === "string" && text !== "")
-    return (text as string | undefined) ?? `the function threw ${show(cause)}`
-  } catch {
-    return "the function threw something that cannot be shown"
-  }
-}
-
-/** As `Effect.tryPromise` reports a throw, but with the message of what was thrown. */
-const thrown = (cause: unknown): Cause.UnknownError => new Cause.UnknownError(cause, messageOf(cause))
+import { type FunctionNamed, type Load, loadModule, unwrapMoved } from "./module.ts"
+import type { Outlet } from "../task/outlet.ts"
+import { callOnThisThread, thrown } from "./onThisThread.ts"
 
 /** It travels as what was thrown. */
 const thrownSchema = (): AnySchema =>
@@ -50,12 +37,11 @@ const advise = (cause: unknown): never => {
   throw Object.assign(new Error(`${message}. ${bundlerAdvice}`, { cause }), { code })
 }
 
-/** Loads the module, and what runs its functions as Effects, once work first runs on this thread. */
-const loaderOf = (url: string, load: Load) => {
-  const loadBoth = (data: unknown) => Promise.all([loadModule(url, load, data, false), import("./onThisThread.ts")])
-  let loading: ReturnType<typeof loadBoth> | undefined
-  return (data: unknown) =>
-    (loading ??= loadBoth(data).catch((cause) => {
+/** Loads the module once work first runs on this thread, and again if that has failed. */
+const loaderOf = (url: string, load: Load): ((data: unknown) => Promise<FunctionNamed>) => {
+  let loading: Promise<FunctionNamed> | undefined
+  return (data) =>
+    (loading ??= loadModule(url, load, data, false).catch((cause) => {
       loading = undefined
       throw cause
     }))
@@ -104,11 +90,10 @@ export const moduleSet = (module: string | BuiltModule | Load): TaskSetDefinitio
   const fixed = { payload: anything, success: anything, error: thrownSchema() }
 
   const define = (name: string): Definition => {
-    const run = Effect.fnUntraced(function* (args: unknown, drain?: Drain) {
+    const run = Effect.fnUntraced(function* (args: unknown, outlet?: Outlet) {
       const data = yield* Data
-      const [functionNamed, { callFunction }] = yield* Effect.promise(() => loaded(data))
-      const call = yield* Effect.promise(() => functionNamed(name))
-      return yield* callFunction({ name, call, args: args as ReadonlyArray<unknown>, data, drain, thrown })
+      const call = yield* Effect.promise(async () => (await loaded(data))(name))
+      return yield* callOnThisThread(name, () => call(...(args as ReadonlyArray<unknown>)), { data, outlet })
     })
     return { ...fixed, name, run, stream: run, module: url }
   }

@@ -43,6 +43,7 @@ export const setOnlyTask = (task: CurrentTask | undefined): void => {
 
 /** Without `AsyncLocalStorage` the task is known only until `action` returns. */
 export const runAs = <A>(task: CurrentTask, action: () => A): A => {
+  if (task === currentTask()) return action()
   const storage = (shared.storage ??= makeAsyncStorage())
   if (storage !== undefined) return storage.run(task, action)
   const outer = shared.task

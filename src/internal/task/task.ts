@@ -12,6 +12,8 @@ import type { CallerContext } from "../channel/protocol.ts"
 import type { AnySchema } from "../codec/parse.ts"
 import type { CurrentTask } from "./current.ts"
 import type { WorkerInfo } from "../options/workerInfo.ts"
+import type { Outlet } from "./outlet.ts"
+import { identity } from "effect/Function"
 
 // Strings, not symbols: a bundle may hold a second copy of this module.
 export const TaskTypeId = "~effect-executor/Task"
@@ -31,7 +33,7 @@ export interface Definition {
   readonly lineages?: Set<string>
   /** For a function of a plain module: that module's URL, and how to run it as a stream. */
   readonly module?: string
-  readonly stream?: (payload: unknown, drain: Drain) => Effect.Effect<unknown, unknown>
+  readonly stream?: (payload: unknown, outlet: Outlet) => Effect.Effect<unknown, unknown>
 }
 
 /** It prints as its name alone: the payload may be large, or a secret. */
@@ -119,15 +121,39 @@ export const CurrentRun = Context.Reference<
   (CurrentTask & { readonly ticket: number; readonly caller: CallerContext }) | undefined
 >("effect-executor/CurrentRun", { defaultValue: () => undefined })
 
-/** Where a streaming task's elements go. */
-export type Drain = (stream: Stream.Stream<unknown, unknown>) => Effect.Effect<unknown, unknown>
+/** What a streaming task is run with. */
+export interface Streaming {
+  readonly outlet: Outlet
+  /** `Stream.runForEach`, which a worker loads only once it has a use for it. */
+  runForEach(
+    stream: Stream.Stream<unknown, unknown>,
+    emit: (element: unknown) => Effect.Effect<void, unknown>
+  ): Effect.Effect<void, unknown>
+}
+
+const drain = (
+  stream: Stream.Stream<unknown, unknown>,
+  { outlet, runForEach }: Streaming
+): Effect.Effect<void, unknown> => {
+  const room = Effect.callback<void>((resume) => {
+    if (outlet.hasRoom) resume(Effect.void)
+    else outlet.onRoom = () => resume(Effect.void)
+  })
+  return runForEach(stream, (element) =>
+    Effect.andThen(room, Effect.try({ try: () => outlet.emit(element), catch: identity }))
+  )
+}
 
 /** Turns what a task's `run` returned, or plain work, into the Effect that a worker runs. */
-export const toEffect = (body: unknown, name: string, drain: Drain | undefined): Effect.Effect<unknown, unknown> => {
-  if (drain === undefined && Effect.isEffect(body)) return body as Effect.Effect<unknown, unknown>
+export const toEffect = (
+  body: unknown,
+  name: string,
+  streaming: Streaming | undefined
+): Effect.Effect<unknown, unknown> => {
+  if (streaming === undefined && Effect.isEffect(body)) return body as Effect.Effect<unknown, unknown>
   // Told by its type id, so that a worker without streaming tasks never loads `Stream`.
   const isStream = Predicate.hasProperty(body, "~effect/Stream")
-  if (drain !== undefined && isStream) return drain(body as Stream.Stream<unknown, unknown>)
+  if (streaming !== undefined && isStream) return drain(body as Stream.Stream<unknown, unknown>, streaming)
   return Effect.die(
     new TypeError(
       isStream
@@ -155,11 +181,13 @@ const wrapped = (
 export const invoke = (
   task: Definition,
   payload: unknown,
-  drain: Drain | undefined,
+  streaming: Streaming | undefined,
   around: Around | undefined
 ): Effect.Effect<unknown, unknown> => {
   const effect = Effect.suspend(() =>
-    drain && task.stream ? task.stream(payload, drain) : toEffect(task.run(payload), task.name, drain)
+    streaming && task.stream
+      ? task.stream(payload, streaming.outlet)
+      : toEffect(task.run(payload), task.name, streaming)
   )
   return around === undefined ? effect : wrapped(effect, new Call(task, payload), around)
 }

@@ -11,47 +11,36 @@ import * as Logger from "effect/Logger"
 import * as Metric from "effect/Metric"
 import type * as Scope from "effect/Scope"
 import * as Tracer from "effect/Tracer"
-import { type CallerContext, TaskFlag, ToParent } from "../channel/protocol.ts"
+import { type CallerContext, ToParent } from "../channel/protocol.ts"
 import { Codec, codecOf } from "../codec/codec.ts"
 import { findSet } from "../task/identity.ts"
 import { contextOf } from "../task/callerContext.ts"
 import type { Greeting } from "../runtime/greeting.ts"
-import {
-  buildServices,
-  CurrentRun,
-  CurrentWorker,
-  type Definition,
-  type Drain,
-  invoke,
-  lostValueWarning,
-  type TaskSetDefinition,
-  withTaskSpan
-} from "../task/task.ts"
 import { forwardingLogger } from "./forwardLogs.ts"
 import { ForwardingRegistry } from "./forwardMetrics.ts"
 import { ForwardingTracer } from "./forwardSpans.ts"
 import type { Handler, Run } from "./run.ts"
 import { type Main, serve, type Serving } from "./serve.ts"
+import {
+  buildServices,
+  CurrentRun,
+  CurrentWorker,
+  type Definition,
+  invoke,
+  lostValueWarning,
+  type Streaming,
+  type TaskSetDefinition,
+  withTaskSpan
+} from "../task/task.ts"
 
 const clock = Clock.Clock.defaultValue()
 
-const drainInto = (run: Run, onElement: (element: unknown) => void): Drain => {
-  const room = Effect.callback<void>((resume) => {
-    run.onRoom = () => resume(Effect.void)
-  })
-  const emit = (element: unknown): Effect.Effect<unknown, unknown> => {
-    if (!run.hasRoom) return Effect.flatMap(room, () => emit(element))
-    onElement(element)
-    const problem = run.emit(element)
-    return problem === undefined ? Effect.void : Effect.fail(problem)
-  }
-  // Loaded on demand: it would add a tenth to the start of every worker that has no use for it.
-  return (stream) =>
-    Effect.flatMap(
-      Effect.promise(() => import("effect/Stream")),
-      (Stream) => Stream.runForEach(stream, emit)
-    )
-}
+/** Loaded on demand: it would add a tenth to the start of every worker that has no use for it. */
+const runForEach: Streaming["runForEach"] = (stream, emit) =>
+  Effect.flatMap(
+    Effect.promise(() => import("effect/Stream")),
+    (Stream) => Stream.runForEach(stream, emit)
+  )
 
 class EffectWorker {
   /** The forwarding logger, tracer and registry, which the layer may override. */
@@ -100,16 +89,15 @@ class EffectWorker {
       mustWatch = false
       this.serving.frames.announce(ToParent.Warning, lostValueWarning(task.name))
     }
-    return { payload, result, error, start: (run) => this.start(task, run, onValue) }
+    return { payload, result, error, onElement: onValue, start: (run) => this.start(task, run, onValue) }
   }
 
   private start(task: Definition, run: Run, onValue: (value: unknown) => void): void {
-    const drain = run.has(TaskFlag.Stream) ? drainInto(run, onValue) : undefined
     const parent = run.span && Tracer.externalSpan(run.span)
     const span = parent && !this.hasOwnTracer ? this.tracer.taskSpan(task.name, parent, run) : undefined
     const own = Context.addUnsafe(this.contextFor(run.caller), CurrentRun.key, run)
     const context = parent ? Context.addUnsafe(own, Tracer.ParentSpan.key, span ?? parent) : own
-    const effect = invoke(task, run.payload, drain, this.set.around)
+    const effect = invoke(task, run.payload, run.outlet && { outlet: run.outlet, runForEach }, this.set.around)
     const fiber = Effect.runForkWith(context)(parent && !span ? withTaskSpan(effect, task, context) : effect)
     const finish = (exit: Exit.Exit<unknown, unknown>): void => {
       span?.end(clock.currentTimeNanosUnsafe(), exit)

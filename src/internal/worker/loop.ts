@@ -5,14 +5,14 @@
 import type { Claims } from "../channel/claims.ts"
 import type { Endpoint } from "../channel/endpoint.ts"
 import { type CallerContext, type Setup, TaskFlag, ToParent, ToWorker } from "../channel/protocol.ts"
-import { type WireExit, Uncodable } from "../codec/wireExit.ts"
 import type { Reader } from "../codec/reader.ts"
 import { runAs, setOnlyTask } from "../task/current.ts"
 import { captureAsyncScope, runIn } from "../runtime/asyncScope.ts"
 import { type MemoryLimit, memoryLimit } from "./memoryLimit.ts"
 import type { Frames } from "./frames.ts"
-import { failed, type Handler, Run, type RunOwner } from "./run.ts"
+import { type Handler, Run, type RunOwner } from "./run.ts"
 import { Spinner } from "./spinner.ts"
+import { failed, Uncodable, type WireExit } from "../codec/wireExit.ts"
 
 /** How long tasks may run back to back before timers and I/O get a turn, in milliseconds. */
 const timeSlice = 1
@@ -77,7 +77,7 @@ export class Loop implements RunOwner {
     const { handler, ticket } = run
     const now = (this.now = performance.now())
     if (this.memory.isExceeded()) this.spend()
-    const encoders = run.has(TaskFlag.Stream) ? { result: undefined, error: handler.error } : handler
+    const encoders = run.outlet ? { result: undefined, error: handler.error } : handler
     this.frames.done(ticket, now - run.startedAt, now + this.clockOffset, exit, encoders, context)
     if (this.setup.concurrency === 1) setOnlyTask(undefined)
     if (this.running.size === 0 || !this.running.delete(ticket)) return
@@ -213,7 +213,7 @@ export class Loop implements RunOwner {
   }
 
   private markRead(ticket: number, count: number): void {
-    this.running.get(ticket)?.markRead(count)
+    this.running.get(ticket)?.outlet?.markRead(count)
   }
 
   private spend(): void {

@@ -3,79 +3,40 @@
  */
 import { connect } from "#platform/worker"
 import { workerUrlKey } from "../runtime/bundlers.ts"
-import { type LogLine, TaskFlag, ToParent } from "../channel/protocol.ts"
-import type { Encoder, WireExit } from "../codec/wireExit.ts"
+import { type LogLine, ToParent } from "../channel/protocol.ts"
 import { cloning } from "../codec/format.ts"
 import type { Reader } from "../codec/reader.ts"
 import { snapshot } from "../codec/snapshot.ts"
 import { shared } from "../task/current.ts"
-import {
-  type FunctionNamed,
-  isThenable,
-  type Load,
-  loadModule,
-  mismatchOf,
-  type PlainFunction,
-  transfersOf,
-  unwrapMoved
-} from "../plain/module.ts"
+import { type FunctionNamed, type Load, loadModule, type PlainFunction, transfersOf } from "../plain/module.ts"
 import type { Greeting } from "../runtime/greeting.ts"
 import { importFile } from "../runtime/importFile.ts"
 import { setMainModule, setThreadData } from "../runtime/workerData.ts"
-import { failed, type Handler, interrupted, type Run } from "./run.ts"
+import type { Handler, Run } from "./run.ts"
 import { type Main, serve, type Serving } from "./serve.ts"
-
-const died = (defect: unknown): WireExit => ({ _tag: "Failure", cause: { reasons: [{ _tag: "Die", defect }] } })
-
-/** A throw that follows an abort is the function's way of stopping. */
-const threw = (run: Run, thrown: unknown): WireExit => (run.sawCancel ? interrupted : failed(thrown))
+import { died, type Encoder, interrupted, type WireExit } from "../codec/wireExit.ts"
+import { callFunction } from "../plain/call.ts"
 
 const payload = { read: (reader: Reader): unknown => reader.value() }
 const result: Encoder = { write: (writer, value) => writer.value(value, cloning, transfersOf(value)) }
 const error: Encoder = { write: (writer, thrown) => writer.value(thrown, cloning), keepsStack: true }
 
-const streamed = async (run: Run, elements: AsyncIterable<unknown>): Promise<WireExit> => {
-  // Leaving the loop ends the generator, and waits for its `finally`.
-  for await (const element of elements) {
-    while (!run.hasRoom && !run.isCancelled())
-      await new Promise<void>((resolve) => (run.onRoom = run.onInterrupt = resolve))
-    if (run.isCancelled()) return interrupted
-    const problem = run.emit(unwrapMoved(element))
-    if (problem !== undefined) return failed(problem)
-  }
-  return { _tag: "Success", value: undefined }
-}
-
-/** How the run ends, given what its function returned. It is a promise only if it has to be. */
-const exitOf = (name: string, run: Run, given: unknown): WireExit | Promise<WireExit> => {
-  if (isThenable(given)) return Promise.resolve(given).then((value) => exitOf(name, run, value))
-  const isStream = run.has(TaskFlag.Stream)
-  const mismatch = mismatchOf(name, given, isStream)
-  if (mismatch !== undefined) return died(mismatch)
-  return isStream ? streamed(run, given as AsyncIterable<unknown>) : { _tag: "Success", value: unwrapMoved(given) }
-}
-
-const callFunction = (name: string, call: PlainFunction, run: Run): void => {
-  let exit: WireExit | Promise<WireExit>
-  try {
-    exit = exitOf(name, run, call(...(run.payload as Array<unknown>)))
-  } catch (thrown) {
-    exit = threw(run, thrown)
-  }
+const runFunction = (name: string, call: PlainFunction, run: Run): void => {
+  const exit = callFunction(name, () => call(...(run.payload as Array<unknown>)), run)
   // Not `instanceof Promise`: the module may have replaced that global.
-  if ("_tag" in exit) return run.finish(exit)
-  void exit.then(
-    (exit) => run.finish(exit),
-    (thrown) => run.finish(threw(run, thrown))
-  )
+  if ("_tag" in exit) finish(run, exit)
+  else void exit.then((exit) => finish(run, exit))
 }
+
+/** A throw that follows an abort is the function's way of stopping. */
+const finish = (run: Run, exit: WireExit): void => run.finish(run.sawCancel ? interrupted : exit)
 
 const handlerOf = (name: string, functionNamed: FunctionNamed): Handler => {
   let call: PlainFunction | undefined
   const start = (run: Run): void => {
-    if (call !== undefined) return callFunction(name, call, run)
+    if (call !== undefined) return runFunction(name, call, run)
     void functionNamed(name).then(
-      (found) => callFunction(name, (call = found), run),
+      (found) => runFunction(name, (call = found), run),
       (problem) => run.finish(died(problem))
     )
   }

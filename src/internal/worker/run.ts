@@ -3,16 +3,19 @@
  */
 import type { Claims } from "../channel/claims.ts"
 import { type CallerContext, type Setup, type SpanRef, TaskFlag } from "../channel/protocol.ts"
-import { type Encoder, type WireExit, Uncodable } from "../codec/wireExit.ts"
 import type { Reader } from "../codec/reader.ts"
 import type { CurrentTask } from "../task/current.ts"
 import type { Frames } from "./frames.ts"
+import { Outlet } from "../task/outlet.ts"
+import { type Encoder, interrupted, Uncodable, type WireExit } from "../codec/wireExit.ts"
 
 /** Runs the tasks of one name: an Effect task, or a plain function. */
 export interface Handler {
   readonly payload: { read(reader: Reader): unknown }
   readonly result: Encoder
   readonly error: Encoder
+  /** Sees each element of a stream before it is sent. */
+  onElement?(element: unknown): void
   /** It must not throw, and `run.finish` must follow, at once or later. */
   start(run: Run): void
 }
@@ -24,10 +27,6 @@ export interface RunOwner {
   finish(run: Run, exit: WireExit, context: unknown): void
 }
 
-export const interrupted: WireExit = { _tag: "Failure", cause: { reasons: [{ _tag: "Interrupt" }] } }
-
-export const failed = (error: unknown): WireExit => ({ _tag: "Failure", cause: { reasons: [{ _tag: "Fail", error }] } })
-
 export class Run implements CurrentTask {
   readonly ticket: number
   readonly handler: Handler
@@ -35,6 +34,8 @@ export class Run implements CurrentTask {
   readonly startBy: number
   /** The submitter's. */
   readonly span: SpanRef | undefined
+  /** Only a streaming task has one. */
+  readonly outlet: Outlet | undefined
   /** Dropped at the end, since whatever the task leaves running still refers to its run. */
   payload: unknown
   startedAt = 0
@@ -42,13 +43,10 @@ export class Run implements CurrentTask {
   isInterrupted = false
   /** Set by the handler, and called when the task is cancelled. */
   onInterrupt: (() => void) | undefined = undefined
-  /** Set by the handler, and called once when a stream that had no room has some. */
-  onRoom: (() => void) | undefined = undefined
   private readonly owner: RunOwner
   private readonly flags: number
   private controller: AbortController | undefined = undefined
   private hasSeenFlag = false
-  private unread = 0
 
   /** Reads the rest of a `Task` frame. */
   constructor(owner: RunOwner, ticket: number, handler: Handler, caller: CallerContext, reader: Reader) {
@@ -57,6 +55,7 @@ export class Run implements CurrentTask {
     this.handler = handler
     this.caller = caller
     this.flags = reader.byte()
+    this.outlet = this.has(TaskFlag.Stream) ? new Outlet(owner.setup.streamWindow, this.send.bind(this)) : undefined
     this.startBy = this.has(TaskFlag.Watched) ? reader.float() : Infinity
     reader.forgetText()
     this.span = this.has(TaskFlag.Traced)
@@ -96,33 +95,20 @@ export class Run implements CurrentTask {
     this.onInterrupt?.()
   }
 
-  get hasRoom(): boolean {
-    return this.unread < this.owner.setup.streamWindow
-  }
-
-  /** Sends an element of the task's stream, or gives the reason why it cannot be sent. */
-  emit(element: unknown): Uncodable | undefined {
-    try {
-      this.owner.frames.element(this.ticket, this.handler.result, element)
-    } catch (problem) {
-      return new Uncodable("result", problem)
-    }
-    this.unread++
-    return undefined
-  }
-
-  markRead(count: number): void {
-    const { onRoom } = this
-    this.unread -= count
-    this.onRoom = undefined
-    onRoom?.()
-  }
-
   /** `context` is the one in which a defect is redacted. */
   finish(exit: WireExit, context?: unknown): void {
     this.isOver = true
     this.payload = undefined
     // A loop that saw the flag and stopped early has no result worth the name.
     this.owner.finish(this, exit._tag === "Success" && this.sawCancel ? interrupted : exit, context)
+  }
+
+  private send(element: unknown): void {
+    this.handler.onElement?.(element)
+    try {
+      this.owner.frames.element(this.ticket, this.handler.result, element)
+    } catch (problem) {
+      throw new Uncodable("result", problem)
+    }
   }
 }
