@@ -1,7 +1,8 @@
 import { describe, expect } from "@effect/vitest"
 import { Effect } from "effect"
 import { RejectionPolicy, WorkQueue } from "../../src/index.ts"
-import { everywhere, fibers, outcomes, scenario } from "../support/scenario.ts"
+import { double } from "../fixtures/tasks.ts"
+import { everywhere, fibers, outcome, outcomes, remote, scenario, untilStats } from "../support/scenario.ts"
 
 describe("a task that waits for its key", () => {
   scenario("gives up its place in a fair queue to a quiet group", everywhere, function* ({ gates, pool, submitAll }) {
@@ -26,6 +27,22 @@ describe("a task that waits for its key", () => {
       ]
       yield* gates.openAll
       expect(yield* outcomes(handles)).toEqual(["holder", "urgent", "Discarded", "2", "3"])
+    })
+  }
+
+  const ofOne = { dropping: WorkQueue.dropping(1), priority: WorkQueue.priority({ capacity: 1 }) }
+  for (const [kind, queue] of Object.entries(ofOne)) {
+    scenario(`cannot keep a ${kind} queue past its bound after workers have died`, remote, function* (world) {
+      const { gates, killUnheard, submitAll } = world
+      const executor = yield* world.pool({ coreSize: 2, queue, onRejected: RejectionPolicy.discardOldest })
+      yield* Effect.andThen(submitAll(executor, ["holder", "first"], { key: "k" }), gates.started("holder"))
+      for (const round of [1, 2]) {
+        yield* Effect.andThen(executor.run(double(1)), killUnheard)
+        const unstarted = yield* executor.submit(double(round), { priority: -1 })
+        yield* Effect.andThen(executor.pause, untilStats(executor, { queued: 2 }))
+        yield* Effect.andThen(submitAll(executor, [round], { key: "k" }), executor.resume)
+        expect([yield* outcome(unstarted.join), (yield* executor.stats).queued]).toEqual([2 * round, 1])
+      }
     })
   }
 

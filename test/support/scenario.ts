@@ -163,9 +163,9 @@ const makeWorld = Effect.fnUntraced(function* (kind: Kind, logs) {
     task,
     /** A call that blocks its worker's thread until its gate is opened. */
     blocking: (id: string | number) => block(gates.at(id)),
-    /** Kills the only worker, and returns before the pool can have heard of that. */
+    /** Kills the newest worker, and returns before the pool can have heard of that. */
     killUnheard: Effect.sync(() => {
-      const [child] = children
+      const child = [...children].at(-1)
       if (kind === "threads") return void child.terminate()
       child.kill("SIGKILL")
       // Elsewhere a process looks alive until this thread has reaped it.

@@ -11,7 +11,7 @@ import * as Pull from "effect/Pull"
 import * as Queue from "effect/Queue"
 import * as Scheduler from "effect/Scheduler"
 import * as check from "../options/check.ts"
-import { startAccepted } from "../pool/admission.ts"
+import { enqueueFirst } from "../pool/admission.ts"
 import { headroomOf, limitOf } from "../pool/growth.ts"
 import { report } from "../pool/hooks.ts"
 import type { Condition, Pool } from "../pool/pool.ts"
@@ -63,7 +63,7 @@ export const consume = (
       open++
       allEnded.closeUnsafe()
       onSettled(job, onExit)
-      startAccepted(pool, job)
+      enqueueFirst(pool, job)
     }
 
     // A queue without capacity shows no element before one is taken, but is always full.

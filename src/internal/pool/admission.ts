@@ -82,11 +82,11 @@ export const admit = (pool: Pool, job: Job): boolean => {
 }
 
 /** Puts a job first in the queue, even beyond the bound, for a worker that was free a moment ago. */
-export const startAccepted = (pool: Pool, job: Job): void => {
+export const enqueueFirst = (pool: Pool, job: Job): void => {
   job.queuedAt = pool.timers.now()
   job.arrival = pool.nextArrival()
   if (pool.runState.name === "stopping") settleUnstarted(pool, job, pool.rejectedError("ShutDown"))
-  else pool.backlog.readmit(job)
+  else pool.backlog.readmit(job, pool.settings.queueCapacity)
 }
 
 /** Lines a job up for its one worker, ahead of the queue. */

@@ -22,6 +22,8 @@ export class Backlog {
   private readonly keys = new Map<string | number, LinkedList<Job> | undefined>()
   private evictions: EvictionOrder | undefined = undefined
   private readonly ranks = new Map<Job, Removable>()
+  /** Jobs that came back to a full queue. No newcomer may take their places, or it would stay past its bound. */
+  private readonly surplus = new WeakSet<Job>()
   private runnableCount = 0
   private offeredCount = 0
 
@@ -93,7 +95,9 @@ export class Backlog {
   }
 
   /** A job that had a place on a worker goes back to the front, even if the queue is full. */
-  readmit(job: Job): void {
+  readmit(job: Job, capacity: number): void {
+    if (this.size < capacity) this.surplus.delete(job)
+    else this.surplus.add(job)
     this.arrivals.insertAfter(undefined, job)
     this.rank(job)
     this.putFirst(job)
@@ -115,7 +119,7 @@ export class Backlog {
   leave(job: Job): void {
     unlink(job)
     if (this.evictions === undefined) return
-    this.ranks.get(job)!.remove()
+    this.ranks.get(job)?.remove()
     this.ranks.delete(job)
   }
 
@@ -136,9 +140,10 @@ export class Backlog {
   }
 
   /** Whom `discardOldest` may drop for the newcomer, in order of preference. */
-  victims(newcomer: Job): Iterable<Job> {
+  *victims(newcomer: Job): Iterable<Job> {
     const chosen = this.evictionOrder?.victim(newcomer) as Job | undefined
-    return chosen === undefined ? this.arrivals : chosen === newcomer ? [] : [chosen]
+    if (chosen === newcomer) return
+    for (const job of chosen === undefined ? this.arrivals : [chosen]) if (!this.surplus.has(job)) yield job
   }
 
   /** Whose place in a full queue the newcomer may take before any policy is asked. */
@@ -164,7 +169,7 @@ export class Backlog {
   }
 
   private rank(job: Job): void {
-    if (this.evictions !== undefined) this.ranks.set(job, this.evictions.add(job))
+    if (this.evictions !== undefined && !this.surplus.has(job)) this.ranks.set(job, this.evictions.add(job))
   }
 
   private enqueue(job: Job): boolean {

@@ -21,7 +21,7 @@ export const requeue = (pool: Pool, job: Job, worker: Worker): void => {
   vacate(pool, job, worker, pool.timers.now())
   job.hasBegun = false
   if (job.stop !== undefined) return settleUnstarted(pool, job, job.stop)
-  if (addressee === undefined) pool.backlog.readmit(job)
+  if (addressee === undefined) pool.backlog.readmit(job, pool.settings.queueCapacity)
   else if (worker.isGone) return settleUnstarted(pool, job, workerGone(pool))
   else pool.addressed.add(job)
   watchWait(pool, job)
