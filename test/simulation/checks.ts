@@ -5,7 +5,7 @@
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import { streamWindow } from "../../src/internal/pool/backend.ts"
+import { streamWindow } from "../../src/internal/task/outlet.ts"
 
 const wordFor = (exit) => {
   if (Exit.isSuccess(exit)) return "succeeded"

@@ -103,8 +103,6 @@ export interface Setup {
   /** The pool's own, for what the layer does. */
   readonly caller: CallerContext
   readonly concurrency: number
-  /** How many elements a streaming task may send ahead of what has been read. */
-  readonly streamWindow: number
   readonly maxMessageSize: number
   readonly maxTasks: number
   readonly maxMemory: number

@@ -11,7 +11,7 @@ import * as Tracer from "effect/Tracer"
 import { describeCause } from "../runtime/show.ts"
 import { Outlet } from "../task/outlet.ts"
 import * as Queue from "effect/Queue"
-import { type Assignment, type Backend, type Host, type StreamOutput, streamWindow } from "../pool/backend.ts"
+import { type Assignment, type Backend, type Host, type StreamOutput } from "../pool/backend.ts"
 import {
   type Around,
   buildServices,
@@ -27,7 +27,7 @@ import {
 } from "../task/task.ts"
 
 const streamingTo = (output: StreamOutput, onElement?: (element: unknown) => void): Streaming => {
-  const outlet = new Outlet(streamWindow, (element) => {
+  const outlet = new Outlet((element) => {
     onElement?.(element)
     Queue.offerUnsafe(output.queue, element)
   })

@@ -8,7 +8,7 @@ import { Codec } from "../codec/codec.ts"
 import type { Writer } from "../codec/writer.ts"
 import { identityOf } from "../task/identity.ts"
 import { callerContextOf } from "../task/callerContext.ts"
-import { type Host, type Runner, streamWindow, type Supervisor } from "../pool/backend.ts"
+import { type Host, type Runner, type Supervisor } from "../pool/backend.ts"
 import type { Child } from "./child.ts"
 import { Connection } from "./connection.ts"
 import { Replay } from "./replay.ts"
@@ -38,7 +38,7 @@ export const shakeHands = (handshake: Handshake): Pick<Connection, "hasRunOthers
   const sender = new Sender(transport, child.claims, set, maxMessageSize, caller)
   const replay = new Replay(supervisor.info.name, context)
   const connection = new Connection({ ...handshake, sender, replay })
-  const limits = { concurrency, streamWindow, maxMemory, maxMessageSize, maxTasks }
+  const limits = { concurrency, maxMemory, maxMessageSize, maxTasks }
   try {
     const setup: Setup = { worker: supervisor.info, set: identityOf(set), caller, ...limits }
     writeData(transport.writer.begin(ToWorker.Setup).value(setup), settings)

@@ -3,8 +3,8 @@
  */
 import { died, failed, interrupted, type WireExit } from "../codec/wireExit.ts"
 import { type CurrentTask, runAs } from "../task/current.ts"
-import type { Outlet } from "../task/outlet.ts"
 import { isObject, unwrapMoved } from "./module.ts"
+import { type Outlet, wrongKind } from "../task/outlet.ts"
 
 export interface PlainRun extends CurrentTask {
   /** Only a call that is read as a stream has one. */
@@ -56,14 +56,9 @@ const drain = async (elements: Elements, run: PlainRun, outlet: Outlet): Promise
 const exitOf = (name: string, given: unknown, run: PlainRun): WireExit | Promise<WireExit> => {
   if (isObject(given) && typeof given.then === "function")
     return Promise.resolve(given).then((value) => callFunction(name, () => value, run), failed)
-  if (run.outlet === undefined) {
-    return isGenerator(given)
-      ? died(new TypeError(`${name} produces a Stream: read it with executor.stream`))
-      : { _tag: "Success", value: unwrapMoved(given) }
-  }
-  return hasElements(given)
-    ? drain(given, run, run.outlet).catch(failed)
-    : died(new TypeError(`${name} produces one result, not a Stream: use executor.run`))
+  if (run.outlet !== undefined)
+    return hasElements(given) ? drain(given, run, run.outlet).catch(failed) : died(wrongKind(name, false))
+  return isGenerator(given) ? died(wrongKind(name, true)) : { _tag: "Success", value: unwrapMoved(given) }
 }
 
 /** What the function throws is the failure. The answer is a promise only if it has to be, and that never rejects. */

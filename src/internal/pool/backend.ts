@@ -12,13 +12,10 @@ import type { LaunchOptions, Spawn } from "../options/launch.ts"
 
 export type AnyExit = Exit.Exit<unknown, unknown>
 
-/** How many elements a streaming task may be ahead of its reader. */
-export const streamWindow = 16
-
 /** Where a streaming task's elements wait for their reader. */
 export interface StreamOutput {
   readonly queue: Queue.Queue<unknown, unknown>
-  /** Set by the worker, which keeps at most `streamWindow` elements that it has not been told were read. */
+  /** Set by the worker, whose `Outlet` waits to hear of this. */
   onRead: ((count: number) => void) | undefined
 }
 

@@ -1,12 +1,14 @@
-/** Where a streaming task's elements go, on any kind of worker. It keeps the task within `window` elements of its reader. */
+/** How many elements a streaming task may be ahead of its reader. */
+export const streamWindow = 16
+
+/** Where a streaming task's elements go, on any kind of worker. */
 export class Outlet {
   /** Set by a task that has no room, and called once when it has some. */
   onRoom: (() => void) | undefined = undefined
   private readonly send: (element: unknown) => void
-  private room: number
+  private room = streamWindow
 
-  constructor(window: number, send: (element: unknown) => void) {
-    this.room = window
+  constructor(send: (element: unknown) => void) {
     this.send = send
   }
 
@@ -27,3 +29,11 @@ export class Outlet {
     onRoom?.()
   }
 }
+
+/** The defect of a task that was run for one result and gives a stream, or the reverse. */
+export const wrongKind = (name: string, givesStream: boolean): TypeError =>
+  new TypeError(
+    givesStream
+      ? `${name} produces a Stream: read it with executor.stream`
+      : `${name} produces one result, not a Stream: use executor.run`
+  )

@@ -12,8 +12,8 @@ import type { CallerContext } from "../channel/protocol.ts"
 import type { AnySchema } from "../codec/parse.ts"
 import type { CurrentTask } from "./current.ts"
 import type { WorkerInfo } from "../options/workerInfo.ts"
-import type { Outlet } from "./outlet.ts"
 import { identity } from "effect/Function"
+import { type Outlet, wrongKind } from "./outlet.ts"
 
 // Strings, not symbols: a bundle may hold a second copy of this module.
 export const TaskTypeId = "~effect-executor/Task"
@@ -154,14 +154,9 @@ export const toEffect = (
   // Told by its type id, so that a worker without streaming tasks never loads `Stream`.
   const isStream = Predicate.hasProperty(body, "~effect/Stream")
   if (streaming !== undefined && isStream) return drain(body as Stream.Stream<unknown, unknown>, streaming)
+  if (isStream || Effect.isEffect(body)) return Effect.die(wrongKind(name, isStream))
   return Effect.die(
-    new TypeError(
-      isStream
-        ? `${name} produces a Stream: read it with executor.stream`
-        : Effect.isEffect(body)
-          ? `${name} produces one result, not a Stream: use executor.run`
-          : `${name} must return an Effect or a Stream. Wrap other code in Effect.sync or Effect.promise`
-    )
+    new TypeError(`${name} must return an Effect or a Stream. Wrap other code in Effect.sync or Effect.promise`)
   )
 }
 

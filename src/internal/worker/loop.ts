@@ -23,8 +23,8 @@ const soon = queueMicrotask
 export class Loop implements RunOwner {
   readonly claims: Claims
   readonly frames: Frames
-  readonly setup: Setup
   readonly memory: MemoryLimit
+  private readonly setup: Setup
   private readonly endpoint: Endpoint
   private readonly handlerFor: (name: string) => Handler
   private readonly handlers: Array<Handler> = []

@@ -2,7 +2,7 @@
  * One run of a task in a worker, and what the loop asks of whatever runs it.
  */
 import type { Claims } from "../channel/claims.ts"
-import { type CallerContext, type Setup, type SpanRef, TaskFlag } from "../channel/protocol.ts"
+import { type CallerContext, type SpanRef, TaskFlag } from "../channel/protocol.ts"
 import type { Reader } from "../codec/reader.ts"
 import type { CurrentTask } from "../task/current.ts"
 import type { Frames } from "./frames.ts"
@@ -23,7 +23,6 @@ export interface Handler {
 export interface RunOwner {
   readonly claims: Claims
   readonly frames: Frames
-  readonly setup: Setup
   finish(run: Run, exit: WireExit, context: unknown): void
 }
 
@@ -55,7 +54,7 @@ export class Run implements CurrentTask {
     this.handler = handler
     this.caller = caller
     this.flags = reader.byte()
-    this.outlet = this.has(TaskFlag.Stream) ? new Outlet(owner.setup.streamWindow, this.send.bind(this)) : undefined
+    this.outlet = this.has(TaskFlag.Stream) ? new Outlet(this.send.bind(this)) : undefined
     this.startBy = this.has(TaskFlag.Watched) ? reader.float() : Infinity
     reader.forgetText()
     this.span = this.has(TaskFlag.Traced)
