@@ -1,9 +1,9 @@
 /**
  * What a function of a plain module may ask of its pool, and the way to serve one. Importing this loads no Effect.
  */
-import { currentTask, shared } from "./internal/task/current.ts"
 import { whenProgramEnds } from "./internal/runtime/builtins.ts"
 import { awaitGreeting } from "./internal/runtime/greeting.ts"
+import { currentTask, runCleanups, shared } from "./internal/task/current.ts"
 
 /**
  * Serves the functions of a plain module in a worker that the application starts itself, for a pool of
@@ -79,12 +79,8 @@ export const workerData = (): unknown => {
  */
 export const onClose = (cleanup: () => unknown): void => {
   if (typeof cleanup !== "function") throw new TypeError("onClose takes a function")
-  if (shared.cleanups.push(cleanup) === 1) whenProgramEnds(cleanUpHere)
-}
-
-/** A worker has taken them all before its `beforeExit`. */
-const cleanUpHere = async (): Promise<void> => {
-  for (const cleanup of shared.cleanups.splice(0).reverse()) await (async () => cleanup())().catch(console.error)
+  // A worker has taken them all before its `beforeExit`.
+  if (shared.cleanups.push(cleanup) === 1) whenProgramEnds(() => runCleanups(console.error))
 }
 
 /**

@@ -54,3 +54,14 @@ export const runAs = <A>(task: CurrentTask, action: () => A): A => {
     shared.task = outer
   }
 }
+
+/** Runs what was given to `onClose`, the last first, and waits for each in turn. */
+export const runCleanups = async (onFailure: (problem: unknown) => void): Promise<void> => {
+  for (let cleanup; (cleanup = shared.cleanups.pop()) !== undefined;) {
+    try {
+      await cleanup()
+    } catch (problem) {
+      onFailure(problem)
+    }
+  }
+}

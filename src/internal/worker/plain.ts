@@ -7,7 +7,6 @@ import { type LogLine, ToParent } from "../channel/protocol.ts"
 import { cloning } from "../codec/format.ts"
 import type { Reader } from "../codec/reader.ts"
 import { snapshot } from "../codec/snapshot.ts"
-import { shared } from "../task/current.ts"
 import { type FunctionNamed, type Load, loadModule, type PlainFunction, transfersOf } from "../plain/module.ts"
 import type { Greeting } from "../runtime/greeting.ts"
 import { importFile } from "../runtime/importFile.ts"
@@ -16,6 +15,7 @@ import type { Handler, Run } from "./run.ts"
 import { type Main, serve, type Serving } from "./serve.ts"
 import { died, type Encoder, interrupted, type WireExit } from "../codec/wireExit.ts"
 import { callFunction } from "../plain/call.ts"
+import { runCleanups } from "../task/current.ts"
 
 const payload = { read: (reader: Reader): unknown => reader.value() }
 const result: Encoder = { write: (writer, value) => writer.value(value, cloning, transfersOf(value)) }
@@ -45,26 +45,18 @@ const handlerOf = (name: string, functionNamed: FunctionNamed): Handler => {
 
 type Import = (url: string) => Promise<object>
 
-const cleanUp = async ({ frames }: Serving): Promise<void> => {
-  for (let cleanup; (cleanup = shared.cleanups.pop()) !== undefined;) {
-    try {
-      await cleanup()
-    } catch (problem) {
-      const line: LogLine = ["Warn", ["A function given to onClose failed", snapshot(problem)], [], [], undefined]
-      frames.report(ToParent.Log, 0, () => line)
-    }
-  }
-}
-
 const serveFunctions = async (serving: Serving, loading: Promise<FunctionNamed>): Promise<void> => {
-  const { closeRequested, open } = serving
+  const { closeRequested, frames, open } = serving
   try {
     const functionNamed = await Promise.race([loading, closeRequested])
     if (functionNamed === undefined) return
     const stop = open((name) => handlerOf(name, functionNamed), false)
     await closeRequested.then(stop)
   } finally {
-    await cleanUp(serving)
+    await runCleanups((problem) => {
+      const line: LogLine = ["Warn", ["A function given to onClose failed", snapshot(problem)], [], [], undefined]
+      frames.report(ToParent.Log, 0, () => line)
+    })
   }
 }
 
