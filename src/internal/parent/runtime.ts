@@ -34,8 +34,6 @@ export interface OwnWorkers extends Pick<Launcher, "print"> {
   /** Why no worker of this kind can run the module at `url` here, if none can. */
   whyUnavailable(kind: WorkerKind, url: string): string | undefined
   isMainProgram(url: string): boolean
-  /** Whether a start failed because the module, or one that it imports, could not be found or read. */
-  isLoaderError(cause: unknown): boolean
   /** Gives the function that makes a worker, which imports the module at `url`. */
   loadSpawn(kind: WorkerKind): Effect.Effect<(plan: Plan, url: string) => Spawned>
 }

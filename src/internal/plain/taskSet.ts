@@ -30,9 +30,8 @@ const thrownSchema = (): AnySchema =>
 /** The start-up data of the pool that runs the current fiber's task. */
 const Data = Context.Reference<unknown>("effect-executor/PlainData", { defaultValue: () => undefined })
 
-/** A browser has no code for a module that it cannot fetch. */
 const advise = (cause: unknown): never => {
-  if (!isLoaderError(cause) && !/imported module|module script/i.test(String(cause))) throw cause
+  if (!isLoaderError(cause)) throw cause
   const { code, message } = cause as Error & { readonly code?: string }
   throw Object.assign(new Error(`${message}. ${bundlerAdvice}`, { cause }), { code })
 }

@@ -4,21 +4,20 @@
 import { existsSync, readFileSync } from "node:fs"
 import { createRequire } from "node:module"
 import { join } from "node:path"
+import { usePlatform } from "../runtime/bundlers.ts"
 
 const least = { Vite: "7.0.0", webpack: "5.90.0", esbuild: "0.25.0", unplugin: "2.3.0", "oxc-parser": "0.100.0" }
-
-const otherWay = "use Workers.platform, which needs no plugin (see docs/builds.md)"
 
 /** The error for a bundler that only resembles the one that the plugin is for. */
 export const wrongBundler = (wanted: "Vite" | "webpack" | "esbuild"): Error =>
   new Error(
-    `This plugin of effect-executor works only in ${wanted} itself. In this build, leave it out and ${otherWay}`
+    `This plugin of effect-executor works only in ${wanted} itself. In this build, leave it out and ${usePlatform}`
   )
 
 export const checkVersion = (name: keyof typeof least, found: string | undefined): void => {
   if (found !== undefined && found.localeCompare(least[name], "en", { numeric: true }) >= 0) return
   throw new Error(
-    `effect-executor's plugin needs ${name} ${least[name]} or later, and found ${found ?? "an older one"}. Upgrade it, or ${otherWay}`
+    `effect-executor's plugin needs ${name} ${least[name]} or later, and found ${found ?? "an older one"}. Upgrade it, or ${usePlatform}`
   )
 }
 

@@ -34,7 +34,7 @@ const unserved =
       ? "Rspack"
       : undefined
 
-const usePlatform = "use Workers.platform, which needs no plugin (see docs/builds.md)"
+export const usePlatform = "use Workers.platform, which needs no plugin (see docs/builds.md)"
 
 /** The last sentence of each error that a bundler is likely to have caused. */
 export const bundlerAdvice =
@@ -57,8 +57,15 @@ const loaderCodes: ReadonlyArray<unknown> = [
   "ERR_UNSUPPORTED_NODE_MODULES_TYPE_STRIPPING"
 ]
 
-/** Whether a worker failed to start because its module, or one which that imports, could not be found or read. */
-export const isLoaderError = (cause: unknown): boolean => loaderCodes.includes((cause as { code?: unknown })?.code)
+/** Browsers agree on no code, but each speaks of a module that it could not fetch or resolve. */
+const inBrowsers = /imported module|module (script|specifier|name)/i
+
+/** Whether a module, or one which that imports, could not be found or read. */
+export const isLoaderError = (cause: unknown): boolean => {
+  const { code, message, name } = Object(cause) as Partial<Error> & { readonly code?: unknown }
+  if (code !== undefined) return loaderCodes.includes(code)
+  return name === "TypeError" && typeof message === "string" && inBrowsers.test(message)
+}
 
 /** In a webpack bundle, the URL of the output folder or of a file in it. */
 declare const __webpack_base_uri__: string | URL | undefined

@@ -1,5 +1,4 @@
 import * as Effect from "effect/Effect"
-import { isLoaderError } from "../../runtime/bundlers.ts"
 import type { OwnWorkers } from "../../parent/runtime.ts"
 import { builtin, variable } from "../../runtime/builtins.ts"
 import { pathOf } from "../../runtime/paths.ts"
@@ -45,7 +44,6 @@ export const ownWorkersOn = (platform: OwnWorkers["platform"]): OwnWorkers => ({
   platform,
   whyUnavailable: (kind) => (kind === "processes" ? whyNoProcesses() : undefined),
   isMainProgram,
-  isLoaderError,
   print,
   loadSpawn: (kind) =>
     kind === "threads"

@@ -38,8 +38,6 @@ export const ownWorkers = (): OwnWorkers => ({
   ),
   whyUnavailable,
   isMainProgram: (url) => typeof document !== "undefined" && [...document.scripts].some(({ src }) => src === url),
-  // Browsers agree on no code, but each speaks of a module that it could not fetch or resolve.
-  isLoaderError: (cause) => cause instanceof Error && cause.name === "TypeError" && /\bmodule\b/i.test(cause.message),
   print() {},
   loadSpawn: () => Effect.succeed(spawnThread)
 })
