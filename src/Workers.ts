@@ -30,6 +30,7 @@ import {
   type Spawn
 } from "./internal/options/launch.ts"
 import type { TaskSet } from "./TaskSet.ts"
+import { defaultCancelGrace } from "./internal/task/task.ts"
 
 export type { Workers } from "./internal/pool/backend.ts"
 export type { OutputReader } from "./internal/parent/settings.ts"
@@ -114,6 +115,8 @@ const fields = [
 ]
 
 const concurrencyOf = (options: Options): number => check.integer("concurrency", options.concurrency ?? 1, 1)
+const cancelGraceOf = (options: Options): number =>
+  check.millis("cancelGrace", options.cancelGrace ?? defaultCancelGrace)
 const allowsExit = (options: Options): boolean => check.boolean("allowExitOnIdle", options.allowExitOnIdle ?? false)
 
 /**
@@ -138,7 +141,7 @@ export const fibers: {
           const backend = Fibers.open(host, {
             set,
             data: set && checkData(set, options.data),
-            cancelGrace: check.millis("cancelGrace", options.cancelGrace ?? 1000),
+            cancelGrace: cancelGraceOf(options),
             concurrency: concurrencyOf(options)
           })
           const allowsExitOnIdle = allowsExit(options)
@@ -178,7 +181,7 @@ const checkSettings = (host: Host, kind: WorkerSettings["kind"], tasks: unknown,
     data: checkData(set, options.data),
     launch: checkLaunchOptions(options),
     startTimeout: check.positiveMillis("startTimeout", options.startTimeout ?? 30_000),
-    cancelGrace: check.millis("cancelGrace", options.cancelGrace ?? 1000),
+    cancelGrace: cancelGraceOf(options),
     maxTasks: check.limit("maxTasks", options.maxTasks ?? Infinity, 1),
     maxMemory: check.bytes("maxMemory", options.maxMemory, Infinity, Infinity),
     // Lengths in a frame are 32-bit integers.

@@ -12,7 +12,7 @@ import * as Queue from "effect/Queue"
 import * as Scheduler from "effect/Scheduler"
 import * as check from "../options/check.ts"
 import { enqueueFirst } from "../pool/admission.ts"
-import { headroomOf, limitOf } from "../pool/growth.ts"
+import { headroomOf } from "../pool/growth.ts"
 import { report } from "../pool/hooks.ts"
 import type { Condition, Pool } from "../pool/pool.ts"
 import { spawn } from "../pool/spawn.ts"
@@ -26,7 +26,7 @@ const mayStartMore: Condition = (pool) => !pool.runState.isPaused && headroomOf(
 
 const hasFreePlace: Condition = (pool) => mayStartMore(pool) && pool.workers.available !== undefined
 
-const mayGrow: Condition = (pool) => mayStartMore(pool) && pool.workers.size < limitOf(pool)
+const mayGrow: Condition = (pool) => mayStartMore(pool) && pool.workers.size < pool.limit
 
 const isWorthALook: Condition = (pool) =>
   isClosed(pool) || hasFreePlace(pool) || (mayGrow(pool) && pool.workers.comingPlaces === 0)

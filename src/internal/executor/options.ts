@@ -13,6 +13,7 @@ import { type Fixed, type Hooks, revise, type Settings } from "../pool/settings.
 import { type QueueDefinition, type WorkQueue, WorkQueueTypeId } from "../queues/discipline.ts"
 import { fifoQueue } from "../queues/fifo.ts"
 import { type Backend, defineWorkers, type Workers, type WorkersDefinition, WorkersTypeId } from "../pool/backend.ts"
+import { defaultCancelGrace } from "../task/task.ts"
 
 /**
  * How an executor is built. `A` and `E` are what its policy can add to a result, `Names` the tasks that
@@ -123,7 +124,8 @@ export const defaultQueue: WorkQueue = {
 // Not `Workers.fibers()`: that module would bring threads and processes into every bundle.
 const defaultWorkers = defineWorkers({
   spawn: undefined,
-  open: (host) => Fibers.open(host, { set: undefined, data: undefined, cancelGrace: 1000, concurrency: 1 })
+  open: (host) =>
+    Fibers.open(host, { set: undefined, data: undefined, cancelGrace: defaultCancelGrace, concurrency: 1 })
 })
 
 /** An adaptive pool of workers that cost next to nothing may grow far larger than one of threads. */

@@ -17,6 +17,7 @@ import {
   buildServices,
   type Call,
   CancelGrace,
+  defaultCancelGrace,
   invoke,
   isCall,
   lostValueWarning,
@@ -73,7 +74,7 @@ export const makeCallerRunner = Effect.fnUntraced(function* (
   host: Host,
   set: TaskSetDefinition | undefined,
   data: unknown,
-  cancelGrace: number = CancelGrace.defaultValue()
+  cancelGrace = defaultCancelGrace
 ): Effect.fn.Return<Pick<Backend, "runInCaller" | "close">> {
   const poolContext = yield* Effect.context<never>()
   const scope = Scope.makeUnsafe()

@@ -3,7 +3,7 @@
  */
 import { watchWait } from "./deadlines.ts"
 import { assign } from "./dispatch.ts"
-import { eagerSizeOf, headroomOf, limitOf } from "./growth.ts"
+import { eagerSizeOf, headroomOf } from "./growth.ts"
 import { workerGone } from "./idleWorkers.ts"
 import type { Job, Worker } from "./job.ts"
 import type { Pool } from "./pool.ts"
@@ -76,7 +76,7 @@ export const admit = (pool: Pool, job: Job): boolean => {
   if (!growsFirst && backlog.size < queueCapacity && enqueue(pool, job, now)) return true
 
   // 3. Else, below the maximum size, start a worker for it.
-  if (canStart && workers.size < limitOf(pool) && giveToNewWorker(pool, job, now)) return true
+  if (canStart && workers.size < pool.limit && giveToNewWorker(pool, job, now)) return true
 
   return displace(pool, job, now)
 }

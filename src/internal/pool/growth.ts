@@ -1,14 +1,12 @@
 /**
- * How many workers may have tasks: `maxSize`, or under `growth: "adaptive"` whatever the controller has found.
+ * How far each kind of `growth` lets a pool go.
  */
 import type { TaskOutcome } from "./observed.ts"
 import type { Pool } from "./pool.ts"
 
-export const limitOf = (pool: Pool): number => pool.adaptive?.limit ?? pool.settings.maxSize
-
 /** How many workers are started before any task has to queue. */
 export const eagerSizeOf = (pool: Pool): number =>
-  pool.fixed.growth === "whenFull" ? Math.max(pool.settings.coreSize, 1) : limitOf(pool)
+  pool.fixed.growth === "whenFull" ? Math.max(pool.settings.coreSize, 1) : pool.limit
 
 /**
  * How many more tasks the adaptive limit lets start; below zero just after it has fallen. The workers above it

@@ -4,7 +4,6 @@
 import * as Exit from "effect/Exit"
 import type { ExecutionError } from "../../errors.ts"
 import { finish } from "./dispatch.ts"
-import { limitOf } from "./growth.ts"
 import { warn } from "./hooks.ts"
 import { retire } from "./idleWorkers.ts"
 import type { Job, Worker } from "./job.ts"
@@ -50,8 +49,7 @@ export const lose = (pool: Pool, worker: Worker, error: ExecutionError, isFinal:
   const { backlog, runState, startFailures, workers } = pool
   const { state } = worker
   if (state._tag !== "Ready") onStartFailed(pool, worker, error)
-  else if (onDied(pool, worker, error, state.hasFinishedATask))
-    return runState.isRunning && workers.size < limitOf(pool)
+  else if (onDied(pool, worker, error, state.hasFinishedATask)) return runState.isRunning && workers.size < pool.limit
   // Nobody is left to run the queue, and one failure a backoff would keep its callers waiting for ever.
   if ((isFinal || startFailures.streak > 1) && !workers.hasHealthy) failUnstarted(pool, backlog.toArray(), error)
   return false

@@ -127,6 +127,11 @@ export class Pool {
     this.adaptive?.setBounds(settings.coreSize, settings.maxSize)
   }
 
+  /** How many workers may have tasks: `maxSize`, or under `growth: "adaptive"` whatever the controller has found. */
+  get limit(): number {
+    return this.adaptive?.limit ?? this.settings.maxSize
+  }
+
   get lastArrival(): number {
     return this.last.arrival
   }
@@ -157,7 +162,7 @@ export class Pool {
     paused: this.runState.isPaused,
     coreSize: this.settings.coreSize,
     maxSize: this.settings.maxSize,
-    limit: this.adaptive?.limit ?? this.settings.maxSize,
+    limit: this.limit,
     concurrency: this.workers.concurrency,
     keepAlive: Duration.millis(this.settings.keepAlive),
     allowCoreTimeout: this.settings.allowCoreTimeout,

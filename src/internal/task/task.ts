@@ -110,8 +110,12 @@ export const CurrentWorker = Context.Reference<WorkerInfo | undefined>("effect-e
   defaultValue: () => undefined
 })
 
+export const defaultCancelGrace = 1000
+
 /** On this thread: the `cancelGrace` of the workers that run the current fiber's task, in milliseconds. */
-export const CancelGrace = Context.Reference<number>("effect-executor/CancelGrace", { defaultValue: () => 1000 })
+export const CancelGrace = Context.Reference<number>("effect-executor/CancelGrace", {
+  defaultValue: () => defaultCancelGrace
+})
 
 /** How many times the current task has been started, this run included. */
 export const Attempt = Context.Reference<number>("effect-executor/Attempt", { defaultValue: () => 1 })
