@@ -80,7 +80,8 @@ export const workerData = (): unknown => {
 export const onClose = (cleanup: () => unknown): void => {
   if (typeof cleanup !== "function") throw new TypeError("onClose takes a function")
   // A worker has taken them all before its `beforeExit`.
-  if (shared.cleanups.push(cleanup) === 1) whenProgramEnds(() => runCleanups(console.error))
+  if (shared.cleanups.length === 0) whenProgramEnds(() => runCleanups(console.error))
+  shared.cleanups.push(cleanup)
 }
 
 /**

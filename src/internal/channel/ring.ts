@@ -50,7 +50,8 @@ export class Ring {
     this.words[(offset >> 2) + 1] = this.parcels
     if (length > 128) this.bytes.set(bytes.subarray(0, length), offset + 8)
     else for (let i = 0; i < length; i++) this.bytes[offset + 8 + i] = bytes[i]
-    Atomics.store(this.header, Written, (this.position = (this.position + skipped + size) | 0))
+    this.position = (this.position + skipped + size) | 0
+    Atomics.store(this.header, Written, this.position)
     return true
   }
 

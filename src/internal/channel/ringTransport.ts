@@ -76,7 +76,7 @@ export class RingTransport implements Transport {
     const { incoming: ring, parcels } = this
     Atomics.store(ring.header, ReaderState, Awake)
     // Parcels first: a record that was published before one of them is then sure to be seen below.
-    for (let missing = this.unopened - parcels.length; missing > 0 && this.collect(); missing--);
+    this.collect(this.unopened)
     const end = Atomics.load(ring.header, Written)
     this.isStalled = false
     while (ring.position !== end) {
@@ -87,7 +87,8 @@ export class RingTransport implements Transport {
       if (length !== Wrap) {
         // A parcel is posted before the records that follow it are published.
         while (ring.parcels !== ring.words[(offset >> 2) + 1]) {
-          this.isStalled = parcels.length === 0 && !this.collect()
+          this.collect(1)
+          this.isStalled = parcels.length === 0
           if (this.isStalled) return
           this.open(onFrame)
         }
@@ -132,12 +133,13 @@ export class RingTransport implements Transport {
     return Atomics.load(this.incoming.header, Written) !== this.incoming.position
   }
 
-  /** Takes the next parcel off the port without waiting for its event. False if there is none. */
-  private collect(): boolean {
-    for (let next = this.port.poll(); next !== undefined; next = this.port.poll()) {
-      if (next !== wakeUp) return this.parcels.push(next) > 0
+  /** Takes parcels off the port without waiting for their events, until `wanted` are here or it has no more. */
+  collect(wanted = Infinity): void {
+    while (this.parcels.length < wanted) {
+      const next = this.port.poll()
+      if (next === undefined) return
+      if (next !== wakeUp) this.parcels.push(next)
     }
-    return false
   }
 
   private open(onFrame: OnFrame): void {
@@ -149,13 +151,8 @@ export class RingTransport implements Transport {
     onFrame(readerOf(parcel))
   }
 
-  /** Empties the port of a thread that has ended. */
-  collectAll(): void {
-    while (this.collect());
-  }
-
   close(): void {
-    this.collectAll()
+    this.collect()
     this.port.close()
   }
 }

@@ -29,8 +29,10 @@ export const sweep = (client: StoreClient, keepResults?: number): void => {
       const expiry = Math.floor(session.storeTime - keep)
       const results = expiry - slowestClockLag(meta, expiry)
       if (await trim({ results, events: Math.max(expiry, session.storeTime - keepEventsMillis) })) {
-        for (const state of ["completed", "failed"] as const)
-          while ((await backend.cleanJobsByState(state, results, pageSize)).length === pageSize);
+        for (const state of ["completed", "failed"] as const) {
+          let removed = pageSize
+          while (removed === pageSize) removed = (await backend.cleanJobsByState(state, results, pageSize)).length
+        }
       }
       return { busy: 2000, idle: Math.min(Math.max(keep / 4, 250), idleMillis) }
     })

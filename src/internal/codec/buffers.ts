@@ -110,7 +110,9 @@ export class BufferWriter {
       output.bytes[at + 1] = kind
     }
     const use = { at, start, end, followsLength: isView && buffer.resizable === true && followsLength(value) }
-    if (this.uses.get(buffer)?.push(use) === undefined) this.uses.set(buffer, [use])
+    const earlier = this.uses.get(buffer)
+    if (earlier === undefined) this.uses.set(buffer, [use])
+    else earlier.push(use)
   }
 
   /** Copies, shares or moves each buffer. */

@@ -12,7 +12,8 @@ export class Seen {
     const number = hashed === undefined ? listed.indexOf(value) : (hashed.get(value) ?? -1)
     if (number >= 0) return number
     if (hashed !== undefined) hashed.set(value, hashed.size)
-    else if (listed.push(value) > mostListed) this.hashed = new Map(listed.map((object, i) => [object, i]))
+    else if (listed.length < mostListed) listed.push(value)
+    else this.hashed = new Map([...listed, value].map((object, i) => [object, i]))
     return -1
   }
 

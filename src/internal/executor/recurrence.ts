@@ -37,6 +37,9 @@ export const bySchedule: MakeRecurrence<Schedule.Schedule<unknown, unknown, unkn
     const now = clock.currentTimeMillisUnsafe()
     // The timers are monotonic and may fire a moment before the wall clock's minute. Cron would then run twice.
     const from = due - now < 1000 ? Math.max(now, due) : now
-    return Effect.map(step(from, result), ([, delay]) => (due = from + Duration.toMillis(delay)) - now)
+    return Effect.map(step(from, result), ([, delay]) => {
+      due = from + Duration.toMillis(delay)
+      return due - now
+    })
   })
 }

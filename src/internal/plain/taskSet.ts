@@ -55,7 +55,8 @@ class Functions extends Map<string, Definition> {
   }
 
   override get(name: string): Definition {
-    return super.get(name) ?? this.set(name, this.define(name)).get(name)
+    if (!this.has(name)) this.set(name, this.define(name))
+    return super.get(name)!
   }
 }
 

@@ -37,7 +37,10 @@ export class AddressedJobs {
 
   /** Each worker that is due a visit, once, also if it becomes due during the walk. */
   *visits(): Iterable<WorkerInfo> {
-    for (const worker of this.toVisit) if (this.toVisit.delete(worker)) yield worker
+    for (const worker of this.toVisit) {
+      this.toVisit.delete(worker)
+      yield worker
+    }
   }
 
   remove(job: Job): void {

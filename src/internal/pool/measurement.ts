@@ -27,7 +27,8 @@ class Samples {
   private squaredSteps = 0
 
   add(value: number): void {
-    if (this.count++ > 0) this.squaredSteps += (value - this.last) ** 2
+    if (this.count > 0) this.squaredSteps += (value - this.last) ** 2
+    this.count++
     this.sum += value
     this.last = value
   }

@@ -36,7 +36,8 @@ const countStart = (pool: Pool, job: Job, sentAt: number): void => {
 /** Frees the job's place. The worker goes on to its first offer without being told. */
 export const vacate = (pool: Pool, job: Job, worker: Worker, now: number): void => {
   job.become(unplaced)
-  if (worker.stopping?.delete(job) && worker.stopping.size === 0) worker.stopping = undefined
+  worker.stopping?.delete(job)
+  if (worker.stopping?.size === 0) worker.stopping = undefined
   const next = worker.offers.shift()
   if (next?.state._tag === "Offered") {
     pool.backlog.endLoan()

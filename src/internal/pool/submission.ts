@@ -111,7 +111,8 @@ const durations = new Map<Duration.Input, number>()
 const millis = (field: string, value: Duration.Input): number => {
   if (!Predicate.isString(value)) return check.millis(field, value)
   if (durations.size > 256) durations.clear()
-  return durations.get(value) ?? durations.set(value, check.millis(field, value)).get(value)!
+  if (!durations.has(value)) durations.set(value, check.millis(field, value))
+  return durations.get(value)!
 }
 
 const nobody: ReadonlyArray<never> = []

@@ -32,7 +32,8 @@ export class Transition {
       this.reachedAt = now
       this.expectedMillis = this.turns * this.latency
     }
-    return (this.turns -= 1 / running) <= 0
+    this.turns -= 1 / running
+    return this.turns <= 0
   }
 
   /** Whether it is taking so long that the service must be far slower than before. */

@@ -37,7 +37,8 @@ class Fifo implements Discipline, ItemRemover {
   }
 
   remove(item: Item): void {
-    if (2 * this.removed.add(item).size > Queue.sizeUnsafe(this.queue)) this.rebuild()
+    this.removed.add(item)
+    if (2 * this.removed.size > Queue.sizeUnsafe(this.queue)) this.rebuild()
   }
 
   toArray(): Array<Item> {

@@ -57,7 +57,7 @@ export const runAs = <A>(task: CurrentTask, action: () => A): A => {
 
 /** Runs what was given to `onClose`, the last first, and waits for each in turn. */
 export const runCleanups = async (onFailure: (problem: unknown) => void): Promise<void> => {
-  for (let cleanup; (cleanup = shared.cleanups.pop()) !== undefined;) {
+  for (let cleanup = shared.cleanups.pop(); cleanup !== undefined; cleanup = shared.cleanups.pop()) {
     try {
       await cleanup()
     } catch (problem) {

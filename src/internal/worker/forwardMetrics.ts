@@ -59,6 +59,7 @@ export class ForwardingRegistry extends Map<string, Metadata> {
   private add(update: MetricUpdates[1][number], ticket: number): void {
     if (ticket !== this.ticket || this.updates.length >= mostUpdates) this.flush()
     this.ticket = ticket
-    if (this.updates.push(update) === 1) queueMicrotask(this.flush)
+    if (this.updates.length === 0) queueMicrotask(this.flush)
+    this.updates.push(update)
   }
 }

@@ -75,7 +75,8 @@ export class Loop implements RunOwner {
   /** Another task may be what ends this one, so the loop does not run from here. */
   finish(run: Run, exit: WireExit, context: unknown): void {
     const { handler, ticket } = run
-    const now = (this.now = performance.now())
+    const now = performance.now()
+    this.now = now
     if (this.memory.isExceeded()) this.spend()
     const encoders = run.outlet ? { result: undefined, error: handler.error } : handler
     this.frames.done(ticket, now - run.startedAt, now + this.clockOffset, exit, encoders, context)
@@ -190,7 +191,8 @@ export class Loop implements RunOwner {
   private begin(run: Run): void {
     if (run.has(TaskFlag.Watched)) this.frames.tell(ToParent.Began, run.ticket)
     run.startedAt = this.now
-    if (++this.started >= this.setup.maxTasks) this.spend()
+    this.started++
+    if (this.started >= this.setup.maxTasks) this.spend()
     if (Uncodable.is(run.payload)) return run.finish(failed(run.payload))
     // The task gets a scope of its own, since before Node 24 `enterWith` writes to the scope that it is called in.
     runIn(this.asyncScope, () => runIn(captureAsyncScope(), () => this.start(run)))

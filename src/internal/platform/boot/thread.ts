@@ -24,7 +24,8 @@ const postOutput = ({ isRead, port, unread }: OwnThreadHello): void => {
       port.postMessage({ name, bytes: new Uint8Array(bytes) } satisfies ThreadNotice)
       if (!isRead[index]) return
       Atomics.add(unread, index, bytes.length + pieceOverhead)
-      for (let size; (size = Atomics.load(unread, index)) > mostUnread;) Atomics.wait(unread, index, size, 100)
+      for (let size = Atomics.load(unread, index); size > mostUnread; size = Atomics.load(unread, index))
+        Atomics.wait(unread, index, size, 100)
     })
   }
 }

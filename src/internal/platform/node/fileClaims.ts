@@ -66,7 +66,8 @@ export class FileClaims implements Claims {
   }
 
   private mark(ticket: number, bits: number): void {
-    this.write(0, ticket, (this.table[slotOf(ticket)] = ticket | bits))
+    this.table[slotOf(ticket)] = ticket | bits
+    this.write(0, ticket, ticket | bits)
   }
 
   private write(table: number, ticket: number, value: number): void {

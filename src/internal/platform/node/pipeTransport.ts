@@ -58,7 +58,8 @@ export class PipeTransport implements Transport {
   listen(onArrival: () => void): void {
     this.input.on("data", (chunk: Buffer) => {
       this.chunks.push(chunk)
-      if ((this.size += chunk.length) >= this.needed) onArrival()
+      this.size += chunk.length
+      if (this.size >= this.needed) onArrival()
     })
   }
 

@@ -48,7 +48,7 @@ export const adoptThread = (native: Worker | BunWorker, onOutput?: OnOutput): Sp
   const gone = new Promise<WorkerExit>((resolve) => {
     const onExit = (code: number): void => {
       // A notice of the cause may be waiting on the port.
-      transport.collectAll()
+      transport.collect()
       resolve({ code, cause })
     }
     if ("once" in native) native.once("exit", onExit)
