@@ -2,13 +2,15 @@
 const longestList = 2048
 const batch = 256
 
+const none: ReadonlyArray<unknown> = []
+
 const sizeOf = (item: unknown): number => (item instanceof ArrayBuffer ? item.byteLength : Infinity)
 
 /** Like `postMessage`, at a cost that is linear in the number of buffers: the smallest are copied, and then emptied. */
 export const postMoving = (
   port: { postMessage(message: unknown, transfers: ReadonlyArray<unknown>): void },
   message: unknown,
-  transfers: ReadonlyArray<unknown> = []
+  transfers = none
 ): void => {
   if (transfers.length <= longestList) return port.postMessage(message, transfers)
   const bySize = transfers.toSorted((a, b) => sizeOf(b) - sizeOf(a) || 0)

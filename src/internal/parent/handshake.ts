@@ -8,22 +8,14 @@ import { Codec } from "../codec/codec.ts"
 import type { Writer } from "../codec/writer.ts"
 import { identityOf } from "../task/identity.ts"
 import { callerContextOf } from "../task/callerContext.ts"
-import { type Host, type Runner, type Supervisor } from "../pool/backend.ts"
-import type { Child } from "./child.ts"
-import { Connection } from "./connection.ts"
 import { Replay } from "./replay.ts"
 import { Sender } from "./sender.ts"
 import type { WorkerSettings } from "./settings.ts"
+import { Connection, type ConnectionOptions } from "./connection.ts"
 
-export interface Handshake {
-  readonly supervisor: Supervisor
-  readonly child: Child
-  readonly settings: WorkerSettings
+interface Handshake extends Omit<ConnectionOptions, "sender" | "replay"> {
   /** The pool's. */
   readonly context: Context.Context<never>
-  readonly host: Host
-  onReady(runner: Runner): void
-  onStartFailed(cause: unknown): void
 }
 
 /** Every worker needs the data, so it is never transferred. */

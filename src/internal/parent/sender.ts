@@ -12,23 +12,16 @@ import { transfersOf } from "../plain/module.ts"
 import type { AnyExit, Assignment } from "../pool/backend.ts"
 import type { Call, TaskSetDefinition } from "../task/task.ts"
 
-export class Sent {
+export interface Sent {
   readonly assignment: Assignment
   readonly ticket: number
   readonly codec: TaskCodec
   /** Its buffers were moved, so it cannot be sent again. */
   readonly isMoved: boolean
   /** When it was sent, for as long as it is up to this thread to make the task's span. */
-  spanFrom: number | undefined = undefined
+  spanFrom: number | undefined
   /** Why its stream could not be read. */
-  streamFailure: AnyExit | undefined = undefined
-
-  constructor(assignment: Assignment, ticket: number, codec: TaskCodec, isMoved: boolean) {
-    this.assignment = assignment
-    this.ticket = ticket
-    this.codec = codec
-    this.isMoved = isMoved
-  }
+  streamFailure: AnyExit | undefined
 }
 
 export class Sender {
@@ -96,8 +89,8 @@ export class Sender {
       // An offer can be taken back, and a buffer that has been moved cannot.
       if (writer.movesBuffers && isOffer) return false
       if (writer.movesBuffers) writer.bytes[flagsAt] |= TaskFlag.Moved
-      const sent = new Sent(assignment, ticket, codec, writer.movesBuffers)
-      if (span && this.caller.hasTracer && !this.hasOwnTracer) sent.spanFrom = performance.now()
+      const spanFrom = span && this.caller.hasTracer && !this.hasOwnTracer ? performance.now() : undefined
+      const sent: Sent = { assignment, ticket, codec, isMoved: writer.movesBuffers, spanFrom, streamFailure: undefined }
       this.lastSize = writer.size
       claims.offer(ticket)
       transport.send()
