@@ -55,7 +55,18 @@ export const postgres = {
   /** Whether a node's request on the wire stores a result. */
   isCompletion: (request: Buffer) => request.includes("move_to_completed"),
   isLookForStalled: (request: Buffer) => request.includes("move_stalled_jobs_to_wait") && !request.includes("EXPLAIN"),
+  /** Whether it is one that an idle worker of BullMQ's own sends once in each round of waiting. */
+  isIdleRound: (request: Buffer) => request.includes("FROM move_to_active("),
   isSweep: (request: Buffer) => request.includes("DELETE FROM dedup") && !request.includes("EXPLAIN"),
+  /** Returns once the server, or its pooler, has closed a connection for being idle. */
+  async outwaitIdleClient({ url }: Pick<Server, "url">) {
+    const client = new pg.Client(url).on("error", () => {})
+    await Promise.all([new Promise((closed) => client.once("end", closed)), client.connect()])
+  },
+  async hasLiveLock(server: Server, queue: string): Promise<boolean> {
+    const live = "SELECT FROM bullmq.job WHERE queue = $1 AND locked_until_ms > extract(epoch FROM now()) * 1000"
+    return (await sql(server, live, queue)).length > 0
+  },
   async contents(server: Server, queue: string): Promise<Contents> {
     const of = (table: string) => `FROM bullmq.${table} WHERE queue IN ($1, $1 || '.control')`
     const [row] = await sql(
@@ -139,7 +150,12 @@ export const redis = {
   bareConnection: (server: Server) => ({ url: server.url }),
   isCompletion: (request: Buffer) => request.includes("\r\nreturnvalue\r\n"),
   isLookForStalled: (request: Buffer) => request.includes(":stalled-check\r\n"),
+  isIdleRound: (request: Buffer) => request.includes("bzpopmin"),
   isSweep: (request: Buffer) => request.includes("XTRIM") && request.includes("MINID"),
+  outwaitIdleClient: ({ url }: Pick<Server, "url">) =>
+    new Promise((closed) => new Redis(url, { retryStrategy: null }).on("error", () => {}).once("end", closed)),
+  hasLiveLock: async (server: Server, queue: string): Promise<boolean> =>
+    (await command(server, "KEYS", `bull:${queue}:*:lock`)).length > 0,
   async contents(server: Server, queue: string): Promise<Contents> {
     const [jobs, events, eventBytes, logs, marks] = await command(server, "EVAL", tally, 0, queue)
     return { jobs, events, eventBytes, logs, marks }

@@ -25,6 +25,10 @@ export const untilAsync = (isTrue: () => Promise<unknown>) =>
     )
   )
 
+/** Waits for something that happens outside Effect, so many times over. */
+export const awaitTimes = (count: number, next: () => Promise<unknown>) =>
+  Effect.replicateEffect(Effect.promise(next), count)
+
 /** Fails a wait that a fault would make many times longer. */
 export const within = (millis: number) => (effect) =>
   Effect.raceFirst(effect, Effect.andThen(liveSleep(millis), Effect.die(new Error(`No end within ${millis} ms`))))

@@ -1,6 +1,6 @@
 import { expect } from "@effect/vitest"
 import { Effect } from "effect"
-import { liveSleep, ownServer, shareStores } from "../../cluster/support/world.ts"
+import { awaitTimes, ownServer, shareStores, untilAsync } from "../../cluster/support/world.ts"
 import { double } from "../../fixtures/tasks.ts"
 import { until } from "../../support/scenario.ts"
 
@@ -40,12 +40,15 @@ shareStores().inTurn((test, store) => {
     yield* gates.started("long", "short")
     proxy.newcomers = "cut"
     proxy.cut()
-    yield* Effect.andThen(gates.open("short"), liveSleep(4000))
+    const isLocked = () => store.hasLiveLock(world.server, world.shared.queue)
+    expect(yield* Effect.promise(isLocked)).toBe(true)
+    yield* gates.open("short")
+    yield* untilAsync(async () => !(await isLocked()))
     proxy.newcomers = "pass"
     expect(yield* short.join).toBe("short")
     // One look for stalled jobs marks them and the next frees them. Of seven, one of the nodes has begun a third.
-    const look = Effect.promise(() => proxy.nextRequest(store.isLookForStalled))
-    yield* Effect.andThen(Effect.replicateEffect(look, 7), gates.openAll)
+    yield* awaitTimes(7, () => proxy.nextRequest(store.isLookForStalled))
+    yield* gates.openAll
     expect([yield* long.join, gates.starts.toSorted()]).toEqual(["long", ["long", "short"]])
   })
 
@@ -77,15 +80,9 @@ shareStores().inTurn((test, store) => {
     yield* Effect.all([skewed(fast, 3_600_000), skewed(slow, -3_600_000)], { concurrency: 2 })
     yield* world.node({ ...options, connection: right.url, pool: { coreSize: 1 } })
     const untilEachNodeSends = (times, matches) =>
-      Effect.forEach(
-        [fast, slow, right],
-        (proxy) =>
-          Effect.replicateEffect(
-            Effect.promise(() => proxy.nextRequest(matches)),
-            times
-          ),
-        { concurrency: 3 }
-      )
+      Effect.forEach([fast, slow, right], (proxy) => awaitTimes(times, () => proxy.nextRequest(matches)), {
+        concurrency: 3
+      })
     const keepResults = "10 minutes"
     const executor = yield* world.submitter({ coreSize: 3 }, { connection: submitters.url, keepResults })
     const handles = yield* world.submitAll(executor, [1, 2, 3])

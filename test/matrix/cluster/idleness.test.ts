@@ -1,7 +1,7 @@
 import { expect } from "@effect/vitest"
 import { Effect } from "effect"
 import { command, postgres, sql } from "../../cluster/support/stores.ts"
-import { liveSleep, ownServer, shareStores, within } from "../../cluster/support/world.ts"
+import { awaitTimes, ownServer, shareStores, within } from "../../cluster/support/world.ts"
 import { double } from "../../fixtures/tasks.ts"
 
 /** In one request, what starts each Redis command, or what ends each of PostgreSQL's statements or is all of one. */
@@ -20,18 +20,17 @@ sideBySide((test, store) => {
       Effect.sync(() => new store.bull.Worker("bare", async () => {}, { connection: store.bareConnection(bare) })),
       (worker) => Effect.promise(() => worker.close(true))
     )
-    yield* liveSleep(5000)
-    const counts = [0, 0]
-    for (const [i, proxy] of [ours, bare].entries()) {
-      proxy.nextRequest((request) => {
-        counts[i] += request.toString("latin1").match(store === postgres ? statementEnd : commandStart)?.length ?? 0
-        return false
-      })
+    // The bare worker is the clock: it looks for a job every five seconds. By its second look both have started.
+    yield* awaitTimes(2, () => bare.nextRequest(store.isIdleRound))
+    const counts = { ours: 0, bare: 0 }
+    const count = (side, request) => {
+      counts[side] += request.toString("latin1").match(store === postgres ? statementEnd : commandStart)?.length ?? 0
     }
-    yield* liveSleep(30_000)
-    expect(counts[1]).toBeGreaterThan(5)
+    void ours.nextRequest((request) => (count("ours", request), false))
+    yield* awaitTimes(6, () => bare.nextRequest((request) => (count("bare", request), store.isIdleRound(request))))
+    expect(counts.bare).toBeGreaterThan(5)
     // Its locks are shorter, and it also listens for cancellations and announces its tasks.
-    expect(counts[0]).toBeLessThan(counts[1] + 20)
+    expect(counts.ours).toBeLessThan(counts.bare + 20)
     expect(yield* within(4000)((yield* world.submitter()).run(double(2)))).toBe(4)
     expect(world.logged(/has trouble/)).toEqual([])
   })
@@ -50,7 +49,7 @@ inTurn((test, store) => {
     yield* Effect.all([
       executor.invokeAll([double(1), double(2)]),
       node.executor.pause,
-      liveSleep(10_000),
+      awaitTimes(3, () => store.outwaitIdleClient(server)),
       node.executor.resume
     ])
     expect([yield* executor.run(double(1)), world.logged(/has trouble/)]).toEqual([2, []])

@@ -3,7 +3,7 @@ import { Effect } from "effect"
 import pg from "pg"
 import { startPooler } from "../../cluster/support/installed.ts"
 import { postgres } from "../../cluster/support/stores.ts"
-import { exercise, liveSleep, ownServer, shareStores } from "../../cluster/support/world.ts"
+import { awaitTimes, exercise, ownServer, shareStores } from "../../cluster/support/world.ts"
 import { double } from "../../fixtures/tasks.ts"
 
 const state = `
@@ -53,7 +53,8 @@ shareStores([postgres]).inTurn((test) => {
     const { url } = yield* ownServer(() => startPooler(server, "pool_mode = transaction", "client_idle_timeout = 1"))
     yield* node({ connection: url })
     const executor = yield* submitter({}, { connection: url })
-    yield* Effect.andThen(executor.invokeAll([double(1), double(2)]), liveSleep(4000))
+    yield* executor.invokeAll([double(1), double(2)])
+    yield* awaitTimes(3, () => postgres.outwaitIdleClient({ url }))
     expect([yield* executor.run(double(1)), logged(/has trouble/)]).toEqual([2, []])
   })
 
