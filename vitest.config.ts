@@ -1,8 +1,9 @@
 import { configDefaults, defineConfig } from "vitest/config"
 
+const memoryTests = "test/pool/memory.test.ts"
+
 export default defineConfig({
   test: {
-    include: ["test/**/*.test.ts"],
     exclude: [...configDefaults.exclude, "test/matrix/**", "test/stores/**"],
     globalSetup: "test/support/bundle.ts",
     // Tests start real threads, processes and servers; these limits only catch a hang.
@@ -11,6 +12,13 @@ export default defineConfig({
     maxWorkers: 2,
     // Loading Effect and the source again for each file would add half a minute, so no test may rely on fresh globals.
     isolate: false,
-    execArgv: ["--expose-gc"]
+    projects: [
+      { extends: true, test: { name: "main", include: ["test/**/*.test.ts"], exclude: [memoryTests] } },
+      {
+        extends: true,
+        // A compilation in the background holds on to objects that the program has let go of.
+        test: { name: "memory", include: [memoryTests], execArgv: ["--expose-gc", "--no-concurrent-recompilation"] }
+      }
+    ]
   }
 })

@@ -1,18 +1,16 @@
 import { describe, expect, it } from "@effect/vitest"
 import { Context, Effect, Fiber } from "effect"
 import { TestClock } from "effect/testing"
+import { once } from "node:events"
 import { Executor, WorkQueue } from "../../src/index.ts"
 import { double, echo } from "../fixtures/tasks.ts"
 import { releaseUnheard, shareClock } from "../support/lineUp.ts"
-import { everywhere, fibers, outcome, remote, rest, scenario, threads, until } from "../support/scenario.ts"
+import { everywhere, fibers, outcome, remote, rest, scenario, threads } from "../support/scenario.ts"
 import { holdFor } from "../support/waiting.ts"
 
-/** The language promises no moment at which garbage goes, so this waits through some collections. A leak outlasts them. */
+/** How many outlast one full collection, once the pool has come to rest. */
 const survivors = (references) =>
-  Effect.andThen(
-    rest,
-    Effect.sync(() => (gc(), references.filter((reference) => reference.deref()).length))
-  ).pipe(Effect.repeat({ until: (count) => count === 0, times: 50 }))
+  Effect.map(rest, () => (gc(), references.filter((reference) => reference.deref()).length))
 
 /** Submits a payload that only the pool could keep alive, does something with its handle, and gives weak references to both. */
 const track = (executor, options, use) =>
@@ -76,7 +74,7 @@ describe("a long-lived pool lets go of", () => {
     })
   }
 
-  scenario("retired workers, and its listeners stay flat", remote, function* ({ children, pool }) {
+  scenario("retired workers, and its listeners stay flat", remote, function* ({ children, kind, pool }) {
     const executor = yield* pool(Executor.cached())
     const listeners = () => process.eventNames().map((name) => process.listenerCount(name))
     const references = []
@@ -84,10 +82,9 @@ describe("a long-lived pool lets go of", () => {
     for (let round = 0; round < 4; round++) {
       yield* executor.invokeAll([double(1), double(2)])
       references.push(...[...children].map((child) => new WeakRef(child)))
-      yield* Effect.andThen(
-        TestClock.adjust("61 seconds"),
-        until(() => children.size === 0)
-      )
+      const ended = Promise.all([...children].map((child) => once(child, kind === "threads" ? "exit" : "close")))
+      yield* TestClock.adjust("61 seconds")
+      yield* Effect.promise(() => ended)
       before ??= listeners()
     }
     expect(yield* survivors(references)).toBe(0)
