@@ -43,7 +43,7 @@ export const follow = (
  */
 export const followHandle = (pool: Pool, job: Job, handle: TaskHandle, keepsDeadlines: boolean): void => {
   pool.monitor.diverted(job)
-  if (!pool.backlog.isKeyBusy(job)) pool.backlog.holdKey(job)
+  pool.keys.take(job)
   const begin = change(pool, () => {
     if (job.exit !== undefined) return
     markBegun(pool, job)

@@ -142,7 +142,7 @@ export class RejectionImpl implements Outcomes {
     )
   }
 
-  readonly #isKeyFree = (): boolean => !this.#pool.backlog.isKeyBusy(this.#job)
+  readonly #isKeyFree = (): boolean => !this.#pool.keys.isBusy(this.#job)
 
   /** Runs `decide` as one change, with interruption masked. It waits its turn behind an outcome that has the job. */
   #ifUndecided(decide: (restore: Restore) => Decision): Decision {

@@ -82,7 +82,7 @@ export class Undecided implements WithFiber {
   begin(outcome: OutcomeUnderWay): void {
     const { job, pool } = this
     this.current = outcome
-    pool.backlog.holdKey(job)
+    pool.keys.take(job)
     pool.waitingRoom.leave(job)
     clearDeadline(pool, job)
   }

@@ -12,7 +12,7 @@ import { settleUnstarted, failIfWaiting } from "./settle.ts"
 import { spawn } from "./spawn.ts"
 
 /** Whether the job may start now, wherever that is. */
-export const mayStart = (pool: Pool, job: Job): boolean => !pool.runState.isPaused && !pool.backlog.isKeyBusy(job)
+export const mayStart = (pool: Pool, job: Job): boolean => !pool.runState.isPaused && !pool.keys.isBusy(job)
 
 /** Once starts keep failing, a pool that has working workers lets no task wait for the next try. */
 const trustsNewWorkers = ({ startFailures, workers }: Pool): boolean => startFailures.streak < 2 || !workers.hasReady
@@ -26,7 +26,7 @@ const workerWithRoom = (pool: Pool): Worker | undefined => {
 
 /** The job takes its place at once, so that two submissions never count on the same one. */
 const giveTo = (pool: Pool, worker: Worker, job: Job, now: number): true => {
-  pool.backlog.holdKey(job)
+  pool.keys.take(job)
   assign(pool, worker, job, now)
   return true
 }

@@ -78,14 +78,9 @@ const admitWaiter = (pool: Pool, job: Job | undefined): boolean => {
 
 /** A job that waits for its key must not keep the ones behind it from a free worker. */
 const admitNextWaiter = (pool: Pool): boolean => {
-  const { backlog, waitingRoom } = pool
-  const first = waitingRoom.first!
-  if (admitWaiter(pool, first)) return true
-  if (!backlog.isKeyBusy(first)) return false
-  return admitWaiter(
-    pool,
-    waitingRoom.firstWithFreeKey((job) => backlog.isKeyBusy(job))
-  )
+  const { first } = pool.waitingRoom
+  if (first === undefined) return false
+  return admitWaiter(pool, first) || (pool.keys.isBusy(first) && admitWaiter(pool, pool.waitingRoom.firstWithFreeKey()))
 }
 
 const replaceSpentWorkers = (pool: Pool): void => {
@@ -119,7 +114,7 @@ const advance = (pool: Pool, now: number | undefined): void => {
   replaceSpentWorkers(pool)
   dispatch(pool, now)
   // Each waiter that is admitted may be work for a worker, and each task that starts may be room for a waiter.
-  while (pool.waitingRoom.size > 0 && admitNextWaiter(pool)) dispatch(pool, now)
+  while (admitNextWaiter(pool)) dispatch(pool, now)
   if (!runState.isRunning) windDown(pool)
   watchIdle(pool)
   if (pool.backend.allowsExitOnIdle) holdProgram(pool)

@@ -3,6 +3,7 @@ import { Heap } from "../collections/heap.ts"
 import type { Removable } from "../collections/removable.ts"
 import type { Discipline, EvictionOrder, ItemRemover } from "../queues/discipline.ts"
 import { type Job, type JobState, unplaced } from "./job.ts"
+import type { Keys } from "./keys.ts"
 
 const byArrival = (a: Job, b: Job): number => a.arrival - b.arrival
 
@@ -14,12 +15,11 @@ const queuedIn = (position: ItemRemover): JobState => ({ _tag: "Queued", positio
  */
 export class Backlog {
   private readonly discipline: Discipline
+  private readonly keys: Keys
   /** All of them, longest waiting first. */
   private readonly arrivals = new LinkedList<Job>()
   /** Jobs that left the discipline without starting. They go first. */
   private readonly returned = new Heap<Job>(byArrival)
-  /** A key is here while a job holds it, with the jobs that wait for it. */
-  private readonly keys = new Map<string | number, LinkedList<Job> | undefined>()
   private evictions: EvictionOrder | undefined = undefined
   private readonly ranks = new Map<Job, Removable>()
   /** Jobs that came back to a full queue. No newcomer may take their places, or it would stay past its bound. */
@@ -27,8 +27,9 @@ export class Backlog {
   private runnableCount = 0
   private offeredCount = 0
 
-  constructor(discipline: Discipline) {
+  constructor(discipline: Discipline, keys: Keys) {
     this.discipline = discipline
+    this.keys = keys
   }
 
   get size(): number {
@@ -58,37 +59,17 @@ export class Backlog {
     return this.arrivals
   }
 
-  isKeyBusy(job: Job): boolean {
-    return job.options.key !== undefined && !job.holdsKey && this.keys.has(job.options.key)
-  }
-
-  /** The key, if the job has one, must not be busy. */
-  holdKey(job: Job): void {
-    if (job.options.key === undefined || job.holdsKey) return
-    job.holdsKey = true
-    this.keys.set(job.options.key, undefined)
-  }
-
-  /** Passes the job's key to the next in line. True if there is none, so that the key is free. */
-  releaseKey(job: Job): boolean {
-    job.holdsKey = false
-    const next = this.keys.get(job.options.key!)?.shift()
-    if (next === undefined) return this.keys.delete(job.options.key!)
-    next.holdsKey = true
-    if (!this.enqueue(next)) this.putFirst(next)
-    return false
+  /** A job that has just been given its key can run. It has been admitted, so no queue may refuse it. */
+  unblock(job: Job): void {
+    if (!this.enqueue(job)) this.putFirst(job)
   }
 
   /** False if a user's queue refuses the job. The caller has checked the capacity. */
   add(job: Job): boolean {
-    if (this.isKeyBusy(job)) {
-      const line = this.keys.get(job.options.key!) ?? new LinkedList<Job>()
-      this.keys.set(job.options.key!, line)
-      job.state = queuedIn(line.append(job))
-    } else {
-      if (!this.enqueue(job)) return false
-      this.holdKey(job)
-    }
+    const behindKey = this.keys.lineUp(job)
+    if (behindKey !== undefined) job.state = queuedIn(behindKey)
+    else if (this.enqueue(job)) this.keys.take(job)
+    else return false
     job.become(job.state, this.arrivals)
     this.rank(job)
     return true
@@ -134,7 +115,7 @@ export class Backlog {
   }
 
   remove(job: Job, position: ItemRemover): void {
-    if (!this.isKeyBusy(job)) this.runnableCount--
+    if (!this.keys.isBusy(job)) this.runnableCount--
     position.remove(job)
     this.leave(job)
   }
@@ -148,7 +129,7 @@ export class Backlog {
 
   /** Whose place in a full queue the newcomer may take before any policy is asked. */
   displacedBy(newcomer: Job): Job | undefined {
-    return this.discipline.displaces ? (this.evictionOrder!.displaced!(newcomer) as Job | undefined) : undefined
+    return this.discipline.displaces ? (this.evictionOrder?.displaced?.(newcomer) as Job | undefined) : undefined
   }
 
   /** In the order they will run, as far as that is known: those that wait for a key come last. */
@@ -157,7 +138,7 @@ export class Backlog {
     return [
       ...[...all.filter((job) => job.state._tag === "Offered"), ...this.returned.sorted()].sort(byArrival),
       ...(this.discipline.toArray() as Array<Job>),
-      ...all.filter((job) => this.isKeyBusy(job))
+      ...all.filter((job) => this.keys.isBusy(job))
     ]
   }
 

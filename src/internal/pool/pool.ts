@@ -31,6 +31,7 @@ import { StartFailures } from "./startFailures.ts"
 import { type Timer, Timers } from "./timers.ts"
 import { WaitingRoom } from "./waitingRoom.ts"
 import { WorkerSet } from "./workerSet.ts"
+import { Keys } from "./keys.ts"
 
 export interface PoolOptions {
   readonly fixed: Fixed
@@ -81,13 +82,14 @@ export class Pool {
 
   /** Where jobs are, apart from their workers. A job's state says which of these it is in. */
   readonly delayed = new LinkedList<Job>()
+  readonly keys = new Keys()
   readonly backlog: Backlog
   readonly addressed = new AddressedJobs()
   readonly held = new LinkedList<Job>()
   /** `Undecided`, `Following` and `Preparing`. */
   readonly withFibers = new LinkedList<Job>()
   /** Those of the `Undecided` jobs whose policy waits for room. */
-  readonly waitingRoom = new WaitingRoom(this.outbox)
+  readonly waitingRoom = new WaitingRoom(this.outbox, this.keys)
   /** What each periodic job does at shutdown. */
   readonly periodic = new Set<() => void>()
   /** For each call of `consume` that may yet start a task, how many elements wait in its queue. */
@@ -114,7 +116,7 @@ export class Pool {
     this.workers = new WorkerSet(options.backend.concurrency ?? 1)
     const { coreSize, maxSize } = options.settings
     if (fixed.growth === "adaptive") this.adaptive = new AdaptiveLimit(coreSize, maxSize, this.workers.concurrency)
-    this.backlog = new Backlog(options.discipline)
+    this.backlog = new Backlog(options.discipline, this.keys)
     this.monitor = new Monitor(metricsFor(fixed.name, context), this.stats, this.timers.clock)
   }
 

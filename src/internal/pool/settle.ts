@@ -22,7 +22,12 @@ export const settle = (pool: Pool, job: Job, exit: AnyExit, worker?: Worker): vo
 }
 
 export const releaseKey = (pool: Pool, job: Job): void => {
-  if (job.holdsKey && pool.backlog.releaseKey(job)) pool.waitingRoom.reconsider(job.options.key!)
+  const key = job.heldKey
+  if (key === undefined) return
+  job.heldKey = undefined
+  const next = pool.keys.pass(key)
+  if (next === undefined) pool.waitingRoom.reconsider(key)
+  else pool.backlog.unblock(next)
 }
 
 export const clearDeadline = (pool: Pool, job: Job): void => {

@@ -66,6 +66,8 @@ export declare namespace SubmitOptions {
     : undefined
 }
 
+export type Key = string | number
+
 /** Durations are in milliseconds. */
 export interface Submission {
   readonly priority: number
@@ -73,7 +75,7 @@ export interface Submission {
   readonly delay: number
   readonly timeout: number
   readonly maxWait: number | undefined
-  readonly key: string | number | undefined
+  readonly key: Key | undefined
   readonly group: string | number | undefined
   readonly policy: Policy | undefined
   /** When the `invokeAll` or `invokeAny` that it belongs to runs out of time. */
@@ -111,8 +113,9 @@ const durations = new Map<Duration.Input, number>()
 const millis = (field: string, value: Duration.Input): number => {
   if (!Predicate.isString(value)) return check.millis(field, value)
   if (durations.size > 256) durations.clear()
-  if (!durations.has(value)) durations.set(value, check.millis(field, value))
-  return durations.get(value)!
+  const result = durations.get(value) ?? check.millis(field, value)
+  durations.set(value, result)
+  return result
 }
 
 const nobody: ReadonlyArray<never> = []

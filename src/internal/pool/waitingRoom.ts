@@ -1,8 +1,10 @@
-import { LinkedList } from "../collections/linkedList.ts"
 import { Heap } from "../collections/heap.ts"
+import { LinkedList } from "../collections/linkedList.ts"
 import type { Removable } from "../collections/removable.ts"
 import type { Job } from "./job.ts"
+import type { Keys } from "./keys.ts"
 import type { Outbox } from "./outbox.ts"
+import type { Key } from "./submission.ts"
 
 interface Waiter {
   readonly job: Job
@@ -18,15 +20,18 @@ interface Waiter {
  */
 export class WaitingRoom {
   private readonly outbox: Outbox
+  private readonly keys: Keys
   private readonly waiters = new Map<Job, Waiter>()
   private readonly all = new LinkedList<Job>()
-  private readonly byKey = new Map<string | number, LinkedList<Waiter>>()
+  /** Not the lines of `Keys`: those are in order of admission, and a later job may be admitted ahead of a waiter. */
+  private readonly byKey = new Map<Key, LinkedList<Waiter>>()
   /** Those without a key, and the first for each key until that key is found busy. */
   private readonly candidates = new Heap<Waiter>((a, b) => a.order - b.order)
   private added = 0
 
-  constructor(outbox: Outbox) {
+  constructor(outbox: Outbox, keys: Keys) {
     this.outbox = outbox
+    this.keys = keys
   }
 
   get size(): number {
@@ -41,9 +46,9 @@ export class WaitingRoom {
     return [...this.all]
   }
 
-  firstWithFreeKey(isKeyBusy: (job: Job) => boolean): Job | undefined {
+  firstWithFreeKey(): Job | undefined {
     for (let waiter = this.candidates.peek(); waiter !== undefined; waiter = this.candidates.peek()) {
-      if (!isKeyBusy(waiter.job)) return waiter.job
+      if (!this.keys.isBusy(waiter.job)) return waiter.job
       this.candidates.pop()
       waiter.rank = undefined
     }
@@ -60,10 +65,10 @@ export class WaitingRoom {
     const { key } = job.options
     const waiter: Waiter = { job, order: this.added++, node: this.all.append(job), keyNode: undefined, rank: undefined }
     this.waiters.set(job, waiter)
-    const line = key === undefined ? undefined : (this.byKey.get(key) ?? new LinkedList<Waiter>())
-    if (line === undefined || line.size === 0) waiter.rank = this.candidates.push(waiter)
-    if (line === undefined) return
-    this.byKey.set(key!, line)
+    if (key === undefined || !this.byKey.has(key)) waiter.rank = this.candidates.push(waiter)
+    if (key === undefined) return
+    const line = this.byKey.get(key) ?? new LinkedList<Waiter>()
+    this.byKey.set(key, line)
     waiter.keyNode = line.append(waiter)
   }
 
@@ -76,13 +81,13 @@ export class WaitingRoom {
     this.outbox.wake(job)
     const { key } = job.options
     if (key === undefined) return
-    if (this.byKey.get(key)!.size === 0) this.byKey.delete(key)
+    if (this.byKey.get(key)?.size === 0) this.byKey.delete(key)
     else this.reconsider(key)
   }
 
   /** The key may be free now. Its first waiter is woken too, since some outcomes wait for nothing more. */
-  reconsider(key: string | number): void {
-    const waiter = this.byKey.get(key)?.first!.value
+  reconsider(key: Key): void {
+    const waiter = this.byKey.get(key)?.first?.value
     if (waiter === undefined) return
     waiter.rank ??= this.candidates.push(waiter)
     this.outbox.wake(waiter.job)
