@@ -66,9 +66,10 @@ const admitInTime = (pool: Pool, job: Job): boolean => {
 
 /** False leaves it to `applyPolicy`. */
 const place = (pool: Pool, job: Job): boolean => {
-  if (job.options.addressee !== undefined) return address(pool, job)
-  if (job.options.delay === 0 || !pool.runState.isRunning) return admitInTime(pool, job)
-  postpone(pool, job, job.options.delay)
+  const { addressee, delay } = job.options
+  if (addressee !== undefined) return address(pool, job, addressee)
+  if (delay === 0 || !pool.runState.isRunning) return admitInTime(pool, job)
+  postpone(pool, job, delay)
   return true
 }
 

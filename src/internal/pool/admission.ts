@@ -10,6 +10,7 @@ import type { Pool } from "./pool.ts"
 import { reclaimOffers } from "./reclaim.ts"
 import { settleUnstarted, failIfWaiting } from "./settle.ts"
 import { spawn } from "./spawn.ts"
+import type { WorkerInfo } from "../options/workerInfo.ts"
 
 /** Whether the job may start now, wherever that is. */
 export const mayStart = (pool: Pool, job: Job): boolean => !pool.runState.isPaused && !pool.keys.isBusy(job)
@@ -90,14 +91,14 @@ export const enqueueFirst = (pool: Pool, job: Job): void => {
 }
 
 /** Lines a job up for its one worker, ahead of the queue. */
-export const address = (pool: Pool, job: Job): true => {
-  const worker = pool.workers.get(job.options.addressee!)
+export const address = (pool: Pool, job: Job, addressee: WorkerInfo): true => {
+  const worker = pool.workers.get(addressee)
   job.queuedAt = pool.timers.now()
   if (!pool.runState.isRunning) settleUnstarted(pool, job, pool.rejectedError("ShutDown"))
   else if (worker === undefined) settleUnstarted(pool, job, workerGone(pool))
   else {
     reclaimOffers(pool, worker)
-    pool.addressed.add(job)
+    pool.addressed.add(job, worker)
   }
   return true
 }

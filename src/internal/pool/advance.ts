@@ -40,11 +40,10 @@ const startInTime = (pool: Pool, worker: Worker, job: Job, now: number): void =>
 }
 
 const feedAddressed = (pool: Pool): void => {
-  for (const info of pool.addressed.visits()) {
-    const worker = pool.workers.get(info)!
-    for (const job of pool.addressed.of(info)) {
+  for (const worker of pool.addressed.visits()) {
+    for (const job of pool.addressed.of(worker)) {
       if (worker.openRunner === undefined || worker.jobs.length >= pool.workers.concurrency) break
-      pool.addressed.remove(job)
+      pool.addressed.remove(job, worker)
       startInTime(pool, worker, job, pool.timers.now())
     }
   }

@@ -19,7 +19,7 @@ export const retire = (
   startFailure?: ExecutionError
 ): void => {
   pool.workers.remove(worker, startFailure)
-  for (const job of pool.addressed.of(worker.info)) failIfWaiting(pool, job, workerGone(pool))
+  for (const job of pool.addressed.of(worker)) failIfWaiting(pool, job, workerGone(pool))
   pool.monitor.workerStopped(worker.info, reason)
   pool.outbox.defer(() => worker.dismiss())
 }

@@ -56,7 +56,7 @@ export type JobState =
   /** In the backlog: in the queue, or behind its key. */
   | { readonly _tag: "Queued"; readonly position: ItemRemover }
   /** Waiting for the one worker that may run it. */
-  | { readonly _tag: "Addressed" }
+  | { readonly _tag: "Addressed"; readonly addressee: Worker }
   | WithFiber
   | OnWorker
   /** Its outcome is fixed, and waits for its hooks to end. */

@@ -28,7 +28,7 @@ export const refill = (pool: Pool, worker: Worker, depth: number): void => {
   const { backlog, workers } = pool
   const runner = worker.openRunner
   if (worker.jobs.length < workers.concurrency || runner === undefined || !allowsOffers(pool)) return
-  if (headroomOf(pool) < 0 || pool.addressed.has(worker.info)) return
+  if (headroomOf(pool) < 0 || pool.addressed.has(worker)) return
   const wanted = Math.min(depth, Math.ceil((backlog.runnable + backlog.offered) / workers.size))
   while (worker.offers.length < wanted && backlog.runnable > 0 && runner.wantsOffers) {
     const job = backlog.take()

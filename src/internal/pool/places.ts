@@ -46,6 +46,6 @@ export const vacate = (pool: Pool, job: Job, worker: Worker, now: number): void 
     return markSent(pool, next, worker, next.state.runner, now)
   }
   pool.workers.vacate(worker, job, now, pool.lastArrival)
-  pool.addressed.reconsider(worker.info)
+  pool.addressed.reconsider(worker)
   retireIfSurplus(pool, worker)
 }

@@ -23,7 +23,7 @@ export const requeue = (pool: Pool, job: Job, worker: Worker): void => {
   if (job.stop !== undefined) return settleUnstarted(pool, job, job.stop)
   if (addressee === undefined) pool.backlog.readmit(job, pool.settings.queueCapacity)
   else if (worker.isGone) return settleUnstarted(pool, job, workerGone(pool))
-  else pool.addressed.add(job)
+  else pool.addressed.add(job, worker)
   watchWait(pool, job)
 }
 

@@ -60,7 +60,7 @@ export const withdraw = (pool: Pool, job: Job): boolean => {
       pool.backlog.remove(job, state.position)
       return true
     case "Addressed":
-      pool.addressed.remove(job)
+      pool.addressed.remove(job, state.addressee)
       return true
     case "Undecided":
     case "Following":

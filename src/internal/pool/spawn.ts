@@ -86,7 +86,7 @@ const onReady = (pool: Pool, worker: Worker, runner: Runner): void => {
   const now = pool.timers.now()
   if (!pool.workers.hasReady) pool.shedding?.markCalm(now)
   pool.workers.markReady(worker, runner, pool.lastArrival)
-  pool.addressed.reconsider(worker.info)
+  pool.addressed.reconsider(worker)
   // It may be the coldest idle worker.
   clearIdleTimer(pool)
   for (const job of [...worker.jobs]) {
