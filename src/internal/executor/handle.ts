@@ -8,7 +8,7 @@ import { dueAt } from "../pool/lifecycle.ts"
 import type { Pool } from "../pool/pool.ts"
 import type { AnyExit } from "../pool/backend.ts"
 import { cancelledError, withdrawOnRequest, failIfWaiting } from "../pool/settle.ts"
-import { awaitBegun, awaitExit, cancel, change, join } from "./waiting.ts"
+import { awaitStart, awaitExit, cancel, change, join } from "./waiting.ts"
 import { constVoid } from "effect/Function"
 
 export const delayOf = (pool: Pool, job: Job | undefined): Duration.Duration =>
@@ -58,8 +58,7 @@ export class Handle implements TaskHandle {
   }
 
   get started(): Effect.Effect<void, unknown> {
-    const job = this.#job
-    return Effect.flatMap(awaitBegun(this.#pool, job), (hasBegun) => (hasBegun ? Effect.void : Exit.asVoid(job.exit!)))
+    return Effect.flatMap(awaitStart(this.#pool, this.#job), Exit.asVoid)
   }
 
   get cancel(): Effect.Effect<boolean> {

@@ -83,9 +83,10 @@ export const invokeAny = (
     return Effect.raceFirst(Deferred.await(winner), entering)
   })
 
-const isDiscarded = (exit: AnyExit): boolean => {
+/** What a worker that has left would have warmed or cleared has gone with it. */
+const isMoot = (job: Job, exit: AnyExit): boolean => {
   const error = exit._tag === "Failure" && Cause.squash(exit.cause)
-  return error instanceof RejectedError && error.reason._tag === "Discarded"
+  return !job.hasBegun && error instanceof RejectedError && error.reason._tag === "Discarded"
 }
 
 export const broadcast = (
@@ -100,8 +101,6 @@ export const broadcast = (
       throw new TypeError(`${pool.describe()} cannot broadcast: its tasks go to whichever node takes them`)
     if (!pool.runState.isRunning) return Effect.fail(pool.rejectedError("ShutDown"))
     const workers = [...pool.workers.values()].map(({ info }) => info)
-    // What a worker that has left would have warmed or cleared has gone with it.
-    const isMoot = (job: Job): boolean => !job.hasBegun && isDiscarded(job.exit!)
     return withJobs(
       pool,
       workers.map(() => work),
@@ -110,7 +109,7 @@ export const broadcast = (
       (jobs, enterAll) =>
         enterAll.pipe(
           Effect.andThen(Effect.forEach(jobs, (job) => awaitExit(pool, job))),
-          Effect.map((exits) => exits.filter((_, i) => !isMoot(jobs[i])))
+          Effect.map((exits) => exits.filter((exit, i) => !isMoot(jobs[i], exit)))
         ),
       workers
     )

@@ -22,7 +22,7 @@ import { follow } from "./follow.ts"
 import { delayOf, Handle } from "./handle.ts"
 import type { MakeRecurrence, Recurrence } from "./recurrence.ts"
 import { checkWork, makeJob, postpone } from "./submit.ts"
-import { awaitBegun, awaitExit, cancel, change } from "./waiting.ts"
+import { awaitStart, awaitExit, cancel, change } from "./waiting.ts"
 
 /** The options of a periodic job. `delay` comes before the first run; the rest apply to every run. */
 export interface PeriodicOptions extends SubmitOptions {
@@ -113,7 +113,7 @@ class Periodic {
   private awaitRun(run: Job): Effect.Effect<unknown, unknown> {
     const { pool } = this
     return Effect.gen({ self: this }, function* () {
-      if (yield* awaitBegun(pool, run)) yield* change(pool, () => markBegun(pool, this.whole))
+      if (Exit.isSuccess(yield* awaitStart(pool, run))) yield* change(pool, () => markBegun(pool, this.whole))
       const exit = yield* awaitExit(pool, run)
       if (Exit.isSuccess(exit)) return exit.value
       // Someone cancelled the run through `queued`, or `shutdownNow` did.

@@ -10,6 +10,7 @@ import type { Condition, Pool } from "../pool/pool.ts"
 import { cancelJob, acknowledge, cancelledError } from "../pool/settle.ts"
 import { CurrentWorker } from "../task/task.ts"
 import { warnNow } from "../pool/hooks.ts"
+import * as Exit from "effect/Exit"
 
 /** Runs a change to the pool as an Effect. */
 export const change = <A>(pool: Pool, apply: () => A): Effect.Effect<A> => Effect.sync(() => pool.change(apply))
@@ -17,7 +18,7 @@ export const change = <A>(pool: Pool, apply: () => A): Effect.Effect<A> => Effec
 const withOwnWorker = <A, E>(
   pool: Pool,
   use: (worker: Worker | undefined) => Effect.Effect<A, E>
-): Effect.Effect<A, E> => Effect.withFiber((fiber) => use(pool.workers.get(fiber.getRef(CurrentWorker)!)))
+): Effect.Effect<A, E> => CurrentWorker.use((info) => use(info && pool.workers.get(info)))
 
 const warnIfStarved = (pool: Pool): void => {
   if (pool.backlog.size + pool.waitingRoom.size === 0 || !pool.workers.isStarved) return
@@ -29,10 +30,16 @@ const warnIfStarved = (pool: Pool): void => {
   )
 }
 
-/** The one way to wait. `then` is called once, when the watchers are woken and `isReached`, unless it has left by then. */
-const watch = (watchers: Watchers, isReached: () => boolean, then: () => void): (() => boolean) => {
+/**
+ * The one way to wait. Whenever the watchers are woken it asks `read`, and `then` gets the first answer that is not
+ * undefined. The function that it gives ends the wait, and says whether that was still on.
+ */
+const watch = <A>(watchers: Watchers, read: () => A | undefined, then: (answer: A) => void): (() => boolean) => {
   const watcher = (): void => {
-    if (isReached() && watchers.delete(watcher)) then()
+    const answer = read()
+    if (answer === undefined) return
+    watchers.delete(watcher)
+    then(answer)
   }
   watchers.add(watcher)
   return () => watchers.delete(watcher)
@@ -40,22 +47,19 @@ const watch = (watchers: Watchers, isReached: () => boolean, then: () => void): 
 
 /** For a job that is not over yet. */
 export const onSettled = (job: Job, then: (exit: AnyExit) => void): void => {
-  watch(
-    (job.watchers ??= new Set()),
-    () => job.exit !== undefined,
-    () => then(job.exit!)
-  )
+  watch((job.watchers ??= new Set()), () => job.exit, then)
 }
 
-/** Waits until `isReached`, which is asked again whenever the job is woken. */
-export const waitUntil = (pool: Pool, job: Job, isReached: () => boolean): Effect.Effect<void> =>
+/** Waits for an answer from `read`, which is asked again whenever the job is woken. */
+const waitFor = <A>(pool: Pool, job: Job, read: () => A | undefined): Effect.Effect<A> =>
   withOwnWorker(pool, (worker) =>
-    Effect.callback<void>((resume) => {
-      if (isReached()) return resume(Effect.void)
+    Effect.callback<A>((resume) => {
+      const answer = read()
+      if (answer !== undefined) return resume(Effect.succeed(answer))
       const countWait = (change: 1 | -1): void => worker && pool.workers.countWait(worker, change)
-      const leave = watch((job.watchers ??= new Set()), isReached, () => {
+      const leave = watch((job.watchers ??= new Set()), read, (answer) => {
         countWait(-1)
-        resume(Effect.void)
+        resume(Effect.succeed(answer))
       })
       countWait(1)
       if (worker !== undefined) warnIfStarved(pool)
@@ -63,18 +67,14 @@ export const waitUntil = (pool: Pool, job: Job, isReached: () => boolean): Effec
     })
   )
 
-/** Waits until the job has begun or has ended without beginning, and gives whether it began. */
-export const awaitBegun = (pool: Pool, job: Job): Effect.Effect<boolean> =>
-  Effect.map(
-    waitUntil(pool, job, () => job.hasBegun || job.exit !== undefined),
-    () => job.hasBegun
-  )
+export const waitUntil = (pool: Pool, job: Job, isReached: () => boolean): Effect.Effect<void> =>
+  waitFor(pool, job, () => isReached() || undefined)
 
-export const awaitExit = (pool: Pool, job: Job): Effect.Effect<AnyExit> =>
-  Effect.map(
-    waitUntil(pool, job, () => job.exit !== undefined),
-    () => job.exit!
-  )
+/** Gives a success once the job has begun, or its `Exit` if it ends without beginning. */
+export const awaitStart = (pool: Pool, job: Job): Effect.Effect<AnyExit> =>
+  waitFor(pool, job, () => (job.hasBegun ? Exit.void : job.exit))
+
+export const awaitExit = (pool: Pool, job: Job): Effect.Effect<AnyExit> => waitFor(pool, job, () => job.exit)
 
 export const join = (pool: Pool, job: Job): Effect.Effect<unknown, unknown> => Effect.flatten(awaitExit(pool, job))
 
