@@ -83,9 +83,11 @@ export class AdaptiveLimit {
   record(now: number, millis: number, succeeded: boolean, running: number, isWorkQueued: boolean): boolean {
     const { current, phase } = this
     const isWorkWaiting = isWorkQueued || (this.refusedAt >= now - millis && this.refusedAt <= now)
+    // What a trial of a higher limit is up against.
+    const rival = current > this.home ? this.reference : undefined
     if (phase instanceof Transition) {
       const surplus = Math.ceil(running / this.tasksPerWorker) - current
-      if (current > this.home && isWorkWaiting && phase.isOverdue(now)) this.giveUpTrial(true, now)
+      if (rival && isWorkWaiting && phase.isOverdue(now)) this.giveUpTrial(rival, true, now)
       else if (phase.advance(now, running, surplus, isWorkWaiting)) this.measure(now)
     } else if (phase === undefined || now < phase.since) {
       // The second case is a clock that was set back, which must not stop the controller until it has caught up.
@@ -93,7 +95,7 @@ export class AdaptiveLimit {
     } else {
       phase.add(millis, succeeded, running, isWorkWaiting)
       // A service that turns the excess away at once could fail a whole queue before the next look.
-      if (!succeeded && current > this.home && phase.succeedsFarLessThan(this.reference!)) this.giveUpTrial(true, now)
+      if (!succeeded && rival && phase.succeedsFarLessThan(rival)) this.giveUpTrial(rival, true, now)
       else if (now >= this.nextLook && phase.count >= leastTasks) this.look(phase, now)
     }
     return this.current !== current
@@ -107,7 +109,7 @@ export class AdaptiveLimit {
   private look(measurement: Measurement, now: number): void {
     this.nextLook = now + leastMillis / 4
     if (now - measurement.since < measurement.latency) return
-    if (this.current !== this.home) this.judgeTrial(measurement, now)
+    if (this.current !== this.home && this.reference) this.judgeTrial(measurement, this.reference, now)
     else if (measurement.successCount > 0) this.judgeHome(measurement, now)
     else this.retreat(measurement, now)
   }
@@ -138,7 +140,7 @@ export class AdaptiveLimit {
     const limit = this.direction > 0 ? this.stepUp(reference, now) : this.stepDown(reference)
     // Without a trial the older reference stays, so that a slow drift adds up until it shows.
     if (limit !== this.home || this.reference === undefined) this.reference = reference
-    if (limit === this.home) this.giveUpTrial(true, now)
+    if (limit === this.home) this.giveUpTrial(this.reference, true, now)
     else this.moveTo(limit, reference, now)
   }
 
@@ -158,8 +160,7 @@ export class AdaptiveLimit {
     return this.bounded(Math.min(Math.round(used / Math.exp(this.step)), used - 1))
   }
 
-  private judgeTrial(trial: Measurement, now: number): void {
-    const reference = this.reference!
+  private judgeTrial(trial: Measurement, reference: Measurement, now: number): void {
     const growth = Math.log(trial.concurrency / reference.concurrency)
     const { error, value: slowdown } = trial.slowdownFrom(reference)
     const gain = worthwhileSlowdown * growth - slowdown
@@ -168,15 +169,14 @@ export class AdaptiveLimit {
     // Doubt favours the higher limit, where more tasks finish and a mistake shows sooner. A limit that did not
     // change how many tasks ran has shown nothing.
     const isWon = gain + (this.direction * error) / 2 > 0 && growth * this.direction > 0
-    if (!isWon) return this.giveUpTrial(isClear, now)
+    if (!isWon) return this.giveUpTrial(reference, isClear, now)
     this.home = this.bounded(Math.min(this.current, Math.ceil(trial.peak / this.tasksPerWorker)))
     this.losses = 0
     if (isClear) this.step = Math.min(2 * this.step, largestStep)
     this.startTrial(trial, now)
   }
 
-  private giveUpTrial(isClear: boolean, now: number): void {
-    const reference = this.reference!
+  private giveUpTrial(reference: Measurement, isClear: boolean, now: number): void {
     this.direction = -this.direction
     this.step = Math.max(this.step * (isClear ? 0.25 : 0.6), smallestStep)
     this.losses = Math.min(this.losses + 1, 4)

@@ -17,15 +17,21 @@ import { withdrawFromWorker } from "./reclaim.ts"
 import { settleUnstarted, failIfWaiting } from "./settle.ts"
 import { replace, spawn } from "./spawn.ts"
 
+/** A job waits for a worker to boot only until another runs dry. One that was idle all along is left be, as in the JDK. */
+const heldJobFor = ({ backlog, held }: Pool, worker: Worker): Job | undefined => {
+  const job = held.first?.value
+  if (job === undefined || worker.jobs.length > 0 || job.arrival > worker.idleAfter) return undefined
+  const rival = backlog.runnable > 0 ? backlog.oldest : undefined
+  return rival === undefined || job.arrival < rival.arrival ? job : undefined
+}
+
 /** Takes the job that the worker should run next out of wherever it waits. */
 const takeFor = (pool: Pool, worker: Worker): Job | undefined => {
   const { backlog } = pool
   if (backlog.runnable === 0) shareOffers(pool)
-  const held = pool.held.first?.value
-  // A job waits for a worker to boot only until another runs dry. One that was idle all along is left be, as in the JDK.
-  const mayTakeHeld = held !== undefined && worker.jobs.length === 0 && held.arrival <= worker.idleAfter
-  if (mayTakeHeld && (backlog.runnable === 0 || held.arrival < backlog.oldest!.arrival)) {
-    vacate(pool, held, held.worker!, pool.timers.now())
+  const held = heldJobFor(pool, worker)
+  if (held?.state._tag === "Held") {
+    vacate(pool, held, held.state.worker, pool.timers.now())
     return held
   }
   if (backlog.runnable === 0) return undefined

@@ -29,10 +29,13 @@ export const timedOut = (pool: Pool, timeout: number): ExecutionError =>
   )
 
 /** What an overdue job fails with: whichever of its deadlines came first. */
-export const overdueError = (pool: Pool, job: Job): RejectedError | ExecutionError =>
-  job.queuedAt < 0 || batchEnd(job) <= job.queuedAt + maxWaitOf(pool, job)
-    ? timedOut(pool, job.options.batchDeadline!.timeout)
+export const overdueError = (pool: Pool, job: Job): RejectedError | ExecutionError => {
+  const { batchDeadline } = job.options
+  const waitEnd = job.queuedAt < 0 ? Infinity : job.queuedAt + maxWaitOf(pool, job)
+  return batchDeadline !== undefined && batchDeadline.at <= waitEnd
+    ? timedOut(pool, batchDeadline.timeout)
     : pool.rejectedError("Expired")
+}
 
 /** Sets the last moment at which a worker may start the job. */
 export const stampStartBy = (pool: Pool, job: Job): void => {
@@ -67,10 +70,10 @@ export const shed = (pool: Pool, shedding: Shedding, now: number): void => {
   const { backlog, runState, workers } = pool
   if (runState.isPaused || !workers.hasReady) shedding.markCalm(now)
   const cutoff = shedding.cutoff(now)
-  if (backlog.oldest!.queuedAt >= cutoff) return
-  const error = pool.rejectedError("Expired", "is overloaded and shed the task. Try again later, or raise maxSize")
+  let error: RejectedError | undefined
   for (const job of backlog.oldestFirst) {
     if (job.queuedAt >= cutoff) break
+    error ??= pool.rejectedError("Expired", "is overloaded and shed the task. Try again later, or raise maxSize")
     failIfWaiting(pool, job, error)
   }
 }

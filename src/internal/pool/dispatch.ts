@@ -6,12 +6,12 @@ import * as Exit from "effect/Exit"
 import type { AnyExit, Runner } from "./backend.ts"
 import { overdueError, stampStartBy, wasInTime, watchRun, watchWait } from "./deadlines.ts"
 import { measure } from "./growth.ts"
-import { forkHook } from "./hooks.ts"
 import type { Job, WithRunner, Worker } from "./job.ts"
 import { markRunning, markSent, vacate } from "./places.ts"
 import type { Pool } from "./pool.ts"
 import { reclaim, reclaimAllOffers, requeue } from "./reclaim.ts"
 import { clearDeadline, finalExit, markBegun, outcomeOf, settleUnstarted, settle } from "./settle.ts"
+import { forkHook, type TaskHook } from "./hooks.ts"
 
 /** Gives a job a free place on a worker. One that is booting holds the job until it is ready. */
 export const assign = (pool: Pool, worker: Worker, job: Job, now: number): void => {
@@ -23,7 +23,8 @@ export const assign = (pool: Pool, worker: Worker, job: Job, now: number): void 
 
 /** Starts a job that has its place on a worker that is ready. */
 export const start = (pool: Pool, job: Job, worker: Worker, runner: Runner, now: number): void => {
-  if (pool.fixed.hooks.beforeExecute !== undefined && !job.isPrepared) return prepare(pool, job, worker, now)
+  const { beforeExecute } = pool.fixed.hooks
+  if (beforeExecute !== undefined && !job.isPrepared) return prepare(pool, job, worker, beforeExecute, now)
   stampStartBy(pool, job)
   markSent(pool, job, worker, runner, now)
   const sending = runner.start(job)
@@ -31,7 +32,7 @@ export const start = (pool: Pool, job: Job, worker: Worker, runner: Runner, now:
   else if (sending !== undefined) finish(pool, job, sending)
 }
 
-const prepare = (pool: Pool, job: Job, worker: Worker, since: number): void => {
+const prepare = (pool: Pool, job: Job, worker: Worker, beforeExecute: TaskHook, since: number): void => {
   const onEnd = (): void => {
     if (job.state._tag === "Finishing") return runAfterExecute(pool, job, worker, job.state.exit)
     const now = pool.timers.now()
@@ -44,7 +45,7 @@ const prepare = (pool: Pool, job: Job, worker: Worker, since: number): void => {
   }
   job.isPrepared = true
   clearDeadline(pool, job)
-  const interrupt = forkHook(pool, job, worker, pool.fixed.hooks.beforeExecute!, onEnd)
+  const interrupt = forkHook(pool, job, worker, beforeExecute, onEnd)
   job.become({ _tag: "Preparing", worker, interrupt }, pool.withFibers)
 }
 

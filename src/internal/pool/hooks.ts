@@ -44,12 +44,14 @@ export const guarded = (
     )
   )
 
+export type TaskHook = (task: TaskInfo) => Effect.Effect<unknown, unknown>
+
 /** Runs a hook of the job's worker, and gives the function that interrupts it. */
 export const forkHook = (
   pool: Pool,
   job: Job,
   worker: Worker | undefined,
-  hook: (task: TaskInfo) => Effect.Effect<unknown, unknown>,
+  hook: TaskHook,
   onEnd: () => void
 ): (() => void) => {
   const task = taskInfo(job, worker)

@@ -37,8 +37,16 @@ export const retireIfSurplus = (pool: Pool, worker: Worker): void => {
   if (worker.leavingAs === "retired" && worker.jobs.length === 0 && !worker.isGone) retire(pool, worker, "retired")
 }
 
-const mayExpire = ({ settings, workers }: Pool): boolean =>
-  (settings.allowCoreTimeout || workers.size > settings.coreSize) && workers.coldestIdle !== undefined
+/** The idle worker whose keep-alive ends first, unless the pool keeps all that it has. */
+const nextToExpire = ({ settings, workers }: Pool): Worker | undefined =>
+  settings.allowCoreTimeout || workers.size > settings.coreSize ? workers.coldestIdle : undefined
+
+const retireExpired = (pool: Pool, now: number): void => {
+  for (let worker = nextToExpire(pool); worker !== undefined; worker = nextToExpire(pool)) {
+    if (worker.idleSince + pool.settings.keepAlive > now) return
+    retire(pool, worker, "retired")
+  }
+}
 
 export const clearIdleTimer = (pool: Pool): void => {
   pool.timers.remove(pool.idleTimer)
@@ -47,12 +55,11 @@ export const clearIdleTimer = (pool: Pool): void => {
 
 /** Keeps one timer on the coldest idle worker. Reusing a worker leaves it be: it looks again when it fires. */
 export const watchIdle = (pool: Pool): void => {
-  if (pool.idleTimer !== undefined || !mayExpire(pool)) return
-  const due = (): number => pool.workers.coldestIdle!.idleSince + pool.settings.keepAlive
-  const at = due()
+  const worker = pool.idleTimer === undefined ? nextToExpire(pool) : undefined
+  if (worker === undefined) return
+  const at = worker.idleSince + pool.settings.keepAlive
   pool.idleTimer = pool.timers.at(at, () => {
     pool.idleTimer = undefined
-    const now = Math.max(at, pool.timers.now())
-    while (mayExpire(pool) && due() <= now) retire(pool, pool.workers.coldestIdle!, "retired")
+    retireExpired(pool, Math.max(at, pool.timers.now()))
   })
 }

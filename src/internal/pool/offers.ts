@@ -33,7 +33,7 @@ export const refill = (pool: Pool, worker: Worker, depth: number): void => {
   while (worker.offers.length < wanted && backlog.runnable > 0 && runner.wantsOffers) {
     const job = backlog.take()
     stampStartBy(pool, job)
-    if (!isOfferable(pool, job) || turnedDown.has(job) || !runner.offer!(job)) {
+    if (!isOfferable(pool, job) || turnedDown.has(job) || !runner.offer?.(job)) {
       turnedDown.add(job)
       return backlog.putFirst(job)
     }

@@ -114,7 +114,7 @@ export class Timers {
   private readonly fireDue = (): void =>
     this.change(() => {
       const now = this.now() + tolerance
-      while (this.nextDue <= now) this.queue.pop()!.fire()
+      while (this.nextDue <= now) this.queue.pop()?.fire()
       this.sleepUntil(this.nextDue)
     })
 }

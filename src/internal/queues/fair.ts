@@ -3,62 +3,66 @@ import { Heap, type HeapNode } from "../collections/heap.ts"
 import type { Removable } from "../collections/removable.ts"
 import type { Discipline, EvictionOrder, Item } from "./discipline.ts"
 
+interface Group {
+  readonly name: Item["group"]
+  readonly items: LinkedList<Item>
+  turn?: Removable
+}
+
 /** Round robin over groups, first in, first out within each. An empty group is forgotten. */
 export const fair = (): Discipline => {
-  const groups = new Map<Item["group"], { readonly items: LinkedList<Item>; turn: Removable }>()
-  const turns = new LinkedList<Item["group"]>()
+  const groups = new Map<Item["group"], Group>()
+  const turns = new LinkedList<Group>()
 
-  const forgetIfEmpty = (name: Item["group"]): void => {
-    const group = groups.get(name)
-    if (group === undefined || group.items.size > 0) return
-    groups.delete(name)
-    group.turn.remove()
+  const forgetIfEmpty = (group: Group): void => {
+    if (group.items.size > 0) return
+    groups.delete(group.name)
+    group.turn?.remove()
   }
 
   return {
     displaces: true,
     offer(item) {
-      let group = groups.get(item.group)
-      if (group === undefined)
-        groups.set(item.group, (group = { items: new LinkedList(), turn: turns.append(item.group) }))
+      const group = groups.get(item.group) ?? { name: item.group, items: new LinkedList<Item>() }
+      groups.set(item.group, group)
+      group.turn ??= turns.append(group)
       const node = group.items.append(item)
       return {
         remove() {
           node.remove()
-          forgetIfEmpty(item.group)
+          forgetIfEmpty(group)
         }
       }
     },
     take() {
-      if (turns.size === 0) return undefined
-      const name = turns.shift()
-      const group = groups.get(name)!
+      const group = turns.shift()
+      if (group === undefined) return undefined
       const item = group.items.shift()
-      group.turn = turns.append(name)
-      forgetIfEmpty(name)
+      group.turn = turns.append(group)
+      forgetIfEmpty(group)
       return item
     },
     toArray() {
       const rounds: Array<Array<Item>> = []
-      for (const name of turns) [...groups.get(name)!.items].forEach((item, round) => (rounds[round] ??= []).push(item))
+      for (const { items } of turns) [...items].forEach((item, round) => (rounds[round] ??= []).push(item))
       return rounds.flat()
     },
     evictionOrder: longestGroupFirst
   }
 }
 
+const oldestArrival = (items: LinkedList<Item>): number => items.first?.value.arrival ?? 0
+
 /** Evicting the longest waiting of all would let a flood push the quiet groups out. */
 const longestGroupFirst = (): EvictionOrder => {
   const groups = new Map<Item["group"], HeapNode<LinkedList<Item>>>()
-  const longest = new Heap<LinkedList<Item>>(
-    (a, b) => b.size - a.size || a.first!.value.arrival - b.first!.value.arrival
-  )
+  const longest = new Heap<LinkedList<Item>>((a, b) => b.size - a.size || oldestArrival(a) - oldestArrival(b))
   return {
     add(item) {
       const known = groups.get(item.group)
       const items = known?.value ?? new LinkedList<Item>()
       // A task that comes back from a worker is older than those that are waiting.
-      const node = item.arrival < (items.first?.value.arrival ?? 0) ? items.prepend(item) : items.append(item)
+      const node = item.arrival < oldestArrival(items) ? items.prepend(item) : items.append(item)
       const rank = known ?? longest.push(items)
       groups.set(item.group, rank)
       longest.reposition(rank)
@@ -74,12 +78,12 @@ const longestGroupFirst = (): EvictionOrder => {
         }
       }
     },
-    victim: () => longest.peek()?.first!.value,
+    victim: () => longest.peek()?.first?.value,
     displaced(newcomer) {
       const flood = longest.peek()
       const own = groups.get(newcomer.group)?.value.size ?? 0
       // A lead of one is not enough: two groups would take the same place from each other for ever.
-      return flood !== undefined && flood.size > own + 1 ? flood.last!.value : undefined
+      return flood !== undefined && flood.size > own + 1 ? flood.last?.value : undefined
     }
   }
 }
