@@ -59,44 +59,47 @@ export const applyPolicy = (pool: Pool, job: Job, holder?: Undecided): Effect.Ef
 
 type Verdict =
   /** The policy gave the handle of another submission, whose outcome becomes the job's. */
-  | "follow"
+  | { readonly _tag: "Follow"; readonly handle: Handle }
   /** It succeeded, whether or not it chose an outcome. */
-  | "succeeded"
-  /** A deadline, a cancellation or shutdown settled the job first. */
-  | "withdrawn"
+  | { readonly _tag: "Succeeded" }
+  /** A deadline, a cancellation or shutdown settled the job first, so nobody wants the policy's `handle`. */
+  | { readonly _tag: "Withdrawn"; readonly handle: Handle | undefined }
   /** The pool interrupted the policy, and the job's outcome says why. */
-  | "stopped"
+  | { readonly _tag: "Stopped" }
   /** It was interrupted, or failed after it had let the task run. */
-  | "cutShort"
-  | "rejected"
+  | { readonly _tag: "CutShort" }
+  | { readonly _tag: "Rejected"; readonly failure: Exit.Failure<unknown, unknown> }
 
 const verdictOn = (job: Job, undecided: Undecided, exit: AnyExit): Verdict => {
-  if (undecided.wasWithdrawn) return "withdrawn"
+  const handle = Exit.isSuccess(exit) && exit.value instanceof Handle ? exit.value : undefined
+  if (undecided.wasWithdrawn) return { _tag: "Withdrawn", handle }
   if (Exit.isSuccess(exit))
-    return exit.value instanceof Handle && undecided.holdsJob && !undecided.isBusy ? "follow" : "succeeded"
-  if (Cause.hasInterruptsOnly(exit.cause)) return job.stop === undefined ? "cutShort" : "stopped"
-  return undecided.holdsJob && undecided.underWay === undefined ? "rejected" : "cutShort"
+    return handle && undecided.holdsJob && !undecided.isBusy ? { _tag: "Follow", handle } : { _tag: "Succeeded" }
+  if (Cause.hasInterruptsOnly(exit.cause)) return { _tag: job.stop === undefined ? "CutShort" : "Stopped" }
+  return undecided.holdsJob && undecided.underWay === undefined
+    ? { _tag: "Rejected", failure: exit }
+    : { _tag: "CutShort" }
 }
 
 /** Acts on how the policy ended, and gives what the submitter hears. */
 const actOnVerdict = (pool: Pool, job: Job, undecided: Undecided, exit: AnyExit): Effect.Effect<void, unknown> => {
-  const handle = Exit.isSuccess(exit) && exit.value instanceof Handle ? exit.value : undefined
   undecided.markPolicyOver()
-  switch (verdictOn(job, undecided, exit)) {
-    case "follow":
-      followHandle(pool, job, handle!, true)
+  const verdict = verdictOn(job, undecided, exit)
+  switch (verdict._tag) {
+    case "Follow":
+      followHandle(pool, job, verdict.handle, true)
       return Effect.void
-    case "succeeded":
+    case "Succeeded":
       undecided.dropIfAbandoned()
       return Effect.void
-    case "withdrawn":
-      return handle === undefined ? Exit.asVoid(job.exit!) : Effect.andThen(handle.cancel, Exit.asVoid(job.exit!))
-    case "stopped":
+    case "Withdrawn":
+      return Effect.andThen(verdict.handle?.cancel ?? Effect.void, Exit.asVoid(job.exit!))
+    case "Stopped":
       return Effect.void
-    case "cutShort":
+    case "CutShort":
       return Effect.andThen(cancel(pool, [job]), Exit.asVoid(exit))
-    case "rejected":
-      reject(pool, job, exit as Exit.Failure<unknown, unknown>)
+    case "Rejected":
+      reject(pool, job, verdict.failure)
       return Exit.asVoid(exit)
   }
 }

@@ -7,7 +7,6 @@ import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
-import { constFalse } from "effect/Function"
 import * as Queue from "effect/Queue"
 import type { TaskHandle } from "../../TaskHandle.ts"
 import type { AnyExit } from "../pool/backend.ts"
@@ -37,8 +36,8 @@ const wasInterrupted = (exit: AnyExit): exit is Exit.Failure<unknown, unknown> =
 export const runInCaller =
   (policyFiber: Fiber.Fiber<unknown, unknown>): Diversion =>
   (pool, job, undecided, restore) => {
-    const fiber = Fiber.getCurrent()!
-    undecided.begin({ fiber, withdraw: constFalse })
+    const isInPolicyFiber = Fiber.getCurrent() === policyFiber
+    undecided.begin()
     pool.monitor.diverted(job)
     pool.monitor.started(job, 0)
     markBegun(pool, job)
@@ -48,7 +47,7 @@ export const runInCaller =
       undecided.end(() => {
         if (wasInterrupted(ending) && job.stop === undefined) {
           acknowledge(job)
-          if (fiber !== policyFiber) job.stop = cancelledError(pool)
+          if (!isInPolicyFiber) job.stop = cancelledError(pool)
         }
         const exit = finalExit(pool, job, ending)
         pool.monitor.finished(job, undefined, outcomeOf(pool, exit), undefined)
@@ -61,7 +60,7 @@ export const runInCaller =
 export const runFallback =
   (effect: Effect.Effect<unknown, unknown>): Diversion =>
   (pool, job, undecided, restore) => {
-    undecided.begin({ fiber: Fiber.getCurrent()!, withdraw: constFalse })
+    undecided.begin()
     watchRun(pool, job)
     return Effect.flatMap(Effect.exit(restore(effect)), (ending) => {
       const isGivenUp = wasInterrupted(ending) && job.stop === undefined
@@ -94,18 +93,15 @@ export const forwardTo =
         onSubmitted: (submitted) => (handle = submitted)
       }
     }
-    undecided.begin({
-      fiber: Fiber.getCurrent()!,
-      withdraw: () => handle !== undefined && Handle.withdrawFor(pool, handle)
-    })
+    const withdraw = (): boolean => handle !== undefined && Handle.withdrawFor(pool, handle)
+    undecided.begin(withdraw)
     const submitted = Effect.setContext(target.submit(job.work, options), job.context)
     return Effect.flatMap(Effect.exit(restore(submitted)), (exit) => {
-      if (Exit.isSuccess(exit)) handle = exit.value
       // A task that may have started there must not be given another outcome here.
-      const isThere = Exit.isSuccess(exit) || (handle !== undefined && !Handle.withdrawFor(pool, handle))
+      const followed = Exit.isSuccess(exit) ? exit.value : withdraw() ? undefined : handle
       undecided.end(() => {
-        if (!isThere) return
-        followHandle(pool, job, handle!, false)
+        if (followed === undefined) return
+        followHandle(pool, job, followed, false)
         if (job.stop !== undefined) stop(pool, job)
       })
       return exit

@@ -1,8 +1,9 @@
-import type * as Fiber from "effect/Fiber"
 import { watchWait } from "../pool/deadlines.ts"
 import type { Job, WithFiber } from "../pool/job.ts"
 import type { Pool } from "../pool/pool.ts"
 import { acknowledge, clearDeadline, settleUnstarted, releaseKey } from "../pool/settle.ts"
+import * as Fiber from "effect/Fiber"
+import { constFalse } from "effect/Function"
 
 type AnyFiber = Fiber.Fiber<unknown, unknown>
 
@@ -78,10 +79,10 @@ export class Undecided implements WithFiber {
     this.isPolicyOver = true
   }
 
-  /** The job's key must be free. */
-  begin(outcome: OutcomeUnderWay): void {
+  /** The current fiber begins an outcome. The job's key must be free. */
+  begin(withdraw: OutcomeUnderWay["withdraw"] = constFalse): void {
     const { job, pool } = this
-    this.current = outcome
+    this.current = { fiber: Fiber.getCurrent()!, withdraw }
     pool.keys.take(job)
     pool.waitingRoom.leave(job)
     clearDeadline(pool, job)

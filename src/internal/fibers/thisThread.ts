@@ -84,21 +84,22 @@ export const makeCallerRunner = Effect.fnUntraced(function* (
   let users = 1
   const leave = Effect.suspend(() => (--users === 0 ? Scope.close(scope, Exit.void) : Effect.void))
 
-  const build = Effect.suspend(() => {
-    if (services !== undefined) return Effect.succeed(services)
-    const attempt = Scope.forkUnsafe(scope)
-    return buildServices(set!, data, attempt).pipe(
-      Effect.setContext(poolContext),
-      Effect.tap((built) => Effect.sync(() => (services = built))),
-      Effect.onError((cause) => Scope.close(attempt, Exit.failCause(cause))),
-      Effect.mapError((cause) =>
-        host.fail(
-          { _tag: "WorkerStartFailed", module: set!.url, cause },
-          `the TaskSet's layer failed in the caller: ${describeCause(cause)}`
+  const build = (set: TaskSetDefinition): Effect.Effect<Context.Context<never>, unknown> =>
+    Effect.suspend(() => {
+      if (services !== undefined) return Effect.succeed(services)
+      const attempt = Scope.forkUnsafe(scope)
+      return buildServices(set, data, attempt).pipe(
+        Effect.setContext(poolContext),
+        Effect.tap((built) => Effect.sync(() => (services = built))),
+        Effect.onError((cause) => Scope.close(attempt, Exit.failCause(cause))),
+        Effect.mapError((cause) =>
+          host.fail(
+            { _tag: "WorkerStartFailed", module: set.url, cause },
+            `the TaskSet's layer failed in the caller: ${describeCause(cause)}`
+          )
         )
       )
-    )
-  }).pipe(building.withPermit)
+    }).pipe(building.withPermit)
 
   return {
     runInCaller(assignment) {
@@ -107,7 +108,9 @@ export const makeCallerRunner = Effect.fnUntraced(function* (
       return Effect.acquireUseRelease(
         Effect.sync(() => users++),
         () =>
-          Effect.flatMap(build, (built) => Effect.provideContext(task, Context.add(built, CancelGrace, cancelGrace))),
+          Effect.flatMap(build(set), (built) =>
+            Effect.provideContext(task, Context.add(built, CancelGrace, cancelGrace))
+          ),
         () => leave
       )
     },
