@@ -99,20 +99,33 @@ const parsers = {
   onRejected: word({ abort, callerRuns, discard, discardOldest, wait: wait() })
 } satisfies Record<ConfigField, Parser>
 
+/** Blank text is no value. `source` names the field, and its variable if it has one. */
 const parse = (field: ConfigField, source: string, text: string): unknown => {
+  if (text.trim() === "") return undefined
   // Some ways of setting an environment keep the quotes.
-  const value = parsers[field].read(
-    text
-      .trim()
-      .replace(/^(["'])(.*)\1$/, "$2")
-      .trim()
-  )
+  const unquoted = text.trim().replace(/^(["'])(.*)\1$/, "$2")
+  const value = parsers[field].read(unquoted.trim())
   if (value !== undefined) return value
   throw new InvalidOptionsError({
     field,
     message: `${source} must be ${parsers[field].expected}, but is ${show(text)}`
   })
 }
+
+const variableOf = (prefix: unknown, field: ConfigField): string => {
+  const suffix = field.replace(/[A-Z]/g, "_$&").toUpperCase()
+  return prefix === "" ? suffix : `${String(prefix).replace(/_$/, "")}_${suffix}`
+}
+
+/** An option that is a `Config` is read from that. Any other is the default for its variable. */
+const readField = Effect.fnUntraced(function* (field: ConfigField, own: unknown, variable: string) {
+  if (Config.isConfig(own)) {
+    const value = yield* own
+    return Predicate.isString(value) ? yield* check.checked(() => parse(field, field, value)) : value
+  }
+  const text = yield* Config.withDefault(Config.String(variable), "")
+  return (yield* check.checked(() => parse(field, `${field} (${variable})`, text))) ?? own
+})
 
 const withCapacity = (queue: WorkQueue, capacity: number): WorkQueue => ({
   [WorkQueueTypeId]: {
@@ -121,7 +134,6 @@ const withCapacity = (queue: WorkQueue, capacity: number): WorkQueue => ({
   }
 })
 
-/** A field that is a `Config` is read from that. Any other is the default for `<prefix>_<FIELD_NAME>`. */
 export const readOptions: (
   given: Readonly<Record<string, unknown>>
 ) => Effect.Effect<AnyOptions, Config.ConfigError | InvalidOptionsError> = Effect.fnUntraced(function* ({
@@ -129,18 +141,8 @@ export const readOptions: (
   ...given
 }) {
   const options: Record<string, unknown> = { ...given }
-  for (const field of Object.keys(parsers) as Array<ConfigField>) {
-    const own = given[field]
-    const suffix = field.replace(/[A-Z]/g, "_$&").toUpperCase()
-    const name = prefix === "" ? suffix : `${String(prefix).replace(/_$/, "")}_${suffix}`
-    const value = Config.isConfig(own) ? yield* own : yield* Config.withDefault(Config.String(name), "")
-    if (!Predicate.isString(value)) options[field] = value
-    else if (value.trim() !== "") {
-      options[field] = yield* check.checked(() =>
-        parse(field, Config.isConfig(own) ? field : `${field} (${name})`, value)
-      )
-    } else if (Config.isConfig(own)) options[field] = undefined
-  }
+  for (const field of Object.keys(parsers) as Array<ConfigField>)
+    options[field] = yield* readField(field, given[field], variableOf(prefix, field))
   const { queueCapacity, ...rest } = options as AnyOptions & { readonly queueCapacity?: number }
   if (queueCapacity === undefined) return rest
   return { ...rest, queue: yield* check.checked(() => withCapacity(rest.queue ?? defaultQueue, queueCapacity)) }
