@@ -27,6 +27,7 @@ import { map, mapExit, sink, stream } from "./streams.ts"
 import { execute, runWith, submit } from "./submit.ts"
 import { awaitCondition, awaitIdle, awaitTermination, change, wasStopped } from "./waiting.ts"
 import { report, warnNow, warnOnce } from "../pool/hooks.ts"
+import type { Host } from "../pool/backend.ts"
 
 const executorFor = (pool: Pool) => {
   /** Gives an operation its pool. */
@@ -73,6 +74,15 @@ const executorFor = (pool: Pool) => {
   }
 }
 
+const exposeMetricsOrWarn = (pool: Pool): void => {
+  try {
+    exposeMetrics(pool.fixed.name, pool.context)
+  } catch (problem) {
+    const advice = "Read its stats, or upgrade effect-executor"
+    warnOnce(pool, "metrics", `has no metrics under this release of Effect (${String(problem)}). ${advice}`)
+  }
+}
+
 /** `Executor.ts` checks these against its interface, and gives them their types. */
 type Members = ReturnType<typeof executorFor>
 
@@ -81,15 +91,14 @@ export const make: (options: AnyOptions) => Effect.Effect<Members, InvalidOption
     const { fixed, prestart, settings, workers } = yield* check.checked(() => resolve(options))
     const context = yield* Effect.context<never>()
     const discipline = yield* check.checked(() => fixed.queue.open((defect) => report(pool, Cause.die(defect))))
-    const warnings: Array<[topic: string, detail: string]> = []
-    let warn = (topic: string, detail: string): void => {
-      warnings.push([topic, detail])
-    }
-    const backend = yield* workers.open({
-      warn: (topic, detail) => warn(topic, detail),
+    // A warning names the pool's sizes, so those of the workers' options wait until there is a pool.
+    let early: Array<[topic: string, detail: string]> | undefined = []
+    const host: Host = {
+      warn: (topic, detail) => (early ? early.push([topic, detail]) : warnNow(pool, topic, detail)),
       fail: (reason, detail) => executionError(fixed.name, reason, detail),
       stopping: Effect.suspend(() => awaitCondition(pool, wasStopped))
-    })
+    }
+    const backend = yield* workers.open(host)
     const pool: Pool = new Pool(
       { fixed, settings: withDefaultMaxSize(options, settings, backend), context, discipline, backend },
       behaviour
@@ -97,17 +106,10 @@ export const make: (options: AnyOptions) => Effect.Effect<Members, InvalidOption
     const executor = executorFor(pool)
     pool.executor = executor
     yield* Effect.addFinalizer(() => close(pool))
-    try {
-      exposeMetrics(fixed.name, context)
-    } catch (problem) {
-      warn(
-        "metrics",
-        `has no metrics under this release of Effect (${String(problem)}). Read its stats, or upgrade effect-executor`
-      )
-    }
     yield* change(pool, () => {
-      for (const [topic, detail] of warnings) warnOnce(pool, topic, detail)
-      warn = (topic, detail) => warnNow(pool, topic, detail)
+      for (const [topic, detail] of early ?? []) warnOnce(pool, topic, detail)
+      early = undefined
+      exposeMetricsOrWarn(pool)
       Control.warnIfMaxIsUnreachable(pool)
       if (prestart) Control.prestart(pool, Infinity)
     })
