@@ -272,14 +272,19 @@ export class ValueWriter {
     return this.output
   }
 
+  /** An object of a class that is not the language's own. The first of these ways that applies is taken. */
   private instance(value: object, prototype: object): unknown {
     const { declarations, isCloning, output } = this
+    // 1. It is to be moved.
     if (this.transferable?.has(value)) return this.attach(value)
+
+    // 2. It is only data, or a plain module's, whose instances become their fields. Syntax trees come by the thousand.
     if (isOnlyData(prototype) && !Array.isArray(value) && !declarations?.insistsOnClassOf(value))
       return this.declared(value) || this.plain(value)
     const base = baseKindOf(value)
-    // The nodes of a syntax tree come this way by the thousand.
     if (isCloning && base.family === "Object" && looksOrdinary(value)) return this.plain(value)
+
+    // 3. It is one of the runtime's that we take apart ourselves.
     const name = classNameOf(value)
     if (output.destination !== "threads" && /^(Blob|File)$/.test(name) && value instanceof Blob)
       throw needsThreads(value, `a ${name}, whose bytes can only be read asynchronously,`)
@@ -290,15 +295,23 @@ export class ValueWriter {
       this.extend(value, addedKeys(value)).byte(LocalTag.Rebuilt).byte(index)
       return this.follow([recipes[index].split(value)])
     }
+
+    // 4. Its Schema takes it apart.
     if (this.declared(value)) return
+
+    // 5. It goes as the built-in class that it extends.
     if (base.family === "Error" && !declarations?.insistsOnClassOf(value)) return this.other(value, prototype, base)
     if (index >= 0) throw cannotBeStored(value, `an instance of ${name}`, "Send its data as text or as a plain object")
     if (isCloning && Array.isArray(value)) return this.array(value)
     if (isCloning && clonedAsBase.includes(base.family)) return this.other(value, prototype, base)
+
+    // 6. The structured clone knows its class, so it travels beside the frame.
     if (!looksOrdinary(value) && survivesCloning(value, prototype)) {
       if (!this.isStored) this.extend(value, addedKeys(value))
       return this.attach(value)
     }
+
+    // 7. It goes as its fields, or is refused.
     const refusal = whyUnsendable(value, output.destination, isCloning)
     if (refusal !== undefined) throw refusal
     return this.plain(value)
