@@ -2,16 +2,22 @@
  * What an executor's workers are made of. The same task calls run on each kind; for other machines
  * see `effect-executor/BullMQ`.
  */
+import { loadAdopt, ownWorkers } from "#platform/parent"
 import type * as ByteSize from "effect/ByteSize"
 import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import type { NoInfer } from "effect/Types"
 import type { Spawner, WorkerPlatform } from "effect/workers/Worker"
-import { loadAdopt, ownWorkers } from "#platform/parent"
 import { slotCount } from "./internal/channel/claims.ts"
-import * as check from "./internal/options/check.ts"
 import * as Fibers from "./internal/fibers/backend.ts"
-import { checkData, taskSetOf } from "./internal/task/checks.ts"
+import * as check from "./internal/options/check.ts"
+import {
+  cannotHonour,
+  checkLaunchOptions,
+  launchFields,
+  type LaunchOptions,
+  type Spawn
+} from "./internal/options/launch.ts"
 import * as Remote from "./internal/parent/backend.ts"
 import { ownLauncher, platformLauncher, spawnerDecides } from "./internal/parent/launchers.ts"
 import type { OutputReader, WorkerSettings } from "./internal/parent/settings.ts"
@@ -22,15 +28,9 @@ import {
   type Workers,
   type WorkersDefinition
 } from "./internal/pool/backend.ts"
-import {
-  cannotHonour,
-  checkLaunchOptions,
-  launchFields,
-  type LaunchOptions,
-  type Spawn
-} from "./internal/options/launch.ts"
-import type { TaskSet } from "./TaskSet.ts"
+import { checkData, taskSetOf } from "./internal/task/checks.ts"
 import { defaultCancelGrace } from "./internal/task/task.ts"
+import type { TaskSet } from "./TaskSet.ts"
 
 export type { Workers } from "./internal/pool/backend.ts"
 export type { OutputReader } from "./internal/parent/settings.ts"

@@ -1,6 +1,6 @@
 import { Writer } from "../codec/writer.ts"
-import type { Transport, OnFrame } from "./transport.ts"
 import { type Parcel, type Port, postParcel, readerOf } from "./port.ts"
+import type { Transport, OnFrame } from "./transport.ts"
 
 /** The transport between two threads that share no memory: each frame is a message. */
 export class PortTransport implements Transport {

@@ -13,9 +13,9 @@ import { damaged } from "../codec/input.ts"
 import { Reader } from "../codec/reader.ts"
 import { Writer } from "../codec/writer.ts"
 import { nextTurn } from "../runtime/nextTurn.ts"
-import type { Transport, OnFrame } from "./transport.ts"
 import { type Parcel, type Port, postParcel, readerOf, wakeUp } from "./port.ts"
 import { Opened, OpenedBytes, Posted, Read, ReaderState, recordSize, Ring, ringBytes, Wrap, Written } from "./ring.ts"
+import type { Transport, OnFrame } from "./transport.ts"
 
 /** How far `awaitRoom` lets the writer run ahead. */
 const mostParcels = 256

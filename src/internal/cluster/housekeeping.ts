@@ -2,8 +2,8 @@
  * What every submitter and node does in the background. BullMQ removes an old result only when a later job
  * finishes, and an event, with its copy of the result, only after 10,000 later ones.
  */
-import type { StoreClient } from "./client.ts"
 import { slowestClockLag } from "./announcements.ts"
+import type { StoreClient } from "./client.ts"
 
 /** Events only bring news sooner than asking would, so they need not outlive a short hiccup. */
 const keepEventsMillis = 10_000

@@ -7,9 +7,9 @@
 import { LocalTag, Tag } from "./format.ts"
 import { noteCopy } from "./garbage.ts"
 import { damaged, type Input } from "./input.ts"
+import { allocate, isPooled, isShared, viewOf } from "./memory.ts"
 import type { Output } from "./output.ts"
 import { cannotBeSent, cannotBeStored, needsThreads } from "./unsendable.ts"
-import { allocate, isPooled, isShared, viewOf } from "./memory.ts"
 
 /** From this size a copy travels beside the frame, so that its bytes are copied only once. */
 const attachFrom = 16 * 1024

@@ -7,12 +7,12 @@ import * as Predicate from "effect/Predicate"
 import { compile, formOf } from "./compiled/compile.ts"
 import type { Form } from "./compiled/form.ts"
 import { declarationsOf } from "./declarations.ts"
-import { describe, type Direction, ExitTag, ReasonTag } from "./wireExit.ts"
 import { type Declarations, LocalTag } from "./format.ts"
 import { damaged } from "./input.ts"
 import { type AnySchema, decoderOf, encoderOf, type Parse, takeTransferable } from "./parse.ts"
 import type { Reader } from "./reader.ts"
 import { ValueWriter } from "./valueWriter.ts"
+import { describe, type Direction, ExitTag, ReasonTag } from "./wireExit.ts"
 import type { Writer } from "./writer.ts"
 
 /** Schema recurses, so what it can take depends on the stack. Engines word an overflow in these two ways. */

@@ -13,8 +13,8 @@ import { addressSchemas } from "./addresses.ts"
 import { cloning, type Declarations } from "./format.ts"
 import { baseKindOf, blankError, classNameOf } from "./kinds.ts"
 import { type AnySchema, schemaOf } from "./parse.ts"
-import { cannotBeStored, UnsendableError } from "./unsendable.ts"
 import { storedNames } from "./storedNames.ts"
+import { cannotBeStored, UnsendableError } from "./unsendable.ts"
 
 interface Declared {
   readonly name: string

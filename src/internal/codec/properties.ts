@@ -1,8 +1,8 @@
 /**
  * Which of an object's properties are sent: as in the structured clone, its own enumerable ones.
  */
-import { isEnumerable, kindOf } from "./kinds.ts"
 import { builtin } from "../runtime/builtins.ts"
+import { isEnumerable, kindOf } from "./kinds.ts"
 
 export type Key = string | symbol
 

@@ -3,9 +3,9 @@
  * the structured clone changes on some runtimes.
  */
 import type { KeyObject, webcrypto, X509Certificate } from "node:crypto"
+import { builtin } from "../runtime/builtins.ts"
 import type { Destination } from "./format.ts"
 import { classNameOf, define, isEnumerable, kindOf } from "./kinds.ts"
-import { builtin } from "../runtime/builtins.ts"
 
 interface Recipe<A, Pieces> {
   /** Where it is needed, if not on both threads and processes. */

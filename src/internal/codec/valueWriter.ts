@@ -5,9 +5,9 @@ import { baseKindOf, classNameOf, errorKeys, isEnumerable, type Kind, kindOf } f
 import type { Output } from "./output.ts"
 import { addedKeys, isIndex, isOnlyElements, type Key, keysOf, symbolsOf, usableEntries } from "./properties.ts"
 import { recipes } from "./recipes.ts"
-import { cannotBeSent, cannotBeStored, needsThreads, UnsendableError } from "./unsendable.ts"
 import { Seen } from "./seen.ts"
 import { mostKeys, shapeOfKeys } from "./shapes.ts"
+import { cannotBeSent, cannotBeStored, needsThreads, UnsendableError } from "./unsendable.ts"
 
 /** In a list of items, these stand for their tags. */
 const [hole, end] = [Symbol("hole"), Symbol("end")]

@@ -1,7 +1,7 @@
 import type { Declarations } from "./format.ts"
 import { Output } from "./output.ts"
-import { UnsendableError } from "./unsendable.ts"
 import { snapshot } from "./snapshot.ts"
+import { UnsendableError } from "./unsendable.ts"
 import { ValueWriter } from "./valueWriter.ts"
 
 /** Builds one frame at a time. It throws on a value that would not arrive as it left. */

@@ -8,9 +8,9 @@ import * as Option from "effect/Option"
 import * as Predicate from "effect/Predicate"
 import { InvalidOptionsError } from "../../errors.ts"
 import * as check from "../options/check.ts"
-import { show } from "../runtime/show.ts"
 import { abort, callerRuns, discard, discardOldest, wait } from "../pool/policy.ts"
 import { type QueueDefinition, type WorkQueue, WorkQueueTypeId } from "../queues/discipline.ts"
+import { show } from "../runtime/show.ts"
 import { type AnyOptions, defaultQueue } from "./options.ts"
 
 /** The options that `Config` can set. */

@@ -1,15 +1,15 @@
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
+import { constVoid } from "effect/Function"
 import * as Option from "effect/Option"
 import type { TaskHandle } from "../../TaskHandle.ts"
+import type { AnyExit } from "../pool/backend.ts"
 import type { Job } from "../pool/job.ts"
 import { dueAt } from "../pool/lifecycle.ts"
 import type { Pool } from "../pool/pool.ts"
-import type { AnyExit } from "../pool/backend.ts"
 import { cancelledError, withdrawOnRequest, failIfWaiting } from "../pool/settle.ts"
 import { awaitStart, awaitExit, cancel, change, join } from "./waiting.ts"
-import { constVoid } from "effect/Function"
 
 export const delayOf = (pool: Pool, job: Job | undefined): Duration.Duration =>
   Duration.millis(job === undefined ? 0 : Math.max(0, dueAt(job) - pool.timers.now()))

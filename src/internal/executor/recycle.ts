@@ -1,9 +1,9 @@
 import * as Effect from "effect/Effect"
 import * as Semaphore from "effect/Semaphore"
 import type { ExecutionError } from "../../errors.ts"
+import type { Worker } from "../pool/job.ts"
 import type { Pool } from "../pool/pool.ts"
 import { reclaimOffers } from "../pool/reclaim.ts"
-import type { Worker } from "../pool/job.ts"
 import { awaitCondition, fromOutside } from "./waiting.ts"
 
 const isReplaced = ({ state }: Worker): boolean => state._tag === "Gone" && state.successor?.isBooting !== true

@@ -9,12 +9,12 @@ import * as Queue from "effect/Queue"
 import * as Sink from "effect/Sink"
 import * as Stream from "effect/Stream"
 import * as check from "../options/check.ts"
-import { wait } from "../pool/policy.ts"
 import type { StreamOutput } from "../pool/backend.ts"
+import { wait } from "../pool/policy.ts"
 import type { Pool } from "../pool/pool.ts"
 import { type AnySubmitOptions, toSubmission } from "../pool/submission.ts"
-import { checkWork, makeJob, run, runJob } from "./submit.ts"
 import { streamWindow } from "../task/outlet.ts"
+import { checkWork, makeJob, run, runJob } from "./submit.ts"
 
 export interface MapOptions extends AnySubmitOptions {
   readonly ordered?: boolean | undefined

@@ -1,9 +1,9 @@
+import * as Fiber from "effect/Fiber"
+import { constFalse } from "effect/Function"
 import { watchWait } from "../pool/deadlines.ts"
 import type { Job, WithFiber } from "../pool/job.ts"
 import type { Pool } from "../pool/pool.ts"
 import { acknowledge, clearDeadline, settleUnstarted, releaseKey } from "../pool/settle.ts"
-import * as Fiber from "effect/Fiber"
-import { constFalse } from "effect/Function"
 
 type AnyFiber = Fiber.Fiber<unknown, unknown>
 

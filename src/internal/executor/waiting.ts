@@ -2,15 +2,15 @@
  * How fibers wait on a pool, and the warning for tasks that would wait on their own pool for ever.
  */
 import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
 import { constTrue } from "effect/Function"
 import type { AnyExit } from "../pool/backend.ts"
+import { warnNow } from "../pool/hooks.ts"
 import type { Job, Worker } from "../pool/job.ts"
 import type { Watchers } from "../pool/outbox.ts"
 import type { Condition, Pool } from "../pool/pool.ts"
 import { cancelJob, acknowledge, cancelledError } from "../pool/settle.ts"
 import { CurrentWorker } from "../task/task.ts"
-import { warnNow } from "../pool/hooks.ts"
-import * as Exit from "effect/Exit"
 
 /** Runs a change to the pool as an Effect. */
 export const change = <A>(pool: Pool, apply: () => A): Effect.Effect<A> => Effect.sync(() => pool.change(apply))

@@ -7,8 +7,8 @@ import * as Exit from "effect/Exit"
 import type * as Fiber from "effect/Fiber"
 import * as References from "effect/References"
 import type { SchedulerDispatcher } from "effect/Scheduler"
-import { runIn } from "../runtime/asyncScope.ts"
 import type { Assignment, Runner, Supervisor } from "../pool/backend.ts"
+import { runIn } from "../runtime/asyncScope.ts"
 import { CurrentWorker, isCall } from "../task/task.ts"
 
 type AnyFiber = Fiber.Fiber<unknown, unknown>

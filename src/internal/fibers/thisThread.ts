@@ -4,14 +4,14 @@
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
+import * as Queue from "effect/Queue"
 import * as Scope from "effect/Scope"
 import * as Semaphore from "effect/Semaphore"
 import * as Stream from "effect/Stream"
 import * as Tracer from "effect/Tracer"
+import { type Assignment, type Backend, type Host, type StreamOutput } from "../pool/backend.ts"
 import { describeCause } from "../runtime/show.ts"
 import { Outlet } from "../task/outlet.ts"
-import * as Queue from "effect/Queue"
-import { type Assignment, type Backend, type Host, type StreamOutput } from "../pool/backend.ts"
 import {
   type Around,
   buildServices,

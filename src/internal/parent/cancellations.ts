@@ -3,8 +3,8 @@
  */
 import * as Exit from "effect/Exit"
 import type { Transport } from "../channel/transport.ts"
-import { type Clear, setTimeLimit } from "../runtime/liveTimer.ts"
 import type { Assignment, Supervisor } from "../pool/backend.ts"
+import { type Clear, setTimeLimit } from "../runtime/liveTimer.ts"
 
 /** While an answer may be on its way the kill is put off by this many milliseconds, so many times at most. */
 const lookAgainMillis = 20

@@ -2,16 +2,16 @@
  * The first words with a thread or process: what it is to load, and whether it could.
  */
 import type * as Context from "effect/Context"
-import { post } from "../channel/transport.ts"
 import { type Setup, ToWorker } from "../channel/protocol.ts"
+import { post } from "../channel/transport.ts"
 import { Codec } from "../codec/codec.ts"
 import type { Writer } from "../codec/writer.ts"
-import { identityOf } from "../task/identity.ts"
 import { callerContextOf } from "../task/callerContext.ts"
+import { identityOf } from "../task/identity.ts"
+import { Connection, type ConnectionOptions } from "./connection.ts"
 import { Replay } from "./replay.ts"
 import { Sender } from "./sender.ts"
 import type { WorkerSettings } from "./settings.ts"
-import { Connection, type ConnectionOptions } from "./connection.ts"
 
 interface Handshake extends Omit<ConnectionOptions, "sender" | "replay"> {
   /** The pool's. */

@@ -4,14 +4,14 @@
 import * as Effect from "effect/Effect"
 import * as Worker from "effect/workers/Worker"
 import { InvalidOptionsError } from "../../errors.ts"
-import { pathOf } from "../runtime/paths.ts"
-import type { Host } from "../pool/backend.ts"
 import { cannotHonour, launchFields } from "../options/launch.ts"
+import type { Host } from "../pool/backend.ts"
+import { bundlerAdvice, isLoaderError, warningOfSource, workerUrlKey } from "../runtime/bundlers.ts"
+import { pathOf } from "../runtime/paths.ts"
 import type { TaskSetDefinition } from "../task/task.ts"
 import type { Launcher, Plan } from "./child.ts"
 import { launchOn, type Spawning } from "./platformWorker.ts"
 import type { Adopt, WorkerKind, OwnWorkers } from "./runtime.ts"
-import { bundlerAdvice, isLoaderError, warningOfSource, workerUrlKey } from "../runtime/bundlers.ts"
 
 /** A worker imports its module, so that must not be the one which starts the pool. */
 const whyMainProgramFails = (own: OwnWorkers, url: string): string | undefined =>

@@ -1,6 +1,6 @@
 import type { Transport } from "../channel/transport.ts"
-import { type Clear, setLiveTimer } from "../runtime/liveTimer.ts"
 import type { Supervisor } from "../pool/backend.ts"
+import { type Clear, setLiveTimer } from "../runtime/liveTimer.ts"
 
 /** How much work to keep on offer, in milliseconds. The worker asks for more when half of it is gone. */
 const offeredMillis = 2

@@ -3,13 +3,13 @@
  */
 import type * as Context from "effect/Context"
 import { type Claims, slotOf, Tickets } from "../channel/claims.ts"
-import type { Transport } from "../channel/transport.ts"
 import { type CallerContext, TaskFlag, ToWorker } from "../channel/protocol.ts"
+import type { Transport } from "../channel/transport.ts"
 import { codecOf, type TaskCodec } from "../codec/codec.ts"
 import { cloning } from "../codec/format.ts"
-import { hasCallerContext, callerContextOf, parentSpanIn } from "../task/callerContext.ts"
 import { transfersOf } from "../plain/module.ts"
 import type { AnyExit, Assignment } from "../pool/backend.ts"
+import { hasCallerContext, callerContextOf, parentSpanIn } from "../task/callerContext.ts"
 import type { Call, TaskSetDefinition } from "../task/task.ts"
 
 export interface Sent {

@@ -1,7 +1,7 @@
 import type * as Effect from "effect/Effect"
 import type * as Stream from "effect/Stream"
-import type { WorkerInfo } from "../options/workerInfo.ts"
 import type { LaunchOptions } from "../options/launch.ts"
+import type { WorkerInfo } from "../options/workerInfo.ts"
 import type { TaskSetDefinition } from "../task/task.ts"
 import type { WorkerKind } from "./runtime.ts"
 

@@ -3,8 +3,8 @@
  */
 import { died, failed, interrupted, type WireExit } from "../codec/wireExit.ts"
 import { type CurrentTask, runAs } from "../task/current.ts"
-import { isObject, unwrapMoved } from "./module.ts"
 import { type Outlet, wrongKind } from "../task/outlet.ts"
+import { isObject, unwrapMoved } from "./module.ts"
 
 export interface PlainRun extends CurrentTask {
   /** Only a call that is read as a stream has one. */

@@ -1,8 +1,8 @@
 /**
  * The functions of a plain module, and the values that they mark as moved. Workers and fibers share this, so it has no Effect.
  */
-import { shared } from "../task/current.ts"
 import { setPiscinaData } from "../runtime/workerData.ts"
+import { shared } from "../task/current.ts"
 
 export type PlainFunction = (...args: ReadonlyArray<unknown>) => unknown
 

@@ -10,8 +10,8 @@ import { pathToFileURL } from "node:url"
 import type { DevEnvironment } from "vite"
 import type { FetchResult } from "vite/module-runner"
 import { digest, quote } from "./entry.ts"
-import { parse } from "./syntax.ts"
 import { viteRunnerPath } from "./paths.ts"
+import { parse } from "./syntax.ts"
 import type { Snapshot } from "./viteRunner.ts"
 
 const runner = pathToFileURL(viteRunnerPath).href

@@ -1,6 +1,7 @@
 /**
  * The JDK's admission order, decided synchronously in the submitter.
  */
+import type { WorkerInfo } from "../options/workerInfo.ts"
 import { watchWait } from "./deadlines.ts"
 import { assign } from "./dispatch.ts"
 import { eagerSizeOf, headroomOf } from "./growth.ts"
@@ -10,7 +11,6 @@ import type { Pool } from "./pool.ts"
 import { reclaimOffers } from "./reclaim.ts"
 import { settleUnstarted, failIfWaiting } from "./settle.ts"
 import { spawn } from "./spawn.ts"
-import type { WorkerInfo } from "../options/workerInfo.ts"
 
 /** Whether the job may start now, wherever that is. */
 export const mayStart = (pool: Pool, job: Job): boolean => !pool.runState.isPaused && !pool.keys.isBusy(job)

@@ -6,9 +6,9 @@ import type * as Effect from "effect/Effect"
 import type * as Exit from "effect/Exit"
 import type * as Queue from "effect/Queue"
 import type { ExecutionError, InvalidOptionsError } from "../../errors.ts"
+import type { LaunchOptions, Spawn } from "../options/launch.ts"
 import type { WorkerInfo } from "../options/workerInfo.ts"
 import type { AsyncScope } from "../runtime/asyncScope.ts"
-import type { LaunchOptions, Spawn } from "../options/launch.ts"
 
 export type AnyExit = Exit.Exit<unknown, unknown>
 

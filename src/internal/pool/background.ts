@@ -4,8 +4,8 @@ import * as Exit from "effect/Exit"
 import type * as Fiber from "effect/Fiber"
 import { type AsyncScope, runIn } from "../runtime/asyncScope.ts"
 import type { AnyExit } from "./backend.ts"
-import type { Timer, Timers } from "./timers.ts"
 import type { Change, Outbox } from "./outbox.ts"
+import type { Timer, Timers } from "./timers.ts"
 
 /** How long a fiber may take once the pool is stopping, before it is interrupted and left behind. */
 export const stoppingGrace = 5000

@@ -1,5 +1,5 @@
-import { LinkedList, unlink } from "../collections/linkedList.ts"
 import { Heap } from "../collections/heap.ts"
+import { LinkedList, unlink } from "../collections/linkedList.ts"
 import type { Removable } from "../collections/removable.ts"
 import type { Discipline, EvictionOrder, ItemRemover } from "../queues/discipline.ts"
 import { type Job, type JobState, unplaced } from "./job.ts"

@@ -6,12 +6,12 @@ import * as Exit from "effect/Exit"
 import type { AnyExit, Runner } from "./backend.ts"
 import { overdueError, stampStartBy, wasInTime, watchRun, watchWait } from "./deadlines.ts"
 import { measure } from "./growth.ts"
+import { forkHook, type TaskHook } from "./hooks.ts"
 import type { Job, WithRunner, Worker } from "./job.ts"
 import { markRunning, markSent, vacate } from "./places.ts"
 import type { Pool } from "./pool.ts"
 import { reclaim, reclaimAllOffers, requeue } from "./reclaim.ts"
 import { clearDeadline, finalExit, markBegun, outcomeOf, settleUnstarted, settle } from "./settle.ts"
-import { forkHook, type TaskHook } from "./hooks.ts"
 
 /** Gives a job a free place on a worker. One that is booting holds the job until it is ready. */
 export const assign = (pool: Pool, worker: Worker, job: Job, now: number): void => {

@@ -2,10 +2,10 @@
  * When workers leave: at the end of their keep-alive, and when the pool has too many.
  */
 import type { ExecutionError, RejectedError } from "../../errors.ts"
+import type { Worker } from "./job.ts"
 import type { Event } from "./observed.ts"
 import type { Pool } from "./pool.ts"
 import { failIfWaiting } from "./settle.ts"
-import type { Worker } from "./job.ts"
 
 /** What the job of a `broadcast` fails with if its worker leaves first. */
 export const workerGone = (pool: Pool): RejectedError =>

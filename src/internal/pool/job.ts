@@ -15,13 +15,13 @@ import type * as Context from "effect/Context"
 import type { ExecutionError } from "../../errors.ts"
 import type { TaskHandle } from "../../TaskHandle.ts"
 import { type LinkedList, type ListNode, unlink } from "../collections/linkedList.ts"
-import { type AsyncScope, captureAsyncScope } from "../runtime/asyncScope.ts"
 import type { Item, ItemRemover } from "../queues/discipline.ts"
+import { type AsyncScope, captureAsyncScope } from "../runtime/asyncScope.ts"
 import type { AnyExit, Assignment, StreamOutput, Runner } from "./backend.ts"
 import type { Watchers } from "./outbox.ts"
+import type { Key, Submission } from "./submission.ts"
 import type { Timer } from "./timers.ts"
 import type { WorkerOf } from "./worker.ts"
-import type { Key, Submission } from "./submission.ts"
 
 export type Worker = WorkerOf<Job>
 

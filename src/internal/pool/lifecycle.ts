@@ -2,10 +2,10 @@
  * The transitions that `runState.ts` lists.
  */
 import * as Effect from "effect/Effect"
-import type { State } from "./observed.ts"
 import { guarded } from "./hooks.ts"
 import { clearIdleTimer, shrink } from "./idleWorkers.ts"
 import type { Job } from "./job.ts"
+import type { State } from "./observed.ts"
 import type { Pool } from "./pool.ts"
 import { reclaim } from "./reclaim.ts"
 import { cancelJob, shutdownNowError, failIfWaiting } from "./settle.ts"

@@ -5,10 +5,10 @@ import * as Queue from "effect/Queue"
 import * as Stream from "effect/Stream"
 import type { RejectedError } from "../../errors.ts"
 import type { WorkerInfo } from "../options/workerInfo.ts"
-import type { Event, EventBody, State, Stats, TaskOutcome } from "./observed.ts"
 import { isCall } from "../task/task.ts"
 import type { Job, Worker } from "./job.ts"
 import type { PoolMetrics } from "./metrics.ts"
+import type { Event, EventBody, State, Stats, TaskOutcome } from "./observed.ts"
 
 const eventBuffer = 8192
 

@@ -9,8 +9,8 @@
  *
  * `lifecycle.ts` makes them.
  */
-import type { State } from "./observed.ts"
 import type { Job } from "./job.ts"
+import type { State } from "./observed.ts"
 
 export class RunState {
   private current: State = "running"

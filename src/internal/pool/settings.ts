@@ -4,11 +4,11 @@ import type * as Effect from "effect/Effect"
 import type * as Exit from "effect/Exit"
 import { InvalidOptionsError } from "../../errors.ts"
 import * as check from "../options/check.ts"
+import type { Spawn } from "../options/launch.ts"
 import type { WorkerInfo } from "../options/workerInfo.ts"
+import type { Entry, QueueDefinition } from "../queues/discipline.ts"
 import type { Stats } from "./observed.ts"
 import { type Policy, policyOf, type RejectionPolicy } from "./policy.ts"
-import type { Entry, QueueDefinition } from "../queues/discipline.ts"
-import type { Spawn } from "../options/launch.ts"
 
 /** A task, as a hook sees it. */
 export interface TaskInfo {

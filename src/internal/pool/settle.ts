@@ -4,11 +4,11 @@
 import * as Cause from "effect/Cause"
 import * as Exit from "effect/Exit"
 import { ExecutionError, type RejectedError } from "../../errors.ts"
-import type { TaskOutcome } from "./observed.ts"
 import type { AnyExit } from "./backend.ts"
 import { report } from "./hooks.ts"
 import { type Job, unplaced, type Worker } from "./job.ts"
 import { explainMissingServices } from "./missingService.ts"
+import type { TaskOutcome } from "./observed.ts"
 import type { Pool } from "./pool.ts"
 
 /** Gives a job its one outcome. Whatever held it must have let go. */

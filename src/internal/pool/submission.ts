@@ -5,8 +5,8 @@ import type * as Duration from "effect/Duration"
 import * as Predicate from "effect/Predicate"
 import * as check from "../options/check.ts"
 import type { WorkerInfo } from "../options/workerInfo.ts"
-import { type Policy, policyOf, type RejectionPolicy } from "./policy.ts"
 import type { StreamOutput } from "./backend.ts"
+import { type Policy, policyOf, type RejectionPolicy } from "./policy.ts"
 
 /**
  * The options of one submission. One given as `undefined` is left out, and a bad or misspelt one is a defect that names it.

@@ -1,6 +1,6 @@
 import type { ExecutionError } from "../../errors.ts"
-import { LinkedList } from "../collections/linkedList.ts"
 import { Heap } from "../collections/heap.ts"
+import { LinkedList } from "../collections/linkedList.ts"
 import type { WorkerInfo } from "../options/workerInfo.ts"
 import type { Runner } from "./backend.ts"
 import type { Job, Worker } from "./job.ts"

@@ -1,5 +1,5 @@
-import { LinkedList } from "../collections/linkedList.ts"
 import { Heap, type HeapNode } from "../collections/heap.ts"
+import { LinkedList } from "../collections/linkedList.ts"
 import type { Removable } from "../collections/removable.ts"
 import type { Discipline, EvictionOrder, Item } from "./discipline.ts"
 

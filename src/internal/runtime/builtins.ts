@@ -8,8 +8,8 @@ import type * as Module from "node:module"
 import type * as Os from "node:os"
 import type * as Path from "node:path"
 import type * as Url from "node:url"
-import type * as Threads from "node:worker_threads"
 import type * as Util from "node:util"
+import type * as Threads from "node:worker_threads"
 
 interface Builtins {
   readonly "node:async_hooks": typeof AsyncHooks

@@ -1,8 +1,8 @@
 /**
  * Loads a module as the program's own `import` or `require` would, whichever of them it was written for.
  */
-import { isLoaderError } from "./bundlers.ts"
 import { builtin } from "./builtins.ts"
+import { isLoaderError } from "./bundlers.ts"
 
 const isNode = !("Bun" in globalThis || "Deno" in globalThis)
 

@@ -7,9 +7,9 @@
  * that would be a guess: if one place makes several sets, as a loop does, or if it has not as many places as the parent.
  */
 import * as Effect from "effect/Effect"
-import { bundlerAdvice, workerUrlKey } from "../runtime/bundlers.ts"
 import type { SetIdentity } from "../channel/protocol.ts"
 import { fingerprintOf, fingerprintOfSchema } from "../codec/fingerprint.ts"
+import { bundlerAdvice, workerUrlKey } from "../runtime/bundlers.ts"
 import type { Definition, SetContents, TaskSetDefinition } from "./task.ts"
 
 /** Its stack is formatted only if it is ever read. */

@@ -3,6 +3,7 @@
  */
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
+import { identity } from "effect/Function"
 import * as Inspectable from "effect/Inspectable"
 import * as Layer from "effect/Layer"
 import * as Predicate from "effect/Predicate"
@@ -10,9 +11,8 @@ import type * as Scope from "effect/Scope"
 import type * as Stream from "effect/Stream"
 import type { CallerContext } from "../channel/protocol.ts"
 import type { AnySchema } from "../codec/parse.ts"
-import type { CurrentTask } from "./current.ts"
 import type { WorkerInfo } from "../options/workerInfo.ts"
-import { identity } from "effect/Function"
+import type { CurrentTask } from "./current.ts"
 import { type Outlet, wrongKind } from "./outlet.ts"
 
 // Strings, not symbols: a bundle may hold a second copy of this module.

@@ -13,14 +13,9 @@ import type * as Scope from "effect/Scope"
 import * as Tracer from "effect/Tracer"
 import { type CallerContext, ToParent } from "../channel/protocol.ts"
 import { Codec, codecOf } from "../codec/codec.ts"
-import { findSet } from "../task/identity.ts"
-import { contextOf } from "../task/callerContext.ts"
 import type { Greeting } from "../runtime/greeting.ts"
-import { forwardingLogger } from "./forwardLogs.ts"
-import { ForwardingRegistry } from "./forwardMetrics.ts"
-import { ForwardingTracer } from "./forwardSpans.ts"
-import type { Handler, Run } from "./run.ts"
-import { type Main, serve, type Serving } from "./serve.ts"
+import { contextOf } from "../task/callerContext.ts"
+import { findSet } from "../task/identity.ts"
 import {
   buildServices,
   CurrentRun,
@@ -32,6 +27,11 @@ import {
   type TaskSetDefinition,
   withTaskSpan
 } from "../task/task.ts"
+import { forwardingLogger } from "./forwardLogs.ts"
+import { ForwardingRegistry } from "./forwardMetrics.ts"
+import { ForwardingTracer } from "./forwardSpans.ts"
+import type { Handler, Run } from "./run.ts"
+import { type Main, serve, type Serving } from "./serve.ts"
 
 const clock = Clock.Clock.defaultValue()
 

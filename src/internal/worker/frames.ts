@@ -1,8 +1,8 @@
 /**
  * Every frame that a worker sends.
  */
-import { type Transport, post } from "../channel/transport.ts"
 import { ToParent } from "../channel/protocol.ts"
+import { type Transport, post } from "../channel/transport.ts"
 import { type Encoder, type WireExit, type Reasons, sendExit, writeCause } from "../codec/wireExit.ts"
 import type { Writer } from "../codec/writer.ts"
 

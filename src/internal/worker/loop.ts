@@ -6,13 +6,13 @@ import type { Claims } from "../channel/claims.ts"
 import type { Endpoint } from "../channel/endpoint.ts"
 import { type CallerContext, type Setup, TaskFlag, ToParent, ToWorker } from "../channel/protocol.ts"
 import type { Reader } from "../codec/reader.ts"
-import { runAs, setOnlyTask } from "../task/current.ts"
+import { failed, Uncodable, type WireExit } from "../codec/wireExit.ts"
 import { captureAsyncScope, runIn } from "../runtime/asyncScope.ts"
-import { type MemoryLimit, memoryLimit } from "./memoryLimit.ts"
+import { runAs, setOnlyTask } from "../task/current.ts"
 import type { Frames } from "./frames.ts"
+import { type MemoryLimit, memoryLimit } from "./memoryLimit.ts"
 import { type Handler, Run, type RunOwner } from "./run.ts"
 import { Spinner } from "./spinner.ts"
-import { failed, Uncodable, type WireExit } from "../codec/wireExit.ts"
 
 /** How long tasks may run back to back before timers and I/O get a turn, in milliseconds. */
 const timeSlice = 1

@@ -2,20 +2,20 @@
  * The worker of a plain module. Nothing that it imports loads Effect.
  */
 import { connect } from "#platform/worker"
-import { workerUrlKey } from "../runtime/bundlers.ts"
 import { type LogLine, ToParent } from "../channel/protocol.ts"
 import { cloning } from "../codec/format.ts"
 import type { Reader } from "../codec/reader.ts"
 import { snapshot } from "../codec/snapshot.ts"
+import { died, type Encoder, interrupted, type WireExit } from "../codec/wireExit.ts"
+import { callFunction } from "../plain/call.ts"
 import { type FunctionNamed, type Load, loadModule, type PlainFunction, transfersOf } from "../plain/module.ts"
+import { workerUrlKey } from "../runtime/bundlers.ts"
 import type { Greeting } from "../runtime/greeting.ts"
 import { importFile } from "../runtime/importFile.ts"
 import { setMainModule, setThreadData } from "../runtime/workerData.ts"
+import { runCleanups } from "../task/current.ts"
 import type { Handler, Run } from "./run.ts"
 import { type Main, serve, type Serving } from "./serve.ts"
-import { died, type Encoder, interrupted, type WireExit } from "../codec/wireExit.ts"
-import { callFunction } from "../plain/call.ts"
-import { runCleanups } from "../task/current.ts"
 
 const payload = { read: (reader: Reader): unknown => reader.value() }
 const result: Encoder = { write: (writer, value) => writer.value(value, cloning, transfersOf(value)) }

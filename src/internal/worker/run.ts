@@ -4,10 +4,10 @@
 import type { Claims } from "../channel/claims.ts"
 import { type CallerContext, type SpanRef, TaskFlag } from "../channel/protocol.ts"
 import type { Reader } from "../codec/reader.ts"
-import type { CurrentTask } from "../task/current.ts"
-import type { Frames } from "./frames.ts"
-import { Outlet } from "../task/outlet.ts"
 import { type Encoder, interrupted, Uncodable, type WireExit } from "../codec/wireExit.ts"
+import type { CurrentTask } from "../task/current.ts"
+import { Outlet } from "../task/outlet.ts"
+import type { Frames } from "./frames.ts"
 
 /** Runs the tasks of one name: an Effect task, or a plain function. */
 export interface Handler {

@@ -6,8 +6,8 @@ import type { Endpoint } from "../channel/endpoint.ts"
 import { type Setup, ToParent, ToWorker } from "../channel/protocol.ts"
 import type { Reader } from "../codec/reader.ts"
 import { snapshot } from "../codec/snapshot.ts"
-import { Loop } from "./loop.ts"
 import { Frames } from "./frames.ts"
+import { Loop } from "./loop.ts"
 import type { Handler } from "./run.ts"
 
 /** What `serve` gives a worker's `Main`. */

@@ -3,8 +3,6 @@
  */
 import type * as Bull from "bullmq"
 import * as Predicate from "effect/Predicate"
-import type { SessionPool } from "./pool.ts"
-import { mayAddInBulk } from "./tables.ts"
 import {
   type Commands,
   controlQueue,
@@ -14,6 +12,8 @@ import {
   type Session,
   unknownLayout
 } from "../session.ts"
+import type { SessionPool } from "./pool.ts"
+import { mayAddInBulk } from "./tables.ts"
 
 const storeTime = "(extract(epoch FROM clock_timestamp()) * 1000)::bigint"
 

@@ -5,10 +5,10 @@ import type * as Bull from "bullmq"
 import * as Predicate from "effect/Predicate"
 import type * as Pg from "pg"
 import type { Address } from "../address.ts"
+import { type Store, SetUpError } from "../session.ts"
 import { checkLayout, postgresCommands } from "./commands.ts"
 import { openPool } from "./pool.ts"
 import { checkRights, prepareTables } from "./tables.ts"
-import { type Store, SetUpError } from "../session.ts"
 
 /** Classes 08 and 57P are a connection that is going, and 25006 is a server that has become read-only. */
 const isRefusal = (error: unknown): boolean =>

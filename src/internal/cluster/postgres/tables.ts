@@ -3,8 +3,8 @@
  */
 import type * as Bull from "bullmq"
 import * as Predicate from "effect/Predicate"
-import { freeLocksIfSilent, type SessionPool } from "./pool.ts"
 import { SetUpError } from "../session.ts"
+import { freeLocksIfSilent, type SessionPool } from "./pool.ts"
 
 interface TableSettings {
   readonly schema: string

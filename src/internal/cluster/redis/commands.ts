@@ -3,7 +3,6 @@
  */
 import type * as Bull from "bullmq"
 import type * as IORedis from "ioredis"
-import { harmlessWrite, scripts } from "./scripts.ts"
 import {
   type Commands,
   controlQueue,
@@ -14,6 +13,7 @@ import {
   unknownLayout,
   SetUpError
 } from "../session.ts"
+import { harmlessWrite, scripts } from "./scripts.ts"
 
 export type Client = IORedis.Redis | IORedis.Cluster
 

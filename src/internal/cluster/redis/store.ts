@@ -5,8 +5,8 @@ import type * as Bull from "bullmq"
 import * as Predicate from "effect/Predicate"
 import type * as IORedis from "ioredis"
 import type { Address } from "../address.ts"
-import { type Blocking, type Client, redisCommands } from "./commands.ts"
 import { controlQueue, type Store, type Session, SetUpError } from "../session.ts"
+import { type Blocking, type Client, redisCommands } from "./commands.ts"
 
 type Library = typeof IORedis.Redis & { readonly Cluster: typeof IORedis.Cluster }
 

@@ -2,9 +2,9 @@
  * What a thread and a process of Node, Bun or Deno both put in order before they load their module.
  */
 import type { OutputName } from "../../parent/child.ts"
+import { setMainModule } from "../../runtime/workerData.ts"
 import type { Boot } from "../node/hello.ts"
 import { runtime } from "../node/runtime.ts"
-import { setMainModule } from "../../runtime/workerData.ts"
 
 export const enableCompileCache = (): unknown => process.getBuiltinModule("node:module").enableCompileCache?.()
 

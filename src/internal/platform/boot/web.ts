@@ -3,8 +3,8 @@
  */
 import { crashOf } from "../../runtime/crash.ts"
 import { awaitGreeting } from "../../runtime/greeting.ts"
-import { lifetime } from "../web/lifetime.ts"
 import type { WebHello } from "../web/hello.ts"
+import { lifetime } from "../web/lifetime.ts"
 import { loadAndServe } from "./load.ts"
 
 const life = lifetime()

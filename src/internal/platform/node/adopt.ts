@@ -1,6 +1,6 @@
+import * as Effect from "effect/Effect"
 import type { ChildProcess } from "node:child_process"
 import type { Worker } from "node:worker_threads"
-import * as Effect from "effect/Effect"
 import type { Adopt } from "../../parent/runtime.ts"
 import { type BunWorker, adoptThread } from "./thread.ts"
 

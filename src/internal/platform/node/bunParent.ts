@@ -2,14 +2,14 @@
  * Bun's own platform takes only Web Workers, and `Workers.threads` and `Workers.processes` make Node's kinds. So
  * they use Node's platform, and do without a package where only Bun's is installed.
  */
-import type { ChildProcess } from "node:child_process"
-import type { EventEmitter } from "node:events"
-import type * as Threads from "node:worker_threads"
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Scope from "effect/Scope"
 import * as Worker from "effect/workers/Worker"
 import * as WorkerError from "effect/workers/WorkerError"
+import type { ChildProcess } from "node:child_process"
+import type { EventEmitter } from "node:events"
+import type * as Threads from "node:worker_threads"
 import type { OwnWorkers } from "../../parent/runtime.ts"
 import { ownWorkersOn } from "./ownWorkers.ts"
 

@@ -3,8 +3,8 @@
  */
 import { join, resolve } from "node:path"
 import { pathToFileURL } from "node:url"
-import { builtin } from "../../runtime/builtins.ts"
 import type { ResourceLimits } from "../../options/launch.ts"
+import { builtin } from "../../runtime/builtins.ts"
 
 export interface Flag {
   /** With dashes for underscores, as Node reads it. */

@@ -2,8 +2,8 @@
  * Fits a worker's options to what this runtime can do with them. Whatever is dropped or changed gets a warning.
  */
 import type { WorkerOptions } from "node:worker_threads"
-import type { Plan } from "../../parent/child.ts"
 import { cannotHonour, type ResourceLimits } from "../../options/launch.ts"
+import type { Plan } from "../../parent/child.ts"
 import { builtin } from "../../runtime/builtins.ts"
 import * as Flags from "./flags.ts"
 import { runtime } from "./runtime.ts"

@@ -4,8 +4,8 @@
 import * as Effect from "effect/Effect"
 import * as Worker from "effect/workers/Worker"
 import { InvalidOptionsError } from "../../../errors.ts"
-import { bundlerAdvice } from "../../runtime/bundlers.ts"
 import type { Adopt, WorkerKind, OwnWorkers } from "../../parent/runtime.ts"
+import { bundlerAdvice } from "../../runtime/bundlers.ts"
 import { adopt, spawnThread } from "./thread.ts"
 
 export const loadAdopt: Effect.Effect<Adopt> = Effect.succeed(adopt)

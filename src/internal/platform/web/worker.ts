@@ -6,14 +6,14 @@ import type { Endpoint } from "../../channel/endpoint.ts"
 import { portOf } from "../../channel/port.ts"
 import { PortClaims } from "../../channel/portClaims.ts"
 import { PortTransport } from "../../channel/portTransport.ts"
-import { ThreadClaims } from "../../channel/threadClaims.ts"
 import { RingTransport } from "../../channel/ringTransport.ts"
+import { ThreadClaims } from "../../channel/threadClaims.ts"
 import { hasSpareCore } from "../../runtime/cores.ts"
 import { crashOf } from "../../runtime/crash.ts"
 import type { Greeting } from "../../runtime/greeting.ts"
 import { nextTurn } from "../../runtime/nextTurn.ts"
-import { lifetime } from "./lifetime.ts"
 import { unreadableMessage, type WebHello } from "./hello.ts"
+import { lifetime } from "./lifetime.ts"
 
 /** Must come before Effect's runner starts to listen. */
 export const prepare = (): void => {
