@@ -42,7 +42,7 @@ const publicModules = readdirSync("src").flatMap((file) => /^(?!index)(\w+)\.ts$
 /** What a program loads for each thing that it uses. A file goes into the first chunk that holds it or imports it. */
 const chunks = {
   // These three import no Effect.
-  runtime: /runtime.(?!importFile|show|liveClock)|task.(current|outlet)|plain.module/,
+  runtime: /runtime.(?!importFile|show|liveSleep)|task.(current|outlet)|plain.module/,
   // The plugin loads the first, in which webpack would warn of a computed import.
   channel: /runtime.importFile|channel.|plain.call|codec.(reader|writer|wireExit)/,
   worker: /worker.(serve|run)\.ts/,
