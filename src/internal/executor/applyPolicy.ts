@@ -83,7 +83,7 @@ const verdictOn = (job: Job, undecided: Undecided, exit: AnyExit): Verdict => {
 
 /** Acts on how the policy ended, and gives what the submitter hears. */
 const actOnVerdict = (pool: Pool, job: Job, undecided: Undecided, exit: AnyExit): Effect.Effect<void, unknown> => {
-  undecided.markPolicyOver()
+  undecided.isPolicyOver = true
   const verdict = verdictOn(job, undecided, exit)
   switch (verdict._tag) {
     case "Follow":

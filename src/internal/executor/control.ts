@@ -67,13 +67,14 @@ export const drainQueue = (pool: Pool): Array<Job> => {
 }
 
 export const pause = (pool: Pool): void => {
-  pool.runState.setPaused(true)
-  if (pool.runState.isPaused) reclaimAllOffers(pool)
+  if (!pool.runState.isRunning) return
+  pool.runState.isPaused = true
+  reclaimAllOffers(pool)
 }
 
 export const resume = (pool: Pool): void => {
   if (!pool.runState.isPaused) return
-  pool.runState.setPaused(false)
+  pool.runState.isPaused = false
   pool.shedding?.markCalm(pool.timers.now())
   // Under `callerRuns` they waited for nothing more.
   for (const job of pool.waitingRoom.toArray()) pool.outbox.wake(job)

@@ -33,21 +33,18 @@ export interface PeriodicOptions extends SubmitOptions {
 class Periodic {
   /** The job behind the handle. It is never admitted itself. */
   readonly whole: Job
+  /** The run that is due next, or under way. */
+  run: Job | undefined = undefined
   private readonly pool: Pool
   private readonly continuesAfterFailure: boolean
   private readonly stopped = Latch.makeUnsafe()
   /** Why no further run starts. */
   private ending: RejectedError | ExecutionError | undefined = undefined
-  private run: Job | undefined = undefined
 
   constructor(pool: Pool, work: unknown, context: Context.Context<never>, options: Submission, continues: boolean) {
     this.pool = pool
-    this.whole = new Job(pool.nextJobId(), work, context, options, "submit")
+    this.whole = new Job(++pool.last.job, work, context, options, "submit")
     this.continuesAfterFailure = continues
-  }
-
-  get nextRun(): Job | undefined {
-    return this.run
   }
 
   private get isStopped(): boolean {
@@ -142,7 +139,7 @@ class PeriodicHandle extends Handle {
   }
 
   override get delay(): Effect.Effect<Duration.Duration> {
-    return Effect.sync(() => delayOf(this.#pool, this.#periodic.nextRun))
+    return Effect.sync(() => delayOf(this.#pool, this.#periodic.run))
   }
 }
 

@@ -167,7 +167,7 @@ export class RejectionImpl implements Outcomes {
   #unlessAdmitted(decide: (restore: Restore) => Decision): Decision {
     const [pool, job] = [this.#pool, this.#job]
     return this.#ifUndecided((restore) => {
-      this.#undecided.markTried()
+      this.#undecided.hasTried = true
       if (!pool.runState.isOpenTo(job)) return this.abort
       if (!isLate(pool, job)) return admit(pool, job) ? decided : decide(restore)
       failIfWaiting(pool, job, overdueError(pool, job))

@@ -32,7 +32,7 @@ export const makeJob = (
   options: Submission,
   operation: Operation
 ): Job => {
-  const job = new Job(pool.nextJobId(), work, context, options, operation)
+  const job = new Job(++pool.last.job, work, context, options, operation)
   pool.monitor.submitted(job)
   return job
 }

@@ -19,12 +19,14 @@ export class Undecided implements WithFiber {
   readonly _tag = "Undecided"
   /** The fiber that runs the policy, if it is not the submitter's own and so may be interrupted at will. */
   policyFiber: AnyFiber | undefined = undefined
+  underWay: OutcomeUnderWay | undefined = undefined
+  /** Whether something other than the policy has settled the job: a deadline, a cancellation or shutdown. */
+  wasWithdrawn = false
+  /** The policy has asked for an outcome that would run the task. */
+  hasTried = false
+  isPolicyOver = false
   private readonly pool: Pool
   private readonly job: Job
-  private current: OutcomeUnderWay | undefined = undefined
-  private withdrawn = false
-  private hasTried = false
-  private isPolicyOver = false
 
   constructor(pool: Pool, job: Job) {
     this.pool = pool
@@ -38,27 +40,18 @@ export class Undecided implements WithFiber {
   }
 
   get isInCaller(): boolean {
-    return this.current !== undefined && !this.job.wasDelayed
-  }
-
-  get underWay(): OutcomeUnderWay | undefined {
-    return this.current
-  }
-
-  /** Whether something other than the policy has settled the job: a deadline, a cancellation or shutdown. */
-  get wasWithdrawn(): boolean {
-    return this.withdrawn
+    return this.underWay !== undefined && !this.job.wasDelayed
   }
 
   /** Whether an outcome is still at work, which in a policy that has ended means that it was forked. */
   get isBusy(): boolean {
-    return this.current !== undefined || this.pool.waitingRoom.has(this.job)
+    return this.underWay !== undefined || this.pool.waitingRoom.has(this.job)
   }
 
   withdraw(): boolean {
     const { job } = this
-    if (this.current?.withdraw() === false) return false
-    this.withdrawn = true
+    if (this.underWay?.withdraw() === false) return false
+    this.wasWithdrawn = true
     this.pool.waitingRoom.leave(job)
     // Its submitter is still there, and gets the failure itself.
     if (!job.wasDelayed && !this.isPolicyOver) acknowledge(job)
@@ -67,22 +60,13 @@ export class Undecided implements WithFiber {
   }
 
   stop(): void {
-    this.interrupt(this.current?.fiber)
-  }
-
-  /** The policy has asked for an outcome that would run the task. */
-  markTried(): void {
-    this.hasTried = true
-  }
-
-  markPolicyOver(): void {
-    this.isPolicyOver = true
+    this.interrupt(this.underWay?.fiber)
   }
 
   /** The current fiber begins an outcome. The job's key must be free. */
   begin(withdraw: OutcomeUnderWay["withdraw"] = constFalse): void {
     const { job, pool } = this
-    this.current = { fiber: Fiber.getCurrent()!, withdraw }
+    this.underWay = { fiber: Fiber.getCurrent()!, withdraw }
     pool.keys.take(job)
     pool.waitingRoom.leave(job)
     clearDeadline(pool, job)
@@ -92,7 +76,7 @@ export class Undecided implements WithFiber {
   end(decide: () => void): void {
     const { job, pool } = this
     pool.change(() => {
-      this.current = undefined
+      this.underWay = undefined
       if (this.holdsJob) decide()
       if (this.holdsJob && job.stop !== undefined) settleUnstarted(pool, job, job.stop)
       if (!this.holdsJob) return

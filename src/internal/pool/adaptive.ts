@@ -29,11 +29,12 @@ const leastTasks = 10
 const patience = ({ latency }: Measurement): number => Math.max(1000, 5 * latency)
 
 export class AdaptiveLimit {
+  /** How many workers may have tasks. It starts at the core size, and is at least 1. */
+  limit = 1
   private readonly tasksPerWorker: number
   private min = 1
   private max = 1
-  private current = 1
-  /** The best limit known. `current` differs from it during a trial. */
+  /** The best limit known. `limit` differs from it during a trial. */
   private home = 1
   /** The latest finished measurement of `home`. */
   private reference: Measurement | undefined
@@ -55,18 +56,13 @@ export class AdaptiveLimit {
     this.setBounds(coreSize, maxSize)
   }
 
-  /** How many workers may have tasks. It starts at the core size, and is at least 1. */
-  get limit(): number {
-    return this.current
-  }
-
   setBounds(coreSize: number, maxSize: number): void {
     const min = Math.max(coreSize, 1)
     const max = Math.max(maxSize, min)
     if (min === this.min && max === this.max) return
     this.min = min
     this.max = max
-    this.current = this.home = this.bounded(this.home)
+    this.limit = this.home = this.bounded(this.home)
     this.phase = undefined
     this.startOver(1)
   }
@@ -81,12 +77,12 @@ export class AdaptiveLimit {
    * Gives whether the limit has changed.
    */
   record(now: number, millis: number, succeeded: boolean, running: number, isWorkQueued: boolean): boolean {
-    const { current, phase } = this
+    const { limit, phase } = this
     const isWorkWaiting = isWorkQueued || (this.refusedAt >= now - millis && this.refusedAt <= now)
     // What a trial of a higher limit is up against.
-    const rival = current > this.home ? this.reference : undefined
+    const rival = limit > this.home ? this.reference : undefined
     if (phase instanceof Transition) {
-      const surplus = Math.ceil(running / this.tasksPerWorker) - current
+      const surplus = Math.ceil(running / this.tasksPerWorker) - limit
       if (rival && isWorkWaiting && phase.isOverdue(now)) this.giveUpTrial(rival, true, now)
       else if (phase.advance(now, running, surplus, isWorkWaiting)) this.measure(now)
     } else if (phase === undefined || now < phase.since) {
@@ -98,7 +94,7 @@ export class AdaptiveLimit {
       if (!succeeded && rival && phase.succeedsFarLessThan(rival)) this.giveUpTrial(rival, true, now)
       else if (now >= this.nextLook && phase.count >= leastTasks) this.look(phase, now)
     }
-    return this.current !== current
+    return this.limit !== limit
   }
 
   private measure(now: number): void {
@@ -109,7 +105,7 @@ export class AdaptiveLimit {
   private look(measurement: Measurement, now: number): void {
     this.nextLook = now + leastMillis / 4
     if (now - measurement.since < measurement.latency) return
-    if (this.current !== this.home && this.reference) this.judgeTrial(measurement, this.reference, now)
+    if (this.limit !== this.home && this.reference) this.judgeTrial(measurement, this.reference, now)
     else if (measurement.successCount > 0) this.judgeHome(measurement, now)
     else this.retreat(measurement, now)
   }
@@ -170,7 +166,7 @@ export class AdaptiveLimit {
     // change how many tasks ran has shown nothing.
     const isWon = gain + (this.direction * error) / 2 > 0 && growth * this.direction > 0
     if (!isWon) return this.giveUpTrial(reference, isClear, now)
-    this.home = this.bounded(Math.min(this.current, Math.ceil(trial.peak / this.tasksPerWorker)))
+    this.home = this.bounded(Math.min(this.limit, Math.ceil(trial.peak / this.tasksPerWorker)))
     this.losses = 0
     if (isClear) this.step = Math.min(2 * this.step, largestStep)
     this.startTrial(trial, now)
@@ -201,8 +197,8 @@ export class AdaptiveLimit {
   }
 
   private moveTo(limit: number, latest: Measurement, now: number): void {
-    if (limit === this.current) return this.measure(now)
-    this.current = limit
+    if (limit === this.limit) return this.measure(now)
+    this.limit = limit
     this.phase = new Transition(now, latest.latency, this.noise)
   }
 

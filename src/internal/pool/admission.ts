@@ -64,7 +64,7 @@ export const admit = (pool: Pool, job: Job): boolean => {
   const { backlog, workers } = pool
   const { coreSize, queueCapacity } = pool.settings
   const canStart = mayStart(pool, job) && headroomOf(pool) > 0
-  job.arrival = pool.nextArrival()
+  job.arrival = ++pool.last.arrival
 
   // 1. Below the core size, start a worker for the job, even if others are idle.
   if (canStart && workers.size < coreSize && giveToNewWorker(pool, job, now)) return true
@@ -85,7 +85,7 @@ export const admit = (pool: Pool, job: Job): boolean => {
 /** Puts a job first in the queue, even beyond the bound, for a worker that was free a moment ago. */
 export const enqueueFirst = (pool: Pool, job: Job): void => {
   job.queuedAt = pool.timers.now()
-  job.arrival = pool.nextArrival()
+  job.arrival = ++pool.last.arrival
   if (pool.runState.name === "stopping") settleUnstarted(pool, job, pool.rejectedError("ShutDown"))
   else pool.backlog.readmit(job, pool.settings.queueCapacity)
 }

@@ -14,6 +14,10 @@ const queuedIn = (position: ItemRemover): JobState => ({ _tag: "Queued", positio
  * One count and one order of eviction cover them all, so no second queue escapes the bound.
  */
 export class Backlog {
+  /** How many a worker could take now. */
+  runnable = 0
+  /** How many are lined up on workers. `offers.ts` counts them up, and whoever ends an offer counts them down. */
+  offered = 0
   private readonly discipline: Discipline
   private readonly keys: Keys
   /** All of them, longest waiting first. */
@@ -24,8 +28,6 @@ export class Backlog {
   private readonly ranks = new Map<Job, Removable>()
   /** Jobs that came back to a full queue. No newcomer may take their places, or it would stay past its bound. */
   private readonly surplus = new WeakSet<Job>()
-  private runnableCount = 0
-  private offeredCount = 0
 
   constructor(discipline: Discipline, keys: Keys) {
     this.discipline = discipline
@@ -34,16 +36,6 @@ export class Backlog {
 
   get size(): number {
     return this.arrivals.size
-  }
-
-  /** How many a worker could take now. */
-  get runnable(): number {
-    return this.runnableCount
-  }
-
-  /** How many are lined up on workers. */
-  get offered(): number {
-    return this.offeredCount
   }
 
   get isFifo(): boolean {
@@ -84,17 +76,17 @@ export class Backlog {
     this.putFirst(job)
   }
 
-  /** The next job to run. It still counts as waiting, and must go on to `leave`, `lend` or `putFirst`. */
+  /** The next job to run. It still counts as waiting, and must go on to `leave`, `putFirst` or an offer. */
   take(): Job {
     const job = this.returned.pop() ?? (this.discipline.take() as Job)
     job.state = unplaced
-    this.runnableCount--
+    this.runnable--
     return job
   }
 
   putFirst(job: Job): void {
     job.state = queuedIn(this.returned.push(job))
-    this.runnableCount++
+    this.runnable++
   }
 
   leave(job: Job): void {
@@ -104,18 +96,8 @@ export class Backlog {
     this.ranks.delete(job)
   }
 
-  /** A taken job goes on offer. */
-  lend(): void {
-    this.offeredCount++
-  }
-
-  /** An offer is over, and its job is as if just taken. */
-  endLoan(): void {
-    this.offeredCount--
-  }
-
   remove(job: Job, position: ItemRemover): void {
-    if (!this.keys.isBusy(job)) this.runnableCount--
+    if (!this.keys.isBusy(job)) this.runnable--
     position.remove(job)
     this.leave(job)
   }
@@ -157,7 +139,7 @@ export class Backlog {
     const position = this.discipline.offer(job)
     if (position === undefined) return false
     job.state = queuedIn(position)
-    this.runnableCount++
+    this.runnable++
     return true
   }
 }

@@ -81,7 +81,7 @@ export const windDown = (pool: Pool): void => {
   if (runState.isTidying || backlog.size + waitingRoom.size + delayed.size + periodic.size + consumers.size > 0) return
   shrink(pool, 0)
   if (pool.alive.size + background.size > 0) return
-  runState.beginTidying()
+  runState.isTidying = true
   clearIdleTimer(pool)
   const { terminated = Effect.void } = pool.fixed.hooks
   const hook = Effect.isEffect(terminated) ? () => terminated as Effect.Effect<unknown, unknown> : terminated

@@ -37,7 +37,7 @@ export const refill = (pool: Pool, worker: Worker, depth: number): void => {
       turnedDown.add(job)
       return backlog.putFirst(job)
     }
-    backlog.lend()
+    backlog.offered++
     job.state = { _tag: "Offered", worker, runner }
     worker.offers.push(job)
   }

@@ -40,12 +40,12 @@ export const vacate = (pool: Pool, job: Job, worker: Worker, now: number): void 
   if (worker.stopping?.size === 0) worker.stopping = undefined
   const next = worker.offers.shift()
   if (next?.state._tag === "Offered") {
-    pool.backlog.endLoan()
+    pool.backlog.offered--
     pool.backlog.leave(next)
     pool.workers.replace(worker, job, next)
     return markSent(pool, next, worker, next.state.runner, now)
   }
-  pool.workers.vacate(worker, job, now, pool.lastArrival)
+  pool.workers.vacate(worker, job, now, pool.last.arrival)
   pool.addressed.reconsider(worker)
   retireIfSurplus(pool, worker)
 }

@@ -57,6 +57,8 @@ export const executionError = (pool: string, reason: ExecutionError["reason"], d
 
 export class Pool {
   readonly fixed: Fixed
+  /** Replaced by `reconfigure`. */
+  settings: Settings
   /** The services and the `AsyncLocalStorage` that the executor was built with. */
   readonly context: Context.Context<never>
   readonly asyncScope: AsyncScope = captureAsyncScope()
@@ -100,13 +102,13 @@ export class Pool {
   /** What its users hold, and its policies are shown. It is set once, when it has been made around the pool. */
   executor: object | undefined = undefined
 
-  private current: Settings
-  private readonly last = { job: 0, arrival: 0, worker: 0 }
+  /** The numbers that were given out last. */
+  readonly last = { job: 0, arrival: 0, worker: 0 }
 
   constructor(options: PoolOptions, behaviour: Behaviour) {
     const { context, fixed } = options
     this.fixed = fixed
-    this.current = options.settings
+    this.settings = options.settings
     this.context = context
     this.backend = options.backend
     this.behaviour = behaviour
@@ -120,34 +122,14 @@ export class Pool {
     this.monitor = new Monitor(metricsFor(fixed.name, context), this.stats, this.timers.clock)
   }
 
-  get settings(): Settings {
-    return this.current
-  }
-
   reconfigure(settings: Settings): void {
-    this.current = settings
+    this.settings = settings
     this.adaptive?.setBounds(settings.coreSize, settings.maxSize)
   }
 
   /** How many workers may have tasks: `maxSize`, or under `growth: "adaptive"` whatever the controller has found. */
   get limit(): number {
     return this.adaptive?.limit ?? this.settings.maxSize
-  }
-
-  get lastArrival(): number {
-    return this.last.arrival
-  }
-
-  nextArrival(): number {
-    return ++this.last.arrival
-  }
-
-  nextJobId(): number {
-    return ++this.last.job
-  }
-
-  nextWorkerId(): number {
-    return ++this.last.worker
   }
 
   /** Makes a change, does whatever that has made possible, and only then lets fibers run. `now` saves a reading of the clock. */

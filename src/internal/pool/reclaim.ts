@@ -38,7 +38,7 @@ export const reclaim = (pool: Pool, worker: Worker, keep = 0): void => {
     // Tasks are claimed in order, so a claimed offer has no unclaimed job before it.
     if (jobs.length + offers.length <= keep || !recall(job)) return
     offers.pop()
-    pool.backlog.endLoan()
+    pool.backlog.offered--
     pool.backlog.putFirst(job)
   }
   for (let i = jobs.length - 1; i >= keep; i--) if (recall(jobs[i])) requeue(pool, jobs[i], worker)
@@ -58,7 +58,7 @@ export const withdrawFromWorker = (pool: Pool, job: Job, state: OnWorker): boole
   else if (!recall(job)) return false
   else if (state._tag === "Offered") {
     worker.offers.splice(worker.offers.indexOf(job), 1)
-    pool.backlog.endLoan()
+    pool.backlog.offered--
     pool.backlog.leave(job)
     job.state = unplaced
   } else if (state._tag === "Held" || !job.isPrepared) vacate(pool, job, worker, pool.timers.now())

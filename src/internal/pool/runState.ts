@@ -13,50 +13,27 @@ import type { Job } from "./job.ts"
 import type { State } from "./observed.ts"
 
 export class RunState {
-  private current: State = "running"
-  private paused = false
-  private tidying = false
-  private stopped = false
-
-  get name(): State {
-    return this.current
-  }
+  name: State = "running"
+  /** Only a pool that is running can be. */
+  isPaused = false
+  /** `terminated` is running or has run: the JDK's TIDYING. */
+  isTidying = false
+  /** `shutdownNow` has been called. */
+  wasStopped = false
 
   get isRunning(): boolean {
-    return this.current === "running"
-  }
-
-  get isPaused(): boolean {
-    return this.paused
-  }
-
-  /** `terminated` is running or has run: the JDK's TIDYING. */
-  get isTidying(): boolean {
-    return this.tidying
-  }
-
-  /** `shutdownNow` has been called. */
-  get wasStopped(): boolean {
-    return this.stopped
+    return this.name === "running"
   }
 
   /** Whether this job may be admitted. One that was delayed was accepted before any shutdown. */
   isOpenTo(job: Job): boolean {
-    return this.current === "running" || (this.current === "shuttingDown" && job.wasDelayed && !this.tidying)
+    return this.isRunning || (this.name === "shuttingDown" && job.wasDelayed && !this.isTidying)
   }
 
   become(state: State): void {
-    this.current = state
-    this.stopped ||= state === "stopping"
+    this.name = state
+    this.wasStopped ||= state === "stopping"
     // A pause would keep the queue from draining.
-    this.paused = false
-  }
-
-  setPaused(paused: boolean): void {
-    this.paused = paused && this.isRunning
-  }
-
-  beginTidying(): void {
-    this.tidying = true
+    this.isPaused = false
   }
 }

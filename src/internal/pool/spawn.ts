@@ -25,7 +25,7 @@ import { WorkerOf } from "./worker.ts"
 
 /** Asks the `spawn` factory about the next worker. What that throws comes back as a failed start. */
 const plan = (pool: Pool): [worker: Worker, prelude: Effect.Effect<LaunchOptions>] => {
-  const id = pool.nextWorkerId()
+  const id = ++pool.last.worker
   const info = { id, name: `${pool.fixed.name}-${id}` }
   const { backoff, streak } = pool.startFailures
   try {
@@ -85,7 +85,7 @@ const onReady = (pool: Pool, worker: Worker, runner: Runner): void => {
   if (worker.isGone) return
   const now = pool.timers.now()
   if (!pool.workers.hasReady) pool.shedding?.markCalm(now)
-  pool.workers.markReady(worker, runner, pool.lastArrival)
+  pool.workers.markReady(worker, runner, pool.last.arrival)
   pool.addressed.reconsider(worker)
   // It may be the coldest idle worker.
   clearIdleTimer(pool)
@@ -113,7 +113,7 @@ const supervisorOf = (pool: Pool, worker: Worker, launch: LaunchOptions): Superv
     if (state._tag !== "Ready") return
     const now = pool.timers.now()
     pool.change(() => {
-      if (!state.hasFinishedATask) pool.startFailures.reset()
+      if (!state.hasFinishedATask) pool.startFailures.streak = 0
       state.hasFinishedATask = true
       finish(pool, job as Job, exit, millis, endedAt, now)
       if (worker.jobs.length === 0 && state.runner.offer !== undefined) sharePlaces(pool, pool.workers.values())

@@ -4,25 +4,17 @@ import type { ExecutionError } from "../../errors.ts"
 export class StartFailures {
   /** The latest, which a node of a cluster shows in its health. */
   last: ExecutionError | undefined = undefined
-  private count = 0
+  streak = 0
   private lastAt = 0
-
-  get streak(): number {
-    return this.count
-  }
 
   /** How long the next start must wait: 50 ms after one failure, doubling up to 2 seconds. */
   get backoff(): number {
-    return this.count === 0 ? 0 : this.lastAt + Math.min(25 * 2 ** this.count, 2000) - performance.now()
+    return this.streak === 0 ? 0 : this.lastAt + Math.min(25 * 2 ** this.streak, 2000) - performance.now()
   }
 
   add(error: ExecutionError): void {
     this.last = error
-    this.count++
+    this.streak++
     this.lastAt = performance.now()
-  }
-
-  reset(): void {
-    this.count = 0
   }
 }

@@ -16,6 +16,9 @@ const isFirstTry = ({ state }: Worker): boolean => state._tag === "Booting" && !
 export class WorkerSet {
   /** How many places each worker has. */
   readonly concurrency: number
+  /** How many tasks hold a place. */
+  active = 0
+  largest = 0
   private readonly all = new Map<WorkerInfo, Worker>()
   /** Idle after a task, the coldest first: the warmest is reused and the coldest expires. */
   private readonly rested = new LinkedList<Worker>()
@@ -26,7 +29,7 @@ export class WorkerSet {
   private readonly booting = new Heap<Worker>(leastBusy)
   /** Without a task, and about to be recycled. */
   private readonly spent = new LinkedList<Worker>()
-  private readonly counts = { largest: 0, ready: 0, firstTries: 0, leaving: 0, starved: 0, active: 0, held: 0 }
+  private readonly counts = { ready: 0, firstTries: 0, leaving: 0, starved: 0, held: 0 }
 
   constructor(concurrency: number) {
     this.concurrency = concurrency
@@ -36,18 +39,9 @@ export class WorkerSet {
     return this.all.size
   }
 
-  get largest(): number {
-    return this.counts.largest
-  }
-
   /** Those that are not on their way out after `maxSize` was lowered. */
   get staying(): number {
     return this.all.size - this.counts.leaving
-  }
-
-  /** How many tasks hold a place. */
-  get active(): number {
-    return this.counts.active
   }
 
   /** The free places on workers that are booting. */
@@ -111,7 +105,7 @@ export class WorkerSet {
   add(worker: Worker, now: number): void {
     const { all, counts } = this
     all.set(worker.info, worker)
-    counts.largest = Math.max(counts.largest, all.size)
+    this.largest = Math.max(this.largest, all.size)
     if (isFirstTry(worker)) counts.firstTries++
     worker.idleSince = now
     this.refile(worker)
@@ -150,7 +144,7 @@ export class WorkerSet {
 
   occupy(worker: Worker, job: Job): void {
     worker.jobs.push(job)
-    this.counts.active++
+    this.active++
     if (worker.isBooting) this.counts.held++
     this.refile(worker)
   }
@@ -159,7 +153,7 @@ export class WorkerSet {
     const { jobs } = worker
     if (jobs[jobs.length - 1] === job) jobs.pop()
     else jobs.splice(jobs.indexOf(job), 1)
-    this.counts.active--
+    this.active--
     if (worker.isBooting) this.counts.held--
     worker.idleSince = now
     worker.idleAfter = lastArrival
