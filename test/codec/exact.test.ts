@@ -1,5 +1,5 @@
 import { describe, expect, it } from "@effect/vitest"
-import { BigDecimal, Context, Data, Option, Redacted, Schema } from "effect"
+import { BigDecimal, Context, Data, Effect, Option, Redacted, Schema, SchemaGetter } from "effect"
 import * as Transferable from "effect/workers/Transferable"
 import { deepStrictEqual } from "node:assert"
 import { createSecretKey, generateKeyPairSync, X509Certificate } from "node:crypto"
@@ -65,6 +65,31 @@ describe.each(destinations)("on %s", (destination) => {
       { shown: 1 },
       [3]
     ])
+  })
+
+  it("an object that loses a key while it is read is refused", () => {
+    const shifty = {
+      get first() {
+        return delete this.second
+      },
+      second: 2
+    }
+    expect(() => cross({ shifty }, destination)).toThrow(
+      "at shifty, an object that changes while it is read cannot be sent"
+    )
+  })
+
+  it("a cycle through a class that a Schema encodes is refused", () => {
+    const inner = {}
+    inner.outer = Option.some(inner)
+    const codec = new Codec(Schema.Tuple([Schema.Unknown, Schema.Option(Schema.Unknown)]))
+    expect(() => cross([inner.outer, Option.none()], destination, codec)).toThrow("a cycle cannot pass")
+  })
+
+  it("a value whose Schema is asynchronous is refused", () => {
+    const later = SchemaGetter.transformEffect((n) => Effect.promise(async () => n))
+    const schema = Schema.Number.pipe(Schema.decodeTo(Schema.Number, { decode: later, encode: later }))
+    expect(() => cross(1, destination, new Codec(schema))).toThrow("its Schema is asynchronous")
   })
 
   it("what only looks like a built-in is refused", () => {

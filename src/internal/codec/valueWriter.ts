@@ -25,19 +25,19 @@ interface Pending {
   readonly below: Pending | undefined
 }
 
-const entriesOf = (value: object, keys: ReadonlyArray<Key>): Array<unknown> => {
-  const items: Array<unknown> = []
-  for (const key of keys) items.push(key, Reflect.get(value, key))
-  return items
-}
-
 let lastSerial = 0
 
 /** A getter may have deleted the key since it was listed. */
-const fieldOf = (value: object, key: string): unknown => {
-  const field = (value as Record<string, unknown>)[key]
+const fieldOf = (value: object, key: Key): unknown => {
+  const field = (value as Record<Key, unknown>)[key]
   if (field !== undefined || key in value) return field
   throw cannotBeSent(value, "an object that changes while it is read", "Send a copy")
+}
+
+const entriesOf = (value: object, keys: ReadonlyArray<Key>): Array<unknown> => {
+  const items: Array<unknown> = []
+  for (const key of keys) items.push(key, fieldOf(value, key))
+  return items
 }
 
 const isText = (key: Key): boolean => typeof key === "string"
