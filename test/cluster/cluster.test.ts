@@ -46,7 +46,9 @@ sideBySide((test) => {
     )
     const namesake = Task.make("double", { run: () => Effect.void })
     expect((yield* defectOf(BullMQ.handOff(executor, namesake()))).message).toContain("not the task of that name")
+    expect((yield* defectOf(BullMQ.result(executor, namesake, "a"))).message).toContain("not the task of that name")
     expect((yield* defectOf(executor.run(Effect.void))).message).toContain("Define a Task")
+    expect((yield* defectOf(executor.broadcast(double(1)))).message).toContain("cannot broadcast")
     for (const [work, text] of [
       [increment(new Uint8Array(1)), "nothing can be transferred"],
       [echo("x".repeat(1001)), "maxMessageSize"]

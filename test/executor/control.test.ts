@@ -177,6 +177,8 @@ describe("layerConfig", () => {
       text,
       { onRejected: "callerRuns" }
     ]),
+    ["KEEP_ALIVE", "0", { keepAlive: Duration.zero }],
+    ["KEEP_ALIVE", "unlimited", { keepAlive: Duration.infinity }],
     ["CORE_SIZE", " 3 ", { coreSize: 3, maxSize: 3 }],
     ["CORE_SIZE", "  ", { coreSize: 1 }],
     ["MAX_SIZE", "Unlimited", { maxSize: Infinity }],

@@ -1,7 +1,7 @@
 import { describe, expect } from "@effect/vitest"
-import { Context, Effect, Exit, Fiber, Option } from "effect"
+import { Context, Effect, Exit, Fiber, Layer, Option } from "effect"
 import { TestClock } from "effect/testing"
-import { RejectionPolicy, WorkQueue } from "../../src/index.ts"
+import { RejectionPolicy, TaskSet, WorkQueue } from "../../src/index.ts"
 import { double, whoAmI } from "../fixtures/tasks.ts"
 import {
   doing,
@@ -91,6 +91,25 @@ describe("callerRuns", () => {
     yield* Effect.andThen(world.gates.openAll, executor.close)
     expect(world.journal()).toEqual(["build executor-1", "build caller", "release executor-1", "release caller"])
   })
+
+  scenario(
+    "fails the call if the layer fails in the caller, and builds it afresh for the next",
+    fibers,
+    function* ({ gates, poolFor }) {
+      const builds = ["worker", "fails", "caller"]
+      const layer = Layer.effectDiscard(
+        Effect.suspend(() => (builds.shift() === "fails" ? Effect.fail("no model") : Effect.void))
+      )
+      const full = { queue: WorkQueue.handoff(), onRejected: RejectionPolicy.callerRuns }
+      const executor = yield* poolFor(TaskSet.make(import.meta.url, [double], { layer }), {}, full)
+      yield* Effect.andThen(executor.submit(gates.enter("busy")), gates.started("busy"))
+      expect(yield* Effect.flip(executor.run(double(1)))).toMatchObject({
+        reason: { _tag: "WorkerStartFailed", cause: "no model" },
+        message: expect.stringContaining("the TaskSet's layer failed in the caller")
+      })
+      expect([yield* executor.run(double(2)), builds]).toEqual([4, []])
+    }
+  )
 
   scenario("runs in the submitter's own fiber", fibers, function* (world) {
     const { executor } = yield* saturated(world, RejectionPolicy.callerRuns)

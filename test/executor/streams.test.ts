@@ -61,6 +61,7 @@ describe("a streaming task", () => {
   scenario("is not mistaken for one with a result", everywhere, function* ({ pool }) {
     const executor = yield* pool()
     expect((yield* defectOf(executor.run(count({ to: 1 })))).message).toContain("read it with executor.stream")
+    expect((yield* defectOf(executor.run(Stream.make(1)))).message).toContain("was given a Stream: read it with")
     expect((yield* defectOf(Stream.runDrain(executor.stream(double(1))))).message).toContain("use executor.run")
   })
 })

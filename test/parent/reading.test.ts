@@ -1,7 +1,8 @@
 import { describe, expect } from "@effect/vitest"
 import { Effect, Exit, Stream } from "effect"
+import { Executor, TaskSet } from "../../src/index.ts"
 import { spanRecorder } from "../support/recorders.ts"
-import { outcome, scenario, threads } from "../support/scenario.ts"
+import { everywhere, outcome, remote, scenario, threads } from "../support/scenario.ts"
 import odd, { countCalls, exitInSpan, linked, lossy, withBytes } from "./fixtures/odd.ts"
 
 describe("the parent", () => {
@@ -25,6 +26,23 @@ describe("the parent", () => {
       expect(Exit.isFailure(tracer.named("left open").status.exit)).toBe(true)
     }
   )
+})
+
+describe("start-up data is refused when the pool is made", () => {
+  const refusalOf = (workers) =>
+    Effect.map(Effect.flip(Executor.make({ workers })), ({ field, message }) => [field, message])
+
+  scenario("if the set has no Schema for it", everywhere, function* ({ workers }) {
+    expect(yield* refusalOf(workers({ data: 1 }, odd))).toEqual(["data", expect.stringContaining("no data Schema")])
+  })
+
+  scenario("if it cannot cross", remote, function* ({ kind, workers }) {
+    const plain = TaskSet.fromModule(new URL("../pool/waiting.ts", import.meta.url))
+    expect(yield* refusalOf(workers({ data: { log() {} } }, plain))).toEqual([
+      "data",
+      expect.stringContaining(`data cannot be sent to ${kind}: TypeError: at log, a function`)
+    ])
+  })
 })
 
 describe("a worker", () => {

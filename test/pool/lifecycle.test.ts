@@ -161,6 +161,22 @@ describe("closing the scope", () => {
     expect(yield* Fiber.joinAll(callers)).toEqual(["Cancelled", "ShutDown"])
   })
 
+  scenario("gives up on a task in its caller that cannot be interrupted", fibers, function* ({ gates, pool, task }) {
+    const executor = yield* pool({
+      queue: WorkQueue.handoff(),
+      onRejected: RejectionPolicy.callerRuns,
+      shutdownTimeout: 1000
+    })
+    yield* executor.submit(task("busy"))
+    const caller = yield* forkNow(Effect.uninterruptible(executor.run(gates.enter("stuck"))))
+    const closing = yield* Effect.andThen(gates.started("busy", "stuck"), forkNow(executor.close))
+    yield* Effect.andThen(TestClock.adjust(1000), executor.awaitTermination)
+    yield* Effect.andThen(TestClock.adjust(4999), rest)
+    expect(closing.pollUnsafe()).toBeUndefined()
+    yield* Effect.andThen(TestClock.adjust(1), Fiber.join(closing))
+    expect(caller.pollUnsafe()).toBeUndefined()
+  })
+
   scenario("waits for a task that is due soon, but not for one due tomorrow", local, function* ({ pool }) {
     const executor = yield* pool()
     const handles = yield* Effect.forEach(["1 second", "1 day"], (delay) => executor.submit(double(1), { delay }))

@@ -102,6 +102,12 @@ describe("a user's queue", () => {
     expect(yield* outcome(executor.submit(double(1), { priority: -1 }))).toBe("Saturated")
   })
 
+  scenario("cannot refuse a task that was admitted behind its key", fibers, function* ({ gates, pool, submitAll }) {
+    const executor = yield* pool({ queue: stack() })
+    const handles = yield* submitAll(executor, ["holder", "behind"], { key: "k", priority: -1 })
+    expect(yield* Effect.andThen(gates.openAll, outcomes(handles))).toEqual(["holder", "behind"])
+  })
+
   const fails = () => {
     throw new Error("bad queue")
   }

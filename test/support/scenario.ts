@@ -86,14 +86,15 @@ const atOnce = {
 const countEndings = (executor, record) =>
   Stream.runFold(
     executor.events,
-    () => ({ endings: [], missed: 0, sequence: 0 }),
+    () => ({ endings: [], inCaller: new Set(), missed: 0, sequence: 0 }),
     (ledger, event: Executor.Event) => {
       ledger.missed += event.sequence - ledger.sequence - 1
       ledger.sequence = event.sequence
       if (event._tag === "WorkerStopped" && event.reason === "died") record.hasLostAWorker = true
       if (event._tag === "TaskQueued" || event._tag === "TaskStarted") ledger.endings[event.task] ??= 0
       // A task that its caller runs has been counted as rejected.
-      const isFinished = event._tag === "TaskFinished" && (event.worker || event.outcome === "workerFailed")
+      if (event._tag === "TaskStarted" && event.worker === undefined) ledger.inCaller.add(event.task)
+      const isFinished = event._tag === "TaskFinished" && !ledger.inCaller.delete(event.task)
       if (isFinished || event._tag === "TaskRejected" || event._tag === "TaskWithdrawn")
         ledger.endings[event.task] = (ledger.endings[event.task] ?? 0) + 1
       return ledger

@@ -135,6 +135,22 @@ describe("a task's own span", () => {
     expect(own.status.endTime).toBeLessThanOrEqual(request.status.endTime)
   })
 
+  scenario.live(
+    "has its submitter's span annotations, and is not made where tracing is off",
+    everywhere,
+    function* ({ poolFor }) {
+      const pool = yield* poolFor(set, patient)
+      for (const call of [tasks.silent(), tasks.ownSpanId()]) {
+        const { named } = yield* observed(Effect.annotateSpans(pool.run(call), "tenant", "acme"))
+        expect(named(call.name).attributes.get("tenant")).toBe("acme")
+      }
+      for (const call of [tasks.silent(), tasks.say({ text: "", after: 0 })]) {
+        const { spans } = yield* observed(Effect.withTracerEnabled(pool.run(call), false))
+        expect(spans.map(({ name }) => name)).toEqual(["request"])
+      }
+    }
+  )
+
   scenario.live("has the id that the task saw", remote, function* ({ poolFor }) {
     const { result, spans } = yield* observed((yield* poolFor(set, patient)).run(tasks.ownSpanId()))
     expect(spans.slice(1).map(({ spanId }) => spanId)).toEqual([result])
