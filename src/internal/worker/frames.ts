@@ -13,6 +13,10 @@ export class Frames {
   private readonly maxMessageSize: number
   /** Writing a value runs its getters, and a line logged by one of them would tear the frame. */
   private isWriting = false
+  /** What `doneFrame` writes. They are kept here so that the end of a task makes no closures. */
+  private ticket = 0
+  private millis = 0
+  private endedAt = 0
 
   constructor(transport: Transport, maxMessageSize: number) {
     this.transport = transport
@@ -50,15 +54,18 @@ export class Frames {
     encoders: Parameters<typeof sendExit>[1],
     context: unknown
   ): void {
-    const { transport } = this
-    const frame = {
-      begin: (limit: number): Writer =>
-        transport.writer.begin(ToParent.Done, limit).int(ticket).float(millis).float(endedAt),
-      send: (): void => post(transport, false)
-    }
+    this.ticket = ticket
+    this.millis = millis
+    this.endedAt = endedAt
     this.isWriting = true
-    sendExit(exit, encoders, this.maxMessageSize, frame, context)
+    sendExit(exit, encoders, this.maxMessageSize, this.doneFrame, context)
     this.isWriting = false
+  }
+
+  private readonly doneFrame = {
+    begin: (limit: number): Writer =>
+      this.transport.writer.begin(ToParent.Done, limit).int(this.ticket).float(this.millis).float(this.endedAt),
+    send: (): void => post(this.transport, false)
   }
 
   /** A log line, a span or metrics. It never throws, since no task may fail for what it reports. */
