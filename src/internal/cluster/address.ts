@@ -43,7 +43,7 @@ const secretsOf = ({ connectionString, password, sentinelPassword }: DriverOptio
 }
 
 /** The message of a driver's error, without the address's passwords. */
-export const messageOf = (error: unknown, { options }: Address): string =>
+export const safeMessageOf = (error: unknown, { options }: Address): string =>
   secretsOf(options).reduce(
     (text, secret) => text.replaceAll(secret, "***"),
     Predicate.isError(error) ? error.message : String(error)

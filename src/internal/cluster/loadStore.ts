@@ -5,7 +5,7 @@ import type * as Bull from "bullmq"
 import * as Effect from "effect/Effect"
 import { InvalidOptionsError } from "../../errors.ts"
 import * as check from "../options/check.ts"
-import { type Address, invalidConnection, messageOf } from "./address.ts"
+import { type Address, invalidConnection, safeMessageOf } from "./address.ts"
 import { postgresStore } from "./postgres/store.ts"
 import { redisStore } from "./redis/store.ts"
 import type { Store } from "./session.ts"
@@ -58,7 +58,7 @@ export const loadStore = Effect.fnUntraced(function* (address: Address): Effect.
   const { default: driver } = yield* load(name, name, () => import(name))
   const store = yield* Effect.try({
     try: () => (kind === "Redis" ? redisStore : postgresStore)(library, driver, address),
-    catch: (cause) => invalidConnection(`cannot be used: ${messageOf(cause, address)}`)
+    catch: (cause) => invalidConnection(`cannot be used: ${safeMessageOf(cause, address)}`)
   })
   for (const warning of warnings) yield* Effect.logWarning(`In the connection to ${store.label}, ${warning}`)
   return store

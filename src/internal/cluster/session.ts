@@ -6,7 +6,7 @@
 import type * as Bull from "bullmq"
 import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
-import { type Address, messageOf } from "./address.ts"
+import { type Address, safeMessageOf } from "./address.ts"
 import { everyTick, type SilenceWatch, type SocketState } from "./silence.ts"
 
 /** An event's id, and its fields' names and values in turn. */
@@ -183,6 +183,6 @@ export class Session {
   /** A driver's error may hold the command that failed, password and all, so only its text and code leave the session. */
   private scrub(error: unknown, As: new (message: string) => Error): Error {
     const code = Predicate.hasProperty(error, "code") ? error.code : undefined
-    return Object.assign(new As(messageOf(error, this.store.address) || String(code)), { code })
+    return Object.assign(new As(safeMessageOf(error, this.store.address) || String(code)), { code })
   }
 }

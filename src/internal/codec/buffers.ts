@@ -21,19 +21,19 @@ const headerSize = 12
 const none = -1
 const widestElement = 8
 
-interface Span {
+interface ByteRange {
   readonly start: number
   end: number
 }
 
-interface Use extends Span {
+interface Use extends ByteRange {
   /** Where its record is. */
   readonly at: number
   readonly followsLength: boolean
 }
 
 /** Bytes that overlapping views cover. */
-interface Extent extends Span {
+interface Extent extends ByteRange {
   readonly uses: Array<Use>
 }
 

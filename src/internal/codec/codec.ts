@@ -12,12 +12,12 @@ import { damaged } from "./input.ts"
 import { type AnySchema, decoderOf, encoderOf, type Parse, takeTransferable } from "./parse.ts"
 import type { Reader } from "./reader.ts"
 import { ValueWriter } from "./valueWriter.ts"
-import { describe, type Direction, ExitTag, ReasonTag } from "./wireExit.ts"
+import { describeProblem, type Direction, ExitTag, ReasonTag } from "./wireExit.ts"
 import type { Writer } from "./writer.ts"
 
 /** Schema recurses, so what it can take depends on the stack. Engines word an overflow in these two ways. */
 const explained = (problem: unknown): unknown =>
-  /^(Maximum call stack size|too much recursion)/.test(describe(problem))
+  /^(Maximum call stack size|too much recursion)/.test(describeProblem(problem))
     ? new RangeError("it is nested too deeply for a recursive Schema, or has a cycle. Schema.Unknown can carry it", {
         cause: problem
       })
@@ -142,7 +142,7 @@ export const codecFailure = (
   cause: unknown = problem
 ): AnyExit => {
   const way = direction === "payload" ? "to" : "back from"
-  const detail = `the ${direction} of ${task} could not be sent ${way} the worker: ${describe(problem)}`
+  const detail = `the ${direction} of ${task} could not be sent ${way} the worker: ${describeProblem(problem)}`
   return Exit.fail(fail({ _tag: "Codec", direction, cause }, detail))
 }
 

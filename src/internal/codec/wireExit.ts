@@ -39,7 +39,7 @@ export interface Encoder {
 export type Direction = "payload" | "result" | "error"
 
 /** Whatever was thrown, in words. */
-export const describe = (problem: unknown): string => {
+export const describeProblem = (problem: unknown): string => {
   const copy = snapshot(problem, undefined, 20_000)
   const text = isError(copy) ? copy.message || copy.name : copy
   return typeof text === "object" && text !== null ? "something that is not an Error was thrown" : String(text)
@@ -53,7 +53,7 @@ export class Uncodable {
 
   constructor(direction: Direction, problem: unknown, cause: unknown = problem) {
     this.direction = direction
-    this.#problem = describe(problem)
+    this.#problem = describeProblem(problem)
     this.cause = cause
   }
 

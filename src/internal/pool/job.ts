@@ -19,7 +19,7 @@ import type { Item, ItemRemover } from "../queues/discipline.ts"
 import { type AsyncScope, captureAsyncScope } from "../runtime/asyncScope.ts"
 import type { AnyExit, Assignment, StreamOutput, Runner } from "./backend.ts"
 import type { Watchers } from "./outbox.ts"
-import type { Key, Submission } from "./submission.ts"
+import type { TaskKey, Submission } from "./submission.ts"
 import type { Timer } from "./timers.ts"
 import type { WorkerOf } from "./worker.ts"
 
@@ -95,7 +95,7 @@ export class Job implements Item, Assignment, ListNode<Job> {
   isForgotten: boolean
   /** It was accepted with a delay, so no submitter waits on its policy. */
   wasDelayed = false
-  heldKey: Key | undefined = undefined
+  heldKey: TaskKey | undefined = undefined
   /** It has been given to `beforeExecute`, and so is owed `afterExecute`. */
   isPrepared = false
   /** Its policy has given it to the caller, a fallback or another pool, so it is counted as rejected. */

@@ -1,11 +1,11 @@
 import { LinkedList } from "../collections/linkedList.ts"
 import type { Removable } from "../collections/removable.ts"
 import type { Job } from "./job.ts"
-import type { Key } from "./submission.ts"
+import type { TaskKey } from "./submission.ts"
 
 /** Which keys are held, and the admitted jobs that wait for each, in order. */
 export class Keys {
-  private readonly lines = new Map<Key, LinkedList<Job>>()
+  private readonly lines = new Map<TaskKey, LinkedList<Job>>()
 
   /** Whether another job holds the job's key. */
   isBusy(job: Job): boolean {
@@ -26,7 +26,7 @@ export class Keys {
   }
 
   /** Passes a key on, and gives its next holder. Without one the key is free. */
-  pass(key: Key): Job | undefined {
+  pass(key: TaskKey): Job | undefined {
     const next = this.lines.get(key)?.shift()
     if (next === undefined) this.lines.delete(key)
     else next.heldKey = key

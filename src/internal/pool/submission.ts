@@ -66,7 +66,7 @@ export declare namespace SubmitOptions {
     : undefined
 }
 
-export type Key = string | number
+export type TaskKey = string | number
 
 /** Durations are in milliseconds. */
 export interface Submission {
@@ -75,7 +75,7 @@ export interface Submission {
   readonly delay: number
   readonly timeout: number
   readonly maxWait: number | undefined
-  readonly key: Key | undefined
+  readonly key: TaskKey | undefined
   readonly group: string | number | undefined
   readonly policy: Policy | undefined
   /** When the `invokeAll` or `invokeAny` that it belongs to runs out of time. */

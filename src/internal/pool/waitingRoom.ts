@@ -4,7 +4,7 @@ import type { Removable } from "../collections/removable.ts"
 import type { Job } from "./job.ts"
 import type { Keys } from "./keys.ts"
 import type { Outbox } from "./outbox.ts"
-import type { Key } from "./submission.ts"
+import type { TaskKey } from "./submission.ts"
 
 interface Waiter {
   readonly job: Job
@@ -24,7 +24,7 @@ export class WaitingRoom {
   private readonly waiters = new Map<Job, Waiter>()
   private readonly all = new LinkedList<Job>()
   /** Not the lines of `Keys`: those are in order of admission, and a later job may be admitted ahead of a waiter. */
-  private readonly byKey = new Map<Key, LinkedList<Waiter>>()
+  private readonly byKey = new Map<TaskKey, LinkedList<Waiter>>()
   /** Those without a key, and the first for each key until that key is found busy. */
   private readonly candidates = new Heap<Waiter>((a, b) => a.order - b.order)
   private added = 0
@@ -86,7 +86,7 @@ export class WaitingRoom {
   }
 
   /** The key may be free now. Its first waiter is woken too, since some outcomes wait for nothing more. */
-  reconsider(key: Key): void {
+  reconsider(key: TaskKey): void {
     const waiter = this.byKey.get(key)?.first?.value
     if (waiter === undefined) return
     waiter.rank ??= this.candidates.push(waiter)
