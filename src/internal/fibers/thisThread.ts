@@ -9,45 +9,25 @@ import * as Scope from "effect/Scope"
 import * as Semaphore from "effect/Semaphore"
 import * as Stream from "effect/Stream"
 import * as Tracer from "effect/Tracer"
-import { type Assignment, type Backend, type Host, type StreamOutput } from "../pool/backend.ts"
+import type { Assignment, Backend, Host, StreamOutput } from "../pool/backend.ts"
 import { describeCause } from "../runtime/show.ts"
 import { Outlet } from "../task/outlet.ts"
 import {
-  type Around,
   buildServices,
-  type Call,
   CancelGrace,
   defaultCancelGrace,
   invoke,
   isCall,
-  lostValueWarning,
   type Streaming,
   type TaskSetDefinition,
   toEffect,
   withTaskSpan
 } from "../task/task.ts"
 
-const streamingTo = (output: StreamOutput, onElement?: (element: unknown) => void): Streaming => {
-  const outlet = new Outlet((element) => {
-    onElement?.(element)
-    Queue.offerUnsafe(output.queue, element)
-  })
+const streamingTo = (output: StreamOutput): Streaming => {
+  const outlet = new Outlet((element) => Queue.offerUnsafe(output.queue, element))
   output.onRead = outlet.markRead
   return { outlet, runForEach: (stream, emit) => Stream.runForEach(stream, emit) }
-}
-
-/** Warns on this thread too, since tests that run here would never show the loss. */
-const watchedForLoss = (
-  { payload, task }: Call,
-  output: StreamOutput | undefined,
-  host: Host,
-  around: Around | undefined
-): Effect.Effect<unknown, unknown> => {
-  const look = <A>(value: A): A => {
-    if (value !== undefined) host.warn(...lostValueWarning(task.name))
-    return value
-  }
-  return Effect.map(invoke(task, payload, output && streamingTo(output, look), around), look)
 }
 
 /** The Effect of an assignment that is to run in `context`. */
@@ -57,12 +37,11 @@ export const effectOf = (
   host: Host,
   set: TaskSetDefinition | undefined
 ): Effect.Effect<unknown, unknown> => {
+  const streaming = output && streamingTo(output)
   if (!isCall(work))
-    return output ? toEffect(work, "The work", streamingTo(output)) : (work as Effect.Effect<unknown, unknown>)
+    return streaming ? toEffect(work, "The work", streaming) : (work as Effect.Effect<unknown, unknown>)
   const { payload, task } = work
-  const effect = task.dropsValue
-    ? watchedForLoss(work, output, host, set?.around)
-    : invoke(task, payload, output && streamingTo(output), set?.around)
+  const effect = invoke(task, payload, streaming, set?.around, host.warn)
   return Context.getOrUndefined(context, Tracer.ParentSpan) === undefined ? effect : withTaskSpan(effect, task, context)
 }
 

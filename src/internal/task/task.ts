@@ -176,8 +176,7 @@ const wrapped = (
       : Effect.die(new TypeError("the TaskSet's around must return an Effect, made from the one that it is given"))
   })
 
-/** The Effect of one call, inside its set's `around`. */
-export const invoke = (
+const callEffect = (
   task: Definition,
   payload: unknown,
   streaming: Streaming | undefined,
@@ -191,6 +190,30 @@ export const invoke = (
   return around === undefined ? effect : wrapped(effect, new Call(task, payload), around)
 }
 
+/** The Effect of one call, inside its set's `around`. It warns of a lost value on fibers too, where tests would never show it. */
+export const invoke = (
+  task: Definition,
+  payload: unknown,
+  streaming: Streaming | undefined,
+  around: Around | undefined,
+  warn: (topic: string, detail: string) => void
+): Effect.Effect<unknown, unknown> => {
+  if (!task.dropsValue) return callEffect(task, payload, streaming, around)
+  const look = (value: unknown): unknown => {
+    if (value !== undefined) warn(`lost value of ${task.name}`, lostValueWarning(task.name))
+    return value
+  }
+  const watched: Streaming | undefined = streaming && {
+    outlet: streaming.outlet,
+    runForEach: (stream, emit) => streaming.runForEach(stream, (element) => emit(look(element)))
+  }
+  return Effect.map(callEffect(task, payload, watched, around), look)
+}
+
+const lostValueWarning = (name: string): string =>
+  `ran the task ${JSON.stringify(name)}, which gave a value but has no success Schema, so only fibers pass that value on. ` +
+  `Give it one, or say that it has no result with success: Schema.Void`
+
 /** A call gets a span of its own only under a submitter's span, so untraced work pays nothing. */
 export const withTaskSpan = (
   effect: Effect.Effect<unknown, unknown>,
@@ -200,10 +223,3 @@ export const withTaskSpan = (
   const worker = Context.get(context, CurrentWorker)
   return Effect.withSpan(effect, name, { attributes: worker && { worker: worker.name }, captureStackTrace: false })
 }
-
-/** The topic and the text of the warning for a task that `dropsValue` and has given one. */
-export const lostValueWarning = (name: string): [topic: string, detail: string] => [
-  `lost value of ${name}`,
-  `ran the task ${JSON.stringify(name)}, which gave a value but has no success Schema, so only fibers pass that value on. ` +
-    `Give it one, or say that it has no result with success: Schema.Void`
-]

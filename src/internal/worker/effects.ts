@@ -22,7 +22,6 @@ import {
   CurrentWorker,
   type Definition,
   invoke,
-  lostValueWarning,
   type Streaming,
   type TaskSetDefinition,
   withTaskSpan
@@ -49,6 +48,7 @@ class EffectWorker {
   private readonly set: TaskSetDefinition
   private readonly tracer: ForwardingTracer
   private readonly metrics: ForwardingRegistry
+  private readonly warned = new Set<string>()
   private services = Context.empty()
   private hasOwnTracer = false
   /** Tasks mostly share a caller, and then share what is derived from it. */
@@ -83,25 +83,24 @@ class EffectWorker {
 
   private handlerOf(task: Definition): Handler {
     const { error, payload, result } = codecOf(task)
-    let mustWatch = task.dropsValue
-    const onValue = (value: unknown): void => {
-      if (!mustWatch || value === undefined) return
-      mustWatch = false
-      this.serving.frames.announce(ToParent.Warning, lostValueWarning(task.name))
-    }
-    return { payload, result, error, onElement: onValue, start: (run) => this.start(task, run, onValue) }
+    return { payload, result, error, start: (run) => this.start(task, run) }
   }
 
-  private start(task: Definition, run: Run, onValue: (value: unknown) => void): void {
+  private readonly warnOnce = (topic: string, detail: string): void => {
+    if (!this.warned.has(topic)) this.serving.frames.announce(ToParent.Warning, [topic, detail])
+    this.warned.add(topic)
+  }
+
+  private start(task: Definition, run: Run): void {
     const parent = run.span && Tracer.externalSpan(run.span)
     const span = parent && !this.hasOwnTracer ? this.tracer.taskSpan(task.name, parent, run) : undefined
     const own = Context.addUnsafe(this.contextFor(run.caller), CurrentRun.key, run)
     const context = parent ? Context.addUnsafe(own, Tracer.ParentSpan.key, span ?? parent) : own
-    const effect = invoke(task, run.payload, run.outlet && { outlet: run.outlet, runForEach }, this.set.around)
+    const streaming = run.outlet && { outlet: run.outlet, runForEach }
+    const effect = invoke(task, run.payload, streaming, this.set.around, this.warnOnce)
     const fiber = Effect.runForkWith(context)(parent && !span ? withTaskSpan(effect, task, context) : effect)
     const finish = (exit: Exit.Exit<unknown, unknown>): void => {
       span?.end(clock.currentTimeNanosUnsafe(), exit)
-      if (exit._tag === "Success") onValue(exit.value)
       // A caller that has the result finds the task's metrics too.
       this.metrics.flush()
       run.finish(exit, context)

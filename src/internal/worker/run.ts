@@ -14,8 +14,6 @@ export interface Handler {
   readonly payload: { read(reader: Reader): unknown }
   readonly result: Encoder
   readonly error: Encoder
-  /** Sees each element of a stream before it is sent. */
-  onElement?(element: unknown): void
   /** It must not throw, and `run.finish` must follow, at once or later. */
   start(run: Run): void
 }
@@ -103,7 +101,6 @@ export class Run implements CurrentTask {
   }
 
   private send(element: unknown): void {
-    this.handler.onElement?.(element)
     try {
       this.owner.frames.element(this.ticket, this.handler.result, element)
     } catch (problem) {
