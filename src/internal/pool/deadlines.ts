@@ -70,10 +70,11 @@ export const shed = (pool: Pool, shedding: Shedding, now: number): void => {
   const { backlog, runState, workers } = pool
   if (runState.isPaused || !workers.hasReady) shedding.markCalm(now)
   const cutoff = shedding.cutoff(now)
-  let error: RejectedError | undefined
+  const { oldest } = backlog
+  if (oldest === undefined || oldest.queuedAt >= cutoff) return
+  const error = pool.rejectedError("Expired", "is overloaded and shed the task. Try again later, or raise maxSize")
   for (const job of backlog.oldestFirst) {
     if (job.queuedAt >= cutoff) break
-    error ??= pool.rejectedError("Expired", "is overloaded and shed the task. Try again later, or raise maxSize")
     failIfWaiting(pool, job, error)
   }
 }
