@@ -112,8 +112,10 @@ const durations = new Map<Duration.Input, number>()
 
 const millis = (field: string, value: Duration.Input): number => {
   if (!Predicate.isString(value)) return check.millis(field, value)
+  const known = durations.get(value)
+  if (known !== undefined) return known
   if (durations.size > 256) durations.clear()
-  const result = durations.get(value) ?? check.millis(field, value)
+  const result = check.millis(field, value)
   durations.set(value, result)
   return result
 }
